@@ -1,0 +1,29 @@
+"""Who is speaking where in a room. The names in `__all__` are the public Python interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from roomtrack.errors import InputError
+    from roomtrack.messages import Direction, Track
+    from roomtrack.pipeline import Pipeline
+    from roomtrack.recordings import track
+    from roomtrack.room.file import load_room
+
+__all__ = ["Direction", "InputError", "Pipeline", "Track", "load_room", "track"]
+
+_HOMES = {
+    "Direction": "messages",
+    "InputError": "errors",
+    "Pipeline": "pipeline",
+    "Track": "messages",
+    "load_room": "room.file",
+    "track": "recordings",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `roomtrack --help` does not wait for numpy.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'roomtrack' has no attribute {name!r}")
+    return getattr(import_module(f"roomtrack.{_HOMES[name]}"), name)

@@ -1,0 +1,48 @@
+"""Running the pipeline over a room's audio files."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from roomtrack.audio.reader import Recording
+from roomtrack.messages import Row
+from roomtrack.methods.recipe import choose_recipe
+from roomtrack.pipeline import Pipeline
+from roomtrack.roles import SearchPool
+from roomtrack.room.file import load_room
+from roomtrack.room.model import Room
+
+
+def track(
+    room: Room | str | Path,
+    *,
+    method: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    pool: SearchPool | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> Iterator[Row]:
+    """Yield the rows of a room's recordings in time order, reading a second at a time.
+
+    Rows are Tracks, or Directions where the method yields those. `progress` is called with the
+    seconds done and the seconds in all.
+    """
+    room = room if isinstance(room, Room) else load_room(room)
+    choose_recipe(room, method, settings)  # a bad setting is reported before any audio is read
+    with ExitStack() as stack:
+        unread = {array.name: stack.enter_context(Recording(array)) for array in room.arrays}
+        rates = {name: recording.rate for name, recording in unread.items()}
+        total = max(recording.frames / recording.rate for recording in unread.values())
+        pipeline = Pipeline(room, rates, method=method, settings=settings, seed=seed, pool=pool)
+        seconds = 0
+        while unread:
+            blocks = {name: recording.read(recording.rate) for name, recording in unread.items()}
+            yield from pipeline.push(blocks)
+            for name, block in blocks.items():
+                if len(block) < rates[name]:
+                    del unread[name]
+                    yield from pipeline.finish(name)
+            seconds += 1
+            if progress:
+                progress(min(seconds, total), total)

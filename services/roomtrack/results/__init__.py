@@ -1,0 +1,1 @@
+"""Track and direction files, summaries and pictures."""

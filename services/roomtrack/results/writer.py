@@ -1,0 +1,72 @@
+"""Writing tracks and directions as CSV or JSON Lines. New columns only ever go at the end."""
+
+import csv
+import json
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TextIO
+
+from roomtrack.files import replacing
+from roomtrack.messages import Direction, Row
+from roomtrack.methods.base import Output
+
+COLUMNS: dict[Output, tuple[str, ...]] = {
+    "positions": (
+        *("time", "id", "x", "y", "z", "active", "vx", "vy", "vz"),
+        *("var_x", "var_y", "var_z", "cov_xy", "cov_xz", "cov_yz"),
+    ),
+    "directions": ("time", "array", "id", "azimuth", "elevation", "active", "mirror_azimuth"),
+}
+JSON_ENDINGS = (".jsonl", ".ndjson", ".json")
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def row_values(row: Row) -> list[float | int | str | None]:
+    """The row's columns, rounded as they are written."""
+    time = round(row.time, 4)
+    if isinstance(row, Direction):
+        mirror = row.mirror_azimuth_deg
+        azimuth, elevation = round(row.azimuth_deg, 2) % 360, round(row.elevation_deg, 2)
+        mirror = None if mirror is None else round(mirror, 2) % 360
+        return [time, row.array, row.id, azimuth, elevation, int(row.active), mirror]
+    (xx, xy, xz), (_, yy, yz), (_, _, zz) = row.covariance.tolist()
+    return [
+        time,
+        row.id,
+        *[round(value, 4) for value in row.position.tolist()],
+        int(row.active),
+        *[round(value, 3) for value in row.velocity.tolist()],
+        *[round(value, 7) for value in (xx, yy, zz, xy, xz, yz)],
+    ]
+
+
+def write_rows(rows: Iterable[Row], path: Path | None, output: Output) -> None:
+    """Write to `path`, which changes only if every row is written, or to standard output."""
+    if path is None or str(path) == "-":
+        write_csv(rows, sys.stdout, output)
+        return
+    write = write_json_lines if path.suffix.lower() in JSON_ENDINGS else write_csv
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        write(rows, file, output)
+
+
+def write_csv(rows: Iterable[Row], file: TextIO, output: Output) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(COLUMNS[output])
+    for row in rows:
+        values = row_values(row)
+        if isinstance(row, Direction):
+            values[1] = spreadsheet_text(row.array)
+        writer.writerow(values)
+
+
+def write_json_lines(rows: Iterable[Row], file: TextIO, output: Output) -> None:
+    for row in rows:
+        record = dict(zip(COLUMNS[output], row_values(row), strict=True))
+        file.write(json.dumps(record, ensure_ascii=False) + "\n")
+
+
+def spreadsheet_text(text: str) -> str:
+    """Keep a spreadsheet from running a user's name as a formula."""
+    return f"'{text}" if text.startswith(FORMULA_STARTS) else text

@@ -1,0 +1,81 @@
+"""The roles that a method's parts play. Files, services and experiments use only these."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeVar, runtime_checkable
+
+import numpy as np
+
+from roomtrack.messages import Layout, Observation, Row
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+class FrontEnd(Protocol):
+    """Turns one array's audio into observations. It runs on the edge and sees no other array."""
+
+    @property
+    def layout(self) -> Layout:
+        """The entries of every observation. All are finite, and none holds audio."""
+
+    def push(self, block: np.ndarray) -> Observation:
+        """Take the next step of audio, float32 (step_samples, mics), and keep no view of it."""
+
+
+class Estimator(Protocol):
+    """Turns the arrays' observations into tracks or directions. It runs in fusion."""
+
+    def step(self, time: float, observations: Sequence[Observation | None]) -> Sequence[Row]:
+        """Advance one step, ending at `time`, and return one row per known talker.
+
+        Observations are in the room's order of arrays; any or all may be None (late, dead or
+        finished) and their arrays may be read-only. `time` only stamps the rows: it may be Unix
+        time. Ids count from 1 and are never given to another talker.
+        """
+
+
+class SearchPool(Protocol):
+    """Runs independent searches, here or on a cluster, with the same results either way."""
+
+    def map(self, function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
+        """`function` is pure and importable; jobs and results can be pickled."""
+
+
+class LocalPool:
+    def map(self, function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
+        return [function(job) for job in jobs]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an estimator is lent."""
+
+    rng: np.random.Generator
+    pool: SearchPool
+
+
+@runtime_checkable
+class ReadsAhead(Protocol):
+    """An estimator whose searches of different steps are independent, so can share a pool call."""
+
+    def read_ahead(self, steps: Sequence[Sequence[Observation | None]]) -> None:
+        """Optionally told the observations of the next calls to `step`. Rows do not change."""
+
+
+@runtime_checkable
+class DrawsHeatMap(Protocol):
+    def heat_map(self) -> np.ndarray:
+        """Recent evidence over the whole floor, (y, x) from the origin, each from 0 to 1."""
+
+
+@runtime_checkable
+class TakesPeople(Protocol):
+    def tell_people(self, heads: np.ndarray) -> None:
+        """Replace the known head positions, (people, 3), for instance from a camera."""
+
+
+@runtime_checkable
+class Counts(Protocol):
+    def counters(self) -> Mapping[str, int]:
+        """Running totals, such as `evaluations` of the SRP objective and `frames` searched."""

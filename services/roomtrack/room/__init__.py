@@ -1,0 +1,1 @@
+"""The room file, array models and geometry."""

@@ -1,0 +1,1 @@
+"""Finding sources in the arrays' evidence."""

@@ -1,0 +1,1 @@
+"""Motion models, filters and identity."""

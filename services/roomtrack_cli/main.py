@@ -1,0 +1,76 @@
+"""The `roomtrack` command. A subcommand's module is imported only when it runs."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from roomtrack.errors import InputError, suggest
+
+COMMANDS = {
+    "Start": {
+        "demo": "Simulate a room, track its talkers and draw them.",
+        "init": "Write a room file to start from.",
+        "devices": "List the sound cards.",
+        "check": "Look for mistakes in a room file and its recordings.",
+        "calibrate": "Refine the arrays' poses from someone walking and talking.",
+    },
+    "Recordings": {
+        "track": "Find every talker's path.",
+        "directions": "Find every talker's direction from each array.",
+        "methods": "List the methods and their settings.",
+    },
+    "Live": {
+        "up": "Run all of a room's or scene's services on this machine.",
+        "edge": "Serve one array.",
+        "fusion": "Track talkers across the edges, and answer queries.",
+        "watch": "Print tracks as they happen.",
+        "query": "Fetch past tracks.",
+    },
+    "Research": {
+        "simulate": "Render a scene with known truth.",
+        "simulator": "Stream a scene to edges.",
+        "score": "Compare tracks with the truth.",
+        "evaluate": "Run a Monte Carlo experiment.",
+        "tune": "Optimise a method's settings over an experiment.",
+    },
+}
+NAMES = [name for group in COMMANDS.values() for name in group]
+
+
+class LazyCommands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return NAMES
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in NAMES:
+            ctx.fail(f"unknown command {cmd_name!r}. {suggest(cmd_name, NAMES)}")
+        command: click.Command = import_module(f"roomtrack_cli.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, group in COMMANDS.items():
+            with formatter.section(title):
+                formatter.write_dl(list(group.items()))
+
+
+@click.group(cls=LazyCommands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="roomtrack")
+def roomtrack() -> None:
+    """Who is speaking where in a room, from several microphone arrays."""
+
+
+def main() -> None:
+    # The matrices are tiny, so BLAS threads only spin.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    try:
+        roomtrack(prog_name="roomtrack")
+    except InputError as error:
+        sys.exit(f"error: {error}")
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        sys.exit(f"error: {place}{error.strerror or error}")

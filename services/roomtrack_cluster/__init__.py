@@ -1,0 +1,1 @@
+"""Searches, experiments and tuning on Ray."""

@@ -1,0 +1,1 @@
+"""The service that tracks talkers across a room's arrays."""

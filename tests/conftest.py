@@ -1,0 +1,45 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+from hypothesis import HealthCheck, settings  # noqa: E402
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=30,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def exam():
+    """The folder of independent scenes and recordings, which is not part of the project."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "exam"
+    if not folder.is_dir():
+        reason = "the independent scenes (../shared/exam) are absent"
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def roomtrack():
+    """Run the command as a user does. It must exit with `status` and print no traceback."""
+
+    def run(*arguments, status=0, **options):
+        command = [sys.executable, "-m", "roomtrack_cli", *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run
