@@ -1,1 +1,1 @@
-"""Searches, experiments and tuning on Ray."""
+"""Everything that runs on Ray: the search pool, experiments and tuning."""
