@@ -1,17 +1,25 @@
 """The room file."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
+from roomtrack.audio.pcm import format_named
 from roomtrack.errors import InputError
-from roomtrack.room.model import SPEED_OF_SOUND, MicArray, Room
+from roomtrack.limits import (
+    MAX_ARRAYS,
+    MAX_CHANNELS,
+    MAX_RATE,
+    MAX_ROOM_MICS,
+    MAX_ROOM_SIDE,
+    MIN_RATE,
+)
+from roomtrack.room.geometry import ArrayGeometry, Point, room_size
+from roomtrack.room.model import SPEED_OF_SOUND, STANDARD_INPUT, MicArray, Room
 from roomtrack.settings import Settings, validate
-from roomtrack.text import read_toml
-
-Point = tuple[float, float, float]
+from roomtrack.text import read_toml, resolve_path
 
 
 class RoomTable(Settings):
@@ -19,12 +27,43 @@ class RoomTable(Settings):
     speed_of_sound: float = Field(SPEED_OF_SOUND, ge=300, le=400)
 
 
-class ArrayTable(Settings):
-    name: str
-    audio: str | list[str] = []
-    device: str | None = None
-    mics: list[Point] = Field(min_length=2)
-    channels: list[int] | None = None
+class ArrayTable(ArrayGeometry):
+    audio: list[str] = Field([], max_length=MAX_CHANNELS)
+    device: str | None = Field(None, coerce_numbers_to_str=True)
+    channels: list[Annotated[int, Field(le=MAX_CHANNELS)]] | None = None
+    format: str | None = None
+    rate: int | None = Field(None, ge=MIN_RATE, le=MAX_RATE)
+    stream_channels: int | None = Field(None, ge=1, le=MAX_CHANNELS)
+    skip: float = Field(0.0, ge=0, le=1e6)
+    # Standard deviations that `calibrate` writes for people to read.
+    position_uncertainty: float | None = Field(None, ge=0)
+    yaw_uncertainty: float | None = Field(None, ge=0)
+
+    @field_validator("audio", mode="before")
+    @classmethod
+    def _listed(cls, audio: Any) -> Any:
+        return [audio] if isinstance(audio, str) else audio
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, name: str | None) -> str | None:
+        return None if name is None else format_named(name)
+
+    @field_validator("channels")
+    @classmethod
+    def _from_one(cls, channels: list[int] | None) -> list[int] | None:
+        if channels and min(channels) < 1:
+            raise ValueError("channels are counted from 1")
+        return channels
+
+    @model_validator(mode="after")
+    def _channels_differ(self) -> Self:
+        if self.channels and len(set(self.channels)) < len(self.channels):
+            raise ValueError(
+                f"array {self.name!r} has a duplicated channel in channels = {self.channels}. "
+                "List each once."
+            )
+        return self
 
 
 class MethodTable(Settings):
@@ -35,25 +74,74 @@ class MethodTable(Settings):
 class RoomFile(Settings):
     version: Literal[1] = 1
     room: RoomTable = RoomTable.model_construct()
-    arrays: list[ArrayTable] = Field(min_length=1)
+    arrays: list[ArrayTable] = Field(min_length=1, max_length=MAX_ARRAYS)
     method: MethodTable = MethodTable.model_construct()
 
 
 def load_room(path: str | Path) -> Room:
     """Read and check a room file. No audio is opened."""
-    path = Path(path)
-    file = validate(RoomFile, read_toml(path), str(path))
-    size = None if file.room.size is None else np.array(file.room.size)
-    arrays = tuple(_array(table, path.parent) for table in file.arrays)
-    for array in arrays:
-        if size is not None and ((array.mics < 0) | (array.mics > size)).any():
-            raise InputError(f"{path}: array {array.name!r} has a microphone outside the room.")
+    return build_room(read_room_file(Path(path)), Path(path))
+
+
+def read_room_file(path: Path) -> RoomFile:
+    """The keys as they were written, for those who need more than the microphones' places."""
+    return validate(RoomFile, read_toml(path), str(path))
+
+
+def build_room(file: RoomFile, path: Path) -> Room:
+    names = [table.name for table in file.arrays]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"{path}: two arrays are named {name!r}. Rename one.")
+    size = _size(file, path)
+    arrays = tuple(_array(table, size, path) for table in file.arrays)
+    if (count := sum(len(array.mics) for array in arrays)) > MAX_ROOM_MICS:
+        raise InputError(
+            f"{path} has {count} microphones, over the limit of {MAX_ROOM_MICS}. Leave some out."
+        )
     method = file.method
-    return Room(size, arrays, file.room.speed_of_sound, method.name, method.settings, str(path))
+    name = method.name and method.name.strip().lower()
+    return Room(size, arrays, file.room.speed_of_sound, name, method.settings, str(path))
 
 
-def _array(table: ArrayTable, folder: Path) -> MicArray:
-    files = [table.audio] if isinstance(table.audio, str) else table.audio
-    channels = None if table.channels is None else tuple(c - 1 for c in table.channels)
-    audio = tuple(folder / name for name in files)
-    return MicArray(table.name, np.array(table.mics), audio, channels, table.device)
+def _size(file: RoomFile, path: Path) -> np.ndarray | None:
+    if file.room.size is None:
+        return None
+    try:
+        return room_size(file.room.size, f"{path}: room.size")
+    except InputError as error:
+        alike = [
+            f"array {table.name!r}"
+            for table in file.arrays
+            if np.max(table.position or table.mics or 0) > MAX_ROOM_SIDE
+        ]
+        also = f" The same goes for {', '.join(alike)}." if alike else ""
+        raise InputError(f"{error}{also}") from None
+
+
+def _array(table: ArrayTable, size: np.ndarray | None, path: Path) -> MicArray:
+    mics = table.place(path.parent, size, str(path))
+    preset = table.preset(path.parent)
+    channels = preset.channels
+    if table.channels is not None:
+        channels = tuple(channel - 1 for channel in table.channels)
+        if len(channels) != len(mics):
+            raise InputError(
+                f"{path}: array {table.name!r} has {len(mics)} microphones but lists "
+                f"{len(channels)} channels. List one channel for each microphone."
+            )
+    audio = tuple(
+        STANDARD_INPUT if name == "-" else resolve_path(path.parent, name) for name in table.audio
+    )
+    return MicArray(
+        table.name,
+        mics,
+        audio,
+        channels,
+        table.device,
+        rate=table.rate or preset.rate,
+        stream_channels=table.stream_channels or preset.stream_channels,
+        pcm_format=table.format,
+        skip=table.skip,
+        usual_channels=table.channels is None and table.model is not None,
+    )

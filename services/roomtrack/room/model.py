@@ -1,5 +1,6 @@
 """A room and its arrays, after the room file has been read."""
 
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from roomtrack.errors import InputError, suggest
 
 SPEED_OF_SOUND = 343.0
+STANDARD_INPUT = Path("-")
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,11 @@ class MicArray:
     audio: tuple[Path, ...] = ()  # one file, or one per microphone
     channels: tuple[int, ...] | None = None  # counted from 0; None takes all, in order
     device: str | None = None
+    rate: int | None = None  # of a device or raw PCM; other files state their own
+    stream_channels: int | None = None  # likewise; unused channels included
+    pcm_format: str | None = None  # set where the audio is raw PCM
+    skip: float = 0.0  # seconds left out at the start of the recording
+    usual_channels: bool = False  # `channels` is the model's, not the user's choice
 
     @property
     def centre(self) -> np.ndarray:
@@ -30,6 +37,35 @@ class MicArray:
     def aperture(self) -> float:
         """The greatest distance between two microphones."""
         return float(np.linalg.norm(self.mics[:, None] - self.mics, axis=2).max())
+
+    @property
+    def expected_channels(self) -> int:
+        """How many channels to take from a source that does not say: a device or raw PCM."""
+        return self.stream_channels or max(self.channels or [len(self.mics) - 1]) + 1
+
+    def pick_channels(self, available: int, source: str) -> list[int]:
+        """Each microphone's channel, from 0, among the `available` ones of `source`."""
+        count = len(self.mics)
+        chosen = self.channels is not None and not self.usual_channels
+        if not chosen and available == count:
+            return list(range(count))
+        has = f"{source} has {available} channel{'s' * (available != 1)}"
+        if self.channels is None or not (chosen or available == self.stream_channels):
+            usual = f", from a stream of {self.stream_channels}" if self.channels else ""
+            fix = (
+                "List the microphones' channels in `channels`, counted from 1."
+                if available > count
+                else "Record every channel, unprocessed, or correct the microphones."
+            )
+            raise InputError(
+                f"{has}, but array {self.name!r} has {count} microphones{usual}. {fix}"
+            )
+        if max(self.channels) >= available:
+            raise InputError(
+                f"{has}, but array {self.name!r} uses channel {max(self.channels) + 1}. "
+                "Correct `channels`, which counts from 1."
+            )
+        return list(self.channels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +89,7 @@ class Room:
 
     def array(self, name: str) -> MicArray:
         for array in self.arrays:
-            if array.name == name:
+            if array.name in (name, unicodedata.normalize("NFC", name)):
                 return array
         advice = suggest(name, (array.name for array in self.arrays))
         raise InputError(f"{self.source} has no array named {name!r}. {advice}")
