@@ -1,0 +1,1 @@
+"""Talkers as classes of a mixture over azimuth (Janssen 2018)."""

@@ -1,0 +1,75 @@
+"""What the mixtures over azimuth share. Angles are in degrees, and densities per degree."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Protocol
+
+import numpy as np
+
+from roomtrack.frontend.votes import Votes
+
+ACTIVITY_SECONDS = 0.5  # B_overlap, which the paper leaves open
+ELEVATION_VOTES = 150.0  # the confidence that a talker's elevation is averaged over
+
+
+@dataclass(eq=False)
+class Talker:
+    """One class of the mixture."""
+
+    azimuth: float
+    weight: float  # the mixing coefficient π
+    time_to_live: float  # s
+    elevation: float = 0.0
+    elevation_votes: float = 0.0
+    activity: float = 0.0  # the recent mean of its weight
+    excited: bool = True  # heard in this step
+
+    def note_weight(self, weight: float, step: float) -> None:
+        self.activity += (weight - self.activity) * step / ACTIVITY_SECONDS
+
+    def note_elevations(self, elevations: np.ndarray, shares: np.ndarray) -> None:
+        """Move towards the votes' median, which floor and ceiling echoes pull less than a mean."""
+        total = float(shares.sum())
+        if total > 1e-6:
+            order = np.argsort(elevations)
+            median = elevations[order[np.searchsorted(np.cumsum(shares[order]), total / 2)]]
+            self.elevation_votes = min(self.elevation_votes, ELEVATION_VOTES) + total
+            self.elevation += float(median - self.elevation) * total / self.elevation_votes
+
+
+class Mixture(Protocol):
+    def update(self, votes: Votes) -> Sequence[Talker]:
+        """Advance one step. A talker stays the same object for as long as it lives."""
+
+
+def wrapped(degrees: np.ndarray | float) -> np.ndarray:
+    """The same angle, from −180 to 180."""
+    return (np.asarray(degrees) + 180) % 360 - 180
+
+
+def wrapped_normal(offsets: np.ndarray, sigma: np.ndarray | float) -> np.ndarray:
+    """Eq. 3.8 by its nearest term. For σ up to 30° the others are below 2e-8 of the peak."""
+    return np.asarray(np.exp(-0.5 * (offsets / sigma) ** 2) / (np.sqrt(2 * np.pi) * sigma))
+
+
+def responsibilities(
+    offsets: np.ndarray, weights: np.ndarray, sigma: np.ndarray | float, floor: float
+) -> np.ndarray:
+    """Eq. 3.25, for wrapped offsets (classes, votes). What is left of 1 is the floor class's."""
+    densities = weights[:, None] * wrapped_normal(offsets, sigma)
+    return np.asarray(densities / (densities.sum(axis=0) + floor))
+
+
+def offsets_from(talkers: Sequence[Talker], azimuths: np.ndarray) -> np.ndarray:
+    """(talkers, votes). Wrapping the offset is the cyclic correction of eq. 3.15."""
+    return wrapped(azimuths - np.array([talker.azimuth for talker in talkers])[:, None])
+
+
+def overshadowed(talkers: Sequence[Talker], overlap: float) -> set[Talker]:
+    """§3.6.2: of two talkers closer than `overlap`, the one that was less active of late."""
+    return {
+        min(second, first, key=lambda talker: talker.activity)
+        for first, second in combinations(talkers, 2)
+        if abs((first.azimuth - second.azimuth + 180) % 360 - 180) < overlap
+    }
