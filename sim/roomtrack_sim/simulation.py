@@ -1,0 +1,112 @@
+"""A rendered scene: tracking it in memory, and saving it as a room's files."""
+
+import re
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from roomtrack.errors import InputError
+from roomtrack.files import replacing
+from roomtrack.messages import Row
+from roomtrack.pipeline import Pipeline
+from roomtrack.results.trajectory import Trajectories, to_rows
+from roomtrack.results.writer import write_csv
+from roomtrack.roles import SearchPool
+from roomtrack.room.model import Room
+from roomtrack.room.writer import write_room
+
+FLAC_CHANNELS = 8
+MARK = "Written by the roomtrack simulator."
+PREAMBLE = f"""{MARK}
+For a room of your own, copy this file without its first line and change the size, the audio
+files and the microphones. Lengths are metres from a floor corner, with z up. In place of
+`mics`, an array can have a `model` such as "respeaker-usb-4", a `position` and a `yaw`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    room: Room
+    audio: dict[str, np.ndarray]  # by array: float32 (frames, mics)
+    rates: dict[str, int]  # by array, as its recorder would state it
+    truth: Trajectories
+
+    def track(
+        self,
+        method: str | None = None,
+        settings: Mapping[str, Any] | None = None,
+        seed: int = 0,
+        pool: SearchPool | None = None,
+    ) -> list[Row]:
+        """Push the audio through the pipeline, a second at a time."""
+        pipeline = Pipeline(
+            self.room, self.rates, method=method, settings=settings, seed=seed, pool=pool
+        )
+        rows: list[Row] = []
+        unread = dict(self.audio)
+        while unread:
+            rows += pipeline.push({name: rest[: self.rates[name]] for name, rest in unread.items()})
+            unread = {name: rest[self.rates[name] :] for name, rest in unread.items()}
+            for name in [name for name, rest in unread.items() if not len(rest)]:
+                del unread[name]
+                rows += pipeline.finish(name)
+        return rows
+
+    def save(self, folder: str | Path) -> Path:
+        """Write room.toml, whose path is returned, the audio and truth.csv.
+
+        An earlier simulation's files are replaced, and only once all are written. Other files
+        are never replaced.
+        """
+        folder = Path(folder)
+        files = self._audio_files()
+        check_folder(folder, *files.values())
+        with ExitStack() as stack:
+
+            def scratch(name: str) -> Path:
+                return stack.enter_context(replacing(folder / name))
+
+            for name, file in files.items():
+                _write_audio(scratch(file), self.audio[name], self.rates[name], folder / file)
+            with scratch("truth.csv").open("w", encoding="utf-8", newline="") as text:
+                write_csv(to_rows(self.truth), text, "positions")
+            arrays = (replace(a, audio=(folder / files[a.name],)) for a in self.room.arrays)
+            write_room(replace(self.room, arrays=tuple(arrays)), folder / "room.toml", PREAMBLE)
+        return folder / "room.toml"
+
+    def _audio_files(self) -> dict[str, str]:
+        """Named after the arrays, unless some file system would object or confuse two."""
+        stems = list(self.audio)
+        plain = all(re.fullmatch(r"\w[\w -]{0,40}", stem) for stem in stems)
+        if not plain or len({stem.casefold() for stem in stems}) < len(stems):
+            stems = [f"array{number + 1}" for number in range(len(stems))]
+        return {
+            name: stem + (".flac" if sound.shape[1] <= FLAC_CHANNELS else ".wav")
+            for stem, (name, sound) in zip(stems, self.audio.items(), strict=True)
+        }
+
+
+def check_folder(folder: Path, *names: str) -> None:
+    """Refuse to write over a room file, truth or `names` that the simulator did not write."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give the name of a folder to write.")
+    room_file = folder / "room.toml"
+    if room_file.is_file() and room_file.read_bytes().startswith(f"# {MARK}".encode()):
+        return
+    for name in ("room.toml", "truth.csv", *names):
+        if (folder / name).exists():
+            raise InputError(
+                f"{folder / name} exists and is not from the simulator, so it will not be "
+                "replaced. Choose another folder."
+            )
+
+
+def _write_audio(path: Path, sound: np.ndarray, rate: int, shown_as: Path) -> None:
+    try:
+        soundfile.write(path, sound, rate, "PCM_24")
+    except soundfile.LibsndfileError as error:
+        raise InputError(f"{shown_as}: {error.error_string} Is the disk full?") from None
