@@ -1,0 +1,1 @@
+"""What the methods of Hughes, and of Lehmann and Johansson, have in common."""

@@ -1,0 +1,71 @@
+"""What every search of the SRP objective is asked, and what it answers."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from roomtrack.search.objective import Objective
+from roomtrack.settings import Settings
+
+FLAT = 1e-6  # an objective that varies less than this over the first sample has no peak
+
+Budget = Annotated[
+    int, Field(ge=100, le=2_000_000, description="Most evaluations of the SRP in a frame.")
+]
+PersonalSpace = Annotated[
+    float, Field(ge=0.05, le=5, description="Metres on the floor within which two peaks are one.")
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    low: np.ndarray  # (3,), a corner of the box to search, which may be flat
+    high: np.ndarray
+    budget: int  # evaluations, never exceeded
+    count: int = 1  # most peaks wanted
+    known: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))  # heads, (people, 3)
+
+    def uniform(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self.low + (self.high - self.low) * rng.random((count, 3))
+
+
+class Peaks(NamedTuple):
+    """Highest first."""
+
+    positions: np.ndarray  # (n, 3)
+    powers: np.ndarray  # (n,)
+
+
+NO_PEAKS = Peaks(np.zeros((0, 3)), np.zeros(0))
+
+
+class Search(Settings):
+    """A search is its settings, so a method inherits them and a pool can be sent them."""
+
+    budget: Budget
+
+    @abstractmethod
+    def find(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
+        """Peaks inside the request's box, and none on a flat objective."""
+
+
+def is_flat(powers: np.ndarray) -> bool:
+    return len(powers) == 0 or bool(np.ptp(powers) < FLAT)
+
+
+def highest(points: np.ndarray, powers: np.ndarray, count: int = 1, apart: float = 0.0) -> Peaks:
+    """The `count` highest points that lie more than `apart` from each other on the floor."""
+    left, chosen = np.array(powers, float), list[int]()
+    while len(chosen) < count and left.max(initial=-np.inf) > -np.inf:
+        chosen.append(int(left.argmax()))
+        if len(chosen) < count:
+            left[floor_distances(points, points[chosen[-1:]])[:, 0] <= apart] = -np.inf
+    return Peaks(points[chosen].reshape(-1, 3), powers[chosen])
+
+
+def floor_distances(these: np.ndarray, those: np.ndarray) -> np.ndarray:
+    """(these, those), heights ignored: nobody stands on top of another (Hughes §6.2.3)."""
+    return np.asarray(np.hypot(these[:, :1] - those[:, 0], these[:, 1:2] - those[:, 1]))

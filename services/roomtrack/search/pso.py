@@ -1,0 +1,166 @@
+"""Particle swarm optimisation of one peak (Hughes 2015, ch. 5)."""
+
+from math import sqrt
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from roomtrack.jit import kernel
+from roomtrack.search.base import NO_PEAKS, Budget, Peaks, Request, is_flat
+from roomtrack.search.flight import (
+    IMPROVEMENT,
+    Arena,
+    Iterations,
+    Particles,
+    Patience,
+    SwarmSearch,
+    Walls,
+    fly,
+    repel,
+)
+from roomtrack.search.height import HeightPrior
+from roomtrack.search.objective import Objective
+
+PHI = 4.1
+CONSTRICTION = 2 / (PHI - 2 + sqrt(PHI**2 - 4 * PHI))  # eq. 5.5, without its misprinted root
+
+# Every variant is eq. 5.2 with its own first and last inertia, and pull c1 = c2.
+VARIANTS = {
+    "basic": (1.0, 1.0, 2.0),
+    "shi": (0.9, 0.4, 2.0),
+    "clerc": (CONSTRICTION, CONSTRICTION, CONSTRICTION * PHI / 2),
+    "trelea-1": (0.6, 0.6, 1.7),
+    "trelea-2": (0.729, 0.729, 1.494),
+}
+Inertia = Annotated[float, Field(ge=0, le=1.5)]
+
+
+class Rules(NamedTuple):
+    first_inertia: np.ndarray  # (3,), per axis (eq. 5.10)
+    last_inertia: float
+    inertia_iterations: int
+    own_pull: float
+    social_pull: float
+    iterations: int
+    patience: int
+
+
+class InertialSwarm(SwarmSearch):
+    """The settings of one swarm, which Locust Swarms share."""
+
+    variant: Literal["basic", "shi", "clerc", "trelea-1", "trelea-2"] = Field(
+        "shi", description="The velocity update (§5.1.3)."
+    )
+    particles: Particles = 30
+    iterations: Iterations = 500
+    patience: Patience = 70
+    inertia: Inertia | None = Field(None, description="First inertia, if not the variant's.")
+    vertical_inertia: Inertia | None = Field(
+        None, description="First inertia of the height alone (eq. 5.10); try 0.4."
+    )
+    last_inertia: Inertia | None = Field(None, description="Last inertia, if not the variant's.")
+    inertia_iterations: int = Field(
+        50, ge=1, le=10_000, description="t_max: iterations from first to last inertia."
+    )
+    own_pull: float | None = Field(None, ge=0, le=5, description="c1, if not the variant's.")
+    social_pull: float | None = Field(None, ge=0, le=5, description="c2, if not the variant's.")
+
+    def rules(self) -> Rules:
+        first, last, pull = VARIANTS[self.variant]
+        first = _chosen(self.inertia, first)
+        return Rules(
+            np.array([first, first, _chosen(self.vertical_inertia, first)]),
+            _chosen(self.last_inertia, last),
+            self.inertia_iterations,
+            _chosen(self.own_pull, pull),
+            _chosen(self.social_pull, pull),
+            self.iterations,
+            self.patience,
+        )
+
+
+def _chosen(value: float | None, default: float) -> float:
+    return default if value is None else float(value)
+
+
+class ParticleSwarm(HeightPrior, InertialSwarm):
+    budget: Budget = 10_000
+    walls: Walls = "reflecting"
+    height_bias: bool = Field(
+        False, description="Start the particles near the last head height (§5.2.3.3)."
+    )
+
+    def find(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
+        count, end = min(self.particles, request.budget), objective.evaluations + request.budget
+        if self.height_bias:
+            positions = self.head_sampler(request, rng)(request.low, request.high, count)
+        else:
+            positions = request.uniform(count, rng)
+        powers = objective.at(positions)
+        if is_flat(powers):
+            return NO_PEAKS
+        swarm = positions, self.random_velocities(count, rng), powers
+        place, power = converge(
+            objective,
+            self.arena(request),
+            self.rules(),
+            swarm,
+            np.zeros((0, 3)),
+            0.0,
+            0.0,
+            end,
+            rng,
+        )
+        return Peaks(place[None], np.array([power]))
+
+
+@kernel
+def converge(
+    objective: Objective,
+    arena: Arena,
+    rules: Rules,
+    swarm: tuple[np.ndarray, np.ndarray, np.ndarray],
+    found: np.ndarray,
+    push: float,
+    keep_out: float,
+    end: int,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, float]:
+    """Algorithm 4, from the swarm's positions, velocities and powers: the best place and power.
+
+    Peaks already `found` repel by `push`, and nothing within `keep_out` of one counts as a best.
+    It stops before the objective's tally would pass `end`.
+    """
+    positions, velocities, powers = swarm
+    bests, best_powers = positions.copy(), np.full(len(powers), -np.inf)
+    leader, record, idle = 0, -np.inf, 0
+    for iteration in range(rules.iterations + 1):
+        for i in range(len(powers)):
+            better = powers[i] > best_powers[i]
+            for peak in range(len(found)):
+                dx, dy = positions[i, 0] - found[peak, 0], positions[i, 1] - found[peak, 1]
+                better = better and dx * dx + dy * dy > keep_out * keep_out
+            if better:
+                best_powers[i] = powers[i]
+                for axis in range(3):
+                    bests[i, axis] = positions[i, axis]
+                if powers[i] > best_powers[leader]:
+                    leader = i
+        idle += 1
+        if best_powers[leader] > record + IMPROVEMENT:
+            record, idle = best_powers[leader], 0
+        spent = objective.tally[0] + len(powers) > end
+        if spent or idle >= rules.patience or iteration == rules.iterations:
+            break
+        left = max(1 - iteration / rules.inertia_iterations, 0.0)
+        for axis in range(3):
+            inertia = rules.last_inertia + left * (rules.first_inertia[axis] - rules.last_inertia)
+            for i in range(len(powers)):
+                own = rules.own_pull * (bests[i, axis] - positions[i, axis])
+                social = rules.social_pull * (bests[leader, axis] - positions[i, axis])
+                velocities[i, axis] *= inertia
+                velocities[i, axis] += rng.random() * own + rng.random() * social
+        repel(positions, velocities, found, push)
+        powers = fly(objective, arena, positions, velocities)
+    return bests[leader], best_powers[leader]

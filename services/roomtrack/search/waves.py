@@ -1,0 +1,122 @@
+"""Waves of Swarm Particles (Hughes 2015, §6.1.2 and Algorithm 6)."""
+
+import numpy as np
+from pydantic import Field
+
+from roomtrack.search.base import (
+    NO_PEAKS,
+    Budget,
+    Peaks,
+    PersonalSpace,
+    Request,
+    highest,
+    is_flat,
+)
+from roomtrack.search.flight import Iterations, Particles, SwarmSearch, fly
+from roomtrack.search.objective import Objective
+
+INERTIA, PULL = 0.6, 1.2
+REMEMBERED = 12  # promotion points per particle
+
+
+class SwarmWaves(SwarmSearch):
+    budget: Budget = 20_000
+    particles: Particles = 40
+    iterations: Iterations = 100
+    force: float = Field(
+        0.0003, ge=0, le=10, description="S_f: strength of the short-range force (eq. 6.9)."
+    )
+    force_power: float = Field(
+        3.5, ge=1, le=8, description="S_P: how fast that force falls with distance."
+    )
+    promote_factor: float = Field(
+        2.0, gt=0, le=100, description="A force this many times max_speed ejects a particle."
+    )
+    personal_space: PersonalSpace = 0.5  # the search scale
+
+    def find(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
+        end, count = objective.evaluations + request.budget, min(self.particles, request.budget)
+        positions, velocities = request.uniform(count, rng), self.random_velocities(count, rng)
+        powers = objective.at(positions)
+        if is_flat(powers):
+            return NO_PEAKS
+        arena, waves = self.arena(request), _Waves(positions, self.iterations)
+        for _ in range(self.iterations):
+            away, distance = waves.nearest_promotion_points(positions)
+            reporting = distance > self.personal_space
+            waves.report(positions, np.where(reporting, powers, -np.inf))
+            if objective.evaluations + count > end:
+                break
+            own, social = PULL * rng.random((2, count, 3))
+            force = self._short_range_force(positions, waves.wave)
+            steered = INERTIA * velocities + force + waves.pulls(positions, own, social)  # eq. 6.8
+            velocities = np.where(reporting[:, None], steered, self._leave(velocities, away))
+            ejected = np.linalg.norm(force, axis=1) > self.promote_factor * self.max_speed
+            waves.promote(reporting & ejected, positions)
+            powers = fly(objective, arena, positions, velocities)
+        return highest(waves.peaks, waves.peak_powers, request.count, self.personal_space)
+
+    def _short_range_force(self, positions: np.ndarray, wave: np.ndarray) -> np.ndarray:
+        """Eq. 6.9, between the particles of a wave."""
+        squares = np.square(positions[:, None] - positions).sum(axis=2) + 1e-8
+        strength = self.force * (wave == wave[:, None]) * squares ** (-self.force_power / 2)
+        np.fill_diagonal(strength, 0)
+        return np.asarray(strength @ positions - strength.sum(axis=1)[:, None] * positions)
+
+    def _leave(self, velocities: np.ndarray, away: np.ndarray) -> np.ndarray:
+        """Eq. 6.7: away from the promotion point, and against the smallest component."""
+        speeds = np.abs(velocities)
+        sideways = np.sign(velocities) * (speeds == speeds.min(axis=1, keepdims=True))
+        return np.asarray(velocities + self.max_speed / 2 * (away - sideways))
+
+
+class _Waves:
+    """Which wave each particle is in, and what the particles and the waves have found."""
+
+    def __init__(self, positions: np.ndarray, iterations: int) -> None:
+        count = len(positions)
+        self.wave = np.zeros(count, int)
+        self.peaks = np.zeros((iterations + 1, 3))  # by wave; an iteration opens one at most
+        self.peak_powers = np.full(iterations + 1, -np.inf)
+        self._bests, self._best_powers = positions.copy(), np.full(count, -np.inf)
+        self._points = np.full((count, REMEMBERED, 2), 1e6)
+        self._promotions = np.zeros(count, int)
+
+    def nearest_promotion_points(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The horizontal unit vector from each particle's nearest one, and the distance."""
+        offsets = positions[:, None, :2] - self._points
+        distances = np.hypot(offsets[..., 0], offsets[..., 1])
+        nearest = np.arange(len(positions)), distances.argmin(axis=1)
+        away = np.zeros_like(positions)
+        away[:, :2] = offsets[nearest] / (distances[nearest][:, None] + 1e-9)
+        return away, distances[nearest]
+
+    def report(self, positions: np.ndarray, powers: np.ndarray) -> None:
+        better = powers > self._best_powers
+        self._bests[better], self._best_powers[better] = positions[better], powers[better]
+        records = self.peak_powers[self.wave]
+        np.maximum.at(self.peak_powers, self.wave, powers)
+        tops = (powers > records) & (powers == self.peak_powers[self.wave])
+        self.peaks[self.wave[tops]] = positions[tops]
+
+    def pulls(self, positions: np.ndarray, own: np.ndarray, social: np.ndarray) -> np.ndarray:
+        """Towards each particle's best and its wave's, where they have one yet."""
+        own = own * np.isfinite(self._best_powers)[:, None]
+        social = social * np.isfinite(self.peak_powers[self.wave])[:, None]
+        to_wave = self.peaks[self.wave] - positions
+        return np.asarray(own * (self._bests - positions) + social * to_wave)
+
+    def promote(self, ejected: np.ndarray, positions: np.ndarray) -> None:
+        before, top = self.wave.copy(), self.wave.max()
+        self._points[ejected, self._promotions[ejected] % REMEMBERED] = positions[ejected, :2]
+        self._promotions += ejected
+        top += (self.wave[ejected] == top).any()
+        self.wave[ejected] = top
+        self.wave[np.bincount(self.wave)[self.wave] == 1] = top
+        # A later wave that has found something higher recruits from the earlier ones.
+        live = np.unique(self.wave)
+        outdone = (live > self.wave[:, None]) & (
+            self.peak_powers[live] > self.peak_powers[self.wave][:, None]
+        )
+        self.wave = np.maximum(self.wave, (outdone * live).max(axis=1))
+        self._best_powers[self.wave != before] = -np.inf
