@@ -1,0 +1,1 @@
+"""The default front end: where the sound in each time-frequency cell seems to come from."""

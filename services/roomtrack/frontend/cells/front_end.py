@@ -1,0 +1,113 @@
+"""Audio to local SRP evidence.
+
+A cell is one frequency bin over one step. Its SRP is |dᴴu|² for the whitened steering vector d of
+a position, so the cell's vector u stands for its whole SRP map at a few bytes per microphone.
+"""
+
+import numpy as np
+import scipy.fft
+
+from roomtrack.frontend.cells import kernels, levels, trust
+from roomtrack.frontend.cells.clusters import (
+    BANDS,
+    CELLS,
+    FRAME,
+    FRAMES,
+    FREQUENCIES,
+    HOP,
+    STEP_SAMPLES,
+    diffuse_whitener,
+    split_into_clusters,
+)
+from roomtrack.messages import Layout, Observation, Slot
+from roomtrack.room.model import MicArray
+
+WINDOW = np.hanning(FRAME + 1)[:-1].astype(np.float32)
+
+
+class CellFrontEnd:
+    """Observations hold each cluster's rows in turn."""
+
+    def __init__(self, array: MicArray, speed_of_sound: float) -> None:
+        self.clusters = [
+            ClusterListener(members, array.mics[members], speed_of_sound)
+            for members in split_into_clusters(array.mics)
+        ]
+        count, mics = len(self.clusters), sum(len(each.members) for each in self.clusters)
+        self.layout: Layout = {
+            "vectors": Slot("int8", (2 * mics - count, CELLS)),
+            "trust": Slot("uint8", (count, 2, CELLS)),
+            "levels": Slot("uint8", (count, BANDS)),
+            "live": Slot("uint8", (count,)),  # one bit per microphone
+        }
+
+    def push(self, block: np.ndarray) -> Observation:
+        block = np.ascontiguousarray(block, np.float32)
+        out = {name: np.empty(slot.shape, slot.dtype) for name, slot in self.layout.items()}
+        row = 0
+        for k, cluster in enumerate(self.clusters):
+            rows = 2 * len(cluster.members) - 1
+            cluster.hear(block, out["vectors"][row : row + rows], out["trust"][k], out["levels"][k])
+            out["live"][k] = cluster.live_bits
+            row += rows
+        return out
+
+
+class ClusterListener:
+    def __init__(self, members: np.ndarray, mics: np.ndarray, speed_of_sound: float) -> None:
+        def zeros(*shape: int) -> np.ndarray:
+            return np.zeros(shape, np.float32)
+
+        self.members, self._mics, self._speed_of_sound = members, mics, speed_of_sound
+        count = len(members)
+        self._step = 0
+        self._audio = zeros(count, STEP_SAMPLES + FRAME - HOP)
+        self._frames = zeros(FRAMES, count, FRAME)
+        self._planes, self._white = zeros(2, FRAMES, count, 2, CELLS)
+        self._vectors, self._last_vectors = zeros(2, count, 2, CELLS)
+        self._powers, self._minima = zeros(FRAMES, CELLS), zeros(levels.WINDOWS, CELLS)
+        self._smoothed, self._noise, self._peak = zeros(3, CELLS)
+        self._past = zeros(2, CELLS) + 1e-30
+        self._gains, self._shares = zeros(count) + 1, np.zeros((3, count))
+        self.features = zeros(len(trust.FEATURES), CELLS)
+        self.audible = np.zeros(CELLS, bool)
+        self._use_live_mics()
+
+    def _use_live_mics(self) -> None:
+        live = self._gains > 0
+        self.live_bits = int(np.packbits(live, bitorder="little")[0])
+        self._whitener = diffuse_whitener(self._mics, live, self._speed_of_sound)
+        spread = np.sqrt(self._mics.var(axis=0).sum())
+        wavelengths = np.log(2 * spread * FREQUENCIES / self._speed_of_sound + 0.02)
+        inverse_count = np.full(CELLS, 1 / max(live.sum(), 2))
+        self.features[-trust.GEOMETRY_FEATURES :] = (
+            np.log(FREQUENCIES / 2000),
+            wavelengths,
+            inverse_count,
+        )
+
+    def hear(
+        self, block: np.ndarray, packed: np.ndarray, codes: np.ndarray, bands: np.ndarray
+    ) -> None:
+        """Take a step of the whole array's audio, and fill this cluster's rows."""
+        kernels.cut_frames(block, self.members, WINDOW, self._audio, self._frames)
+        spectra = scipy.fft.rfft(self._frames).view(np.float32)
+        powers, noise = self._powers, self._noise
+        by_mic = kernels.split_spectra(spectra, self._gains, self._planes, powers)
+        power = levels.track_noise(powers, self._step, self._smoothed, self._minima, noise)
+        self._step += 1
+        np.greater(power, trust.NOISE_GATE * noise, out=self.audible)
+        if levels.balance_mics(by_mic, self.audible, self._shares, self._gains):
+            self._use_live_mics()
+        if self.live_bits.bit_count() < 2 or not levels.channels_differ(self._audio):
+            self.audible[:] = False
+        weights = kernels.onset_weights(powers, noise, self._peak)
+        kernels.whiten(self._planes, self._whitener, self._white)
+        vectors, last = self._vectors, self._last_vectors = self._last_vectors, self._vectors
+        energy, principal = kernels.dominant_vectors(self._white, weights, powers, vectors)
+        trust.describe_cells(
+            weights, energy, principal, power, noise, self._past, vectors, last, self.features
+        )
+        trust.judge_cells(self.features, self.audible, *trust.network(), codes)
+        kernels.quantise(vectors, packed)
+        levels.band_levels(power, bands)

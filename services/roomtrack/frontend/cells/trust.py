@@ -1,0 +1,144 @@
+"""How far a cell's vector can be trusted to point at a talker.
+
+A small network maps what is known about a cell to the two numbers of its likelihood: the
+sharpness of the peak, and the odds of direct sound. `tools/fit_cell_trust.py` fits it.
+"""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from roomtrack.fastmath import HALF, ONE, TINY, ZERO, f32, fast_log
+from roomtrack.frontend.cells.clusters import CELLS, FRAMES
+from roomtrack.jit import kernel
+
+WEIGHTS_FILE = Path(__file__).with_name("trust.json")
+FEATURES = (
+    "onset",  # mean weight of the cell's frames
+    "onset_nearby",
+    "onset_overall",
+    "strongest_onset",
+    "impurity",  # share of the energy that the vector leaves out
+    "whitening_gain",
+    "above_noise",
+    "above_last_step",
+    "above_recent_peak",
+    "like_next_cells",  # direct sound points the same way in neighbouring cells; echoes do not
+    "like_further_cells",
+    "like_last_step",
+    "frequency",
+    "aperture_in_wavelengths",
+    "inverse_mic_count",
+)
+GEOMETRY_FEATURES = 3  # the last ones, which do not change
+RECENT_PEAK_DECAY = f32(0.6)  # per step
+NEARBY = 3  # cells on each side
+
+# Both outputs travel as one byte each: code = (logarithm − lowest) / LOG_UNIT.
+LOG_UNIT = 0.08
+LOWEST_LOG_SHARPNESS, HIGHEST_LOG_SHARPNESS = -1.0, 5.0
+LOWEST_LOG_ODDS = -6.0  # code 0 means no evidence at all
+
+# Steady noise rarely exceeds four times its tracked minimum for a whole step. Cells below that
+# must count for nothing, as a fan's faint evidence would add up over cells and steps.
+NOISE_GATE = f32(6.0)
+
+
+@cache
+def network() -> tuple[np.ndarray, np.ndarray]:
+    """The hidden and the output layer, each with its bias in the last column."""
+    layers = json.loads(WEIGHTS_FILE.read_text(encoding="utf-8"))
+    return np.array(layers["hidden"], np.float32), np.array(layers["output"], np.float32)
+
+
+@kernel
+def describe_cells(
+    weights: np.ndarray,
+    energy: np.ndarray,
+    principal: np.ndarray,
+    power: np.ndarray,
+    noise: np.ndarray,
+    past: np.ndarray,
+    vectors: np.ndarray,
+    last_vectors: np.ndarray,
+    features: np.ndarray,
+) -> None:
+    """Fill the changing rows of `features` (FEATURES, CELLS), and update `past` (2, CELLS)."""
+    onset, strongest = np.zeros(CELLS + 2 * NEARBY, np.float32), np.zeros(CELLS, np.float32)
+    for t in range(FRAMES):
+        for c in range(CELLS):
+            onset[NEARBY + c] += weights[t, c] / f32(FRAMES)
+            strongest[c] = max(strongest[c], weights[t, c])
+    overall = ZERO
+    for c in range(CELLS):
+        overall += onset[NEARBY + c] / f32(CELLS)
+        nearby = ZERO
+        for offset in range(2 * NEARBY + 1):
+            nearby += onset[c + offset]
+        features[1, c] = np.sqrt(nearby / f32(2 * NEARBY + 1))
+    for c in range(CELLS):
+        features[0, c] = np.sqrt(onset[NEARBY + c])
+        features[2, c] = np.sqrt(overall)
+        features[3, c] = strongest[c]
+        features[4, c] = fast_log(max(ONE - principal[c] / energy[c], ZERO) + f32(2e-3))
+        per_mic = energy[c] / (onset[NEARBY + c] * f32(FRAMES * len(vectors)))
+        features[5, c] = fast_log(per_mic + f32(1e-2))
+    for c in range(CELLS):
+        features[6, c] = fast_log(min(power[c] / noise[c], f32(1e3)) + ONE)
+        features[7, c] = fast_log(min(power[c] / past[0, c], f32(1e3)) + f32(1e-1))
+        features[8, c] = fast_log(min(power[c] / past[1, c], f32(1e3)) + f32(1e-2))
+        past[0, c] = power[c]
+        past[1, c] = max(RECENT_PEAK_DECAY * past[1, c], power[c], TINY)
+    for row, shift in ((9, 1), (10, 2)):
+        unlike = _unlikeness(vectors, vectors, shift)
+        for c in range(CELLS):
+            below = unlike[c - shift if c >= shift else c]
+            above = unlike[c if c < CELLS - shift else c - shift]
+            features[row, c] = HALF * (below + above)
+    unlike = _unlikeness(vectors, last_vectors, 0)
+    for c in range(CELLS):
+        features[11, c] = unlike[c]
+
+
+@kernel
+def _unlikeness(vectors: np.ndarray, others: np.ndarray, shift: int) -> np.ndarray:
+    """Log of the squared sine between each cell's vector and that of `others`, `shift` higher."""
+    re, im = np.zeros(CELLS, np.float32), np.zeros(CELLS, np.float32)
+    for m in range(len(vectors)):
+        other_re, other_im = others[m, 0, shift:], others[m, 1, shift:]
+        for c in range(len(other_re)):
+            re[c] += vectors[m, 0, c] * other_re[c] + vectors[m, 1, c] * other_im[c]
+            im[c] += vectors[m, 0, c] * other_im[c] - vectors[m, 1, c] * other_re[c]
+    for c in range(CELLS):
+        re[c] = fast_log(f32(1.005) - re[c] * re[c] - im[c] * im[c])
+    return re
+
+
+@kernel
+def judge_cells(
+    features: np.ndarray,
+    audible: np.ndarray,
+    hidden: np.ndarray,
+    output: np.ndarray,
+    codes: np.ndarray,
+) -> None:
+    """Fill `codes`, uint8 (2, CELLS), with each cell's sharpness and odds."""
+    logs, unit = np.empty((2, CELLS), np.float32), np.empty(CELLS, np.float32)
+    logs[0], logs[1] = output[0, -1], output[1, -1]
+    for h in range(len(hidden)):
+        unit[:] = hidden[h, -1]
+        for f in range(len(features)):
+            weight = hidden[h, f]
+            for c in range(CELLS):
+                unit[c] += weight * features[f, c]
+        to_sharpness, to_odds = output[0, h], output[1, h]
+        for c in range(CELLS):
+            logs[0, c] += to_sharpness * max(unit[c], ZERO)
+            logs[1, c] += to_odds * max(unit[c], ZERO)
+    for c in range(CELLS):
+        sharpness = min(logs[0, c], f32(HIGHEST_LOG_SHARPNESS)) - f32(LOWEST_LOG_SHARPNESS)
+        odds = min((logs[1, c] - f32(LOWEST_LOG_ODDS)) / f32(LOG_UNIT), f32(255))
+        codes[0, c] = np.uint8(max(sharpness / f32(LOG_UNIT), ZERO) + HALF)
+        codes[1, c] = np.uint8(max(odds, ZERO) + HALF if audible[c] else ZERO)

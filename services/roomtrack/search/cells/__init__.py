@@ -1,0 +1,1 @@
+"""The default localiser: the arrays' evidence, joined cell by cell."""

@@ -1,0 +1,65 @@
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, cast
+
+import click
+
+from roomtrack_cli.options import (
+    PATH,
+    method_options,
+    room_argument,
+    rows_output_option,
+    seed_option,
+)
+from roomtrack_cli.progress import audio_progress
+
+
+@click.command()
+@room_argument
+@rows_output_option
+@method_options
+@seed_option
+@click.option("--plot", type=PATH, help="Draw the paths and who spoke when (.png, .svg or .pdf).")
+@click.option(
+    "--ray",
+    metavar="ADDRESS",
+    help='Search on Ray: HOST:PORT of a cluster, or "local" to start one here.',
+)
+def command(
+    room_file: Path,
+    output: Path | None,
+    method: str | None,
+    settings: dict[str, Any],
+    seed: int,
+    plot: Path | None,
+    ray: str | None,
+) -> None:
+    """Find every talker's path in the recordings that ROOM names."""
+    from collections.abc import Iterable
+
+    from roomtrack.messages import Track
+    from roomtrack.methods.recipe import choose_recipe
+    from roomtrack.recordings import track
+    from roomtrack.results.plot import Picture, check_picture_path
+    from roomtrack.results.summary import Summary
+    from roomtrack.results.writer import write_rows
+    from roomtrack.room.file import load_room
+
+    room = load_room(room_file)
+    name = choose_recipe(room, method, settings, "positions").name
+    if plot:
+        check_picture_path(plot)
+    summary, picture = Summary(), Picture(room)
+    with ExitStack() as stack:
+        pool = None
+        if ray:
+            from roomtrack_cluster.pool import RayPool
+
+            pool = stack.enter_context(RayPool(ray))
+        progress = stack.enter_context(audio_progress("tracking"))
+        rows = track(room, method=name, settings=settings, seed=seed, pool=pool, progress=progress)
+        tracks = summary.watch(cast(Iterable[Track], rows))
+        write_rows(picture.watch(tracks) if plot else tracks, output, "positions")
+    if plot:
+        picture.save(plot)
+    click.echo(summary.text(), err=True)
