@@ -1,8 +1,8 @@
 """The largest input that is accepted. Anything larger is refused before it is loaded."""
 
-MAX_ARRAYS = 32
+MAX_ARRAYS = 128
 MAX_MICS = 64  # in one array
-MAX_ROOM_MICS = 512
+MAX_ROOM_MICS = 1024
 MAX_ROOM_SIDE = 60.0  # m; no ceiling is this few centimetres high
 MIN_ROOM_SIDE = 0.5  # m
 MAX_NAME_LENGTH = 64

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from roomtrack.audio.lineup import LinedUp
 from roomtrack.audio.reader import Recording
 from roomtrack.messages import Row
 from roomtrack.methods.recipe import choose_recipe
@@ -31,18 +32,14 @@ def track(
     room = room if isinstance(room, Room) else load_room(room)
     choose_recipe(room, method, settings)  # a bad setting is reported before any audio is read
     with ExitStack() as stack:
-        unread = {array.name: stack.enter_context(Recording(array)) for array in room.arrays}
-        rates = {name: recording.rate for name, recording in unread.items()}
-        total = max(recording.frames / recording.rate for recording in unread.values())
+        recordings = {array.name: stack.enter_context(Recording(array)) for array in room.arrays}
+        rates = {name: recording.rate for name, recording in recordings.items()}
         pipeline = Pipeline(room, rates, method=method, settings=settings, seed=seed, pool=pool)
-        seconds = 0
-        while unread:
-            blocks = {name: recording.read(recording.rate) for name, recording in unread.items()}
+        lined_up = LinedUp(room, list(recordings.values()))
+        for second, blocks in enumerate(lined_up, start=1):
             yield from pipeline.push(blocks)
             for name, block in blocks.items():
                 if len(block) < rates[name]:
-                    del unread[name]
                     yield from pipeline.finish(name)
-            seconds += 1
             if progress:
-                progress(min(seconds, total), total)
+                progress(min(second, lined_up.seconds), lined_up.seconds)
