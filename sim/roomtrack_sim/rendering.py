@@ -1,12 +1,15 @@
 """From a scene and a seed to each array's audio and the truth."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import soxr
 
+from roomtrack.errors import InputError
 from roomtrack.messages import RATE
 from roomtrack.results.trajectory import Trajectory
+from roomtrack_sim.filters import without_rumble
+from roomtrack_sim.images import LEAD
 from roomtrack_sim.paths import draw_paths, patterns
 from roomtrack_sim.propagation import Source, add_heard, knot_times
 from roomtrack_sim.reverberation import shoebox
@@ -73,6 +76,23 @@ def render(scene: Scene, seed: int = 0, sounds: Sounds | None = None) -> Simulat
         sound *= HIGHEST_PEAK / max(peak, HIGHEST_PEAK)
     rates = {name: table.rate for name, table in zip(audio, scene.arrays, strict=True)}
     return Simulation(room, audio, rates, truth)
+
+
+def impulse_responses(scene: Scene, position: Sequence[float]) -> dict[str, np.ndarray]:
+    """By array, the (samples, mics) at 16 kHz from an omnidirectional source, as rendered.
+
+    They start at the moment of emission, and the direct sound has unit gain at 1 m.
+    """
+    source = np.array(position, float)
+    if source.shape != (3,) or not ((source >= 0) & (source <= scene.room.size)).all():
+        raise InputError(f"{scene.source}: {source.tolist()} is not an [x, y, z] in the room.")
+    walls = shoebox(scene.room.size, scene.room.t60, scene.room.speed_of_sound)
+    return {
+        array.name: np.column_stack(
+            [without_rumble(response)[LEAD:] for response in walls.responses(source, array.mics)]
+        )
+        for array in scene.layout_room().arrays
+    }
 
 
 def _speeches(

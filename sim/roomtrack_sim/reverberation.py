@@ -1,5 +1,6 @@
 """Walls that give a room the reverberation time asked for."""
 
+import logging
 from dataclasses import replace
 from functools import lru_cache
 
@@ -8,6 +9,8 @@ import numpy as np
 from roomtrack.messages import RATE
 from roomtrack_sim.filters import without_rumble
 from roomtrack_sim.images import Shoebox
+
+log = logging.getLogger(__name__)
 
 # Source and microphone, as shares of the room's size, away from its planes of symmetry.
 PROBES = np.array(
@@ -44,7 +47,14 @@ def shoebox(size: tuple[float, float, float], t60: float, speed_of_sound: float)
         if abs(ratio - 1) < TOLERANCE:
             break
         loss *= np.clip(ratio, 0.7, 1.5)
-    return min(tried, key=lambda each: each[0])[1]
+    error, room = min(tried, key=lambda each: each[0])
+    if error > 0.1:
+        log.warning(
+            "a room of size %s cannot be given a T60 as short as %g s; it is %.0f%% off. "
+            "Use 0 for no reflections.",
+            *(list(size), t60, 100 * error),
+        )
+    return room
 
 
 def measure_t60(response: np.ndarray) -> float:
