@@ -1,0 +1,64 @@
+"""The figures of Zhong and Hopgood 2015 and of Antonacci et al. 2007, for one run.
+
+Both work in the floor plane, without a gate, and allow no grace when a talker starts or stops.
+A figure that is undefined is NaN.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from roomtrack.results.trajectory import Trajectories
+from roomtrack.scoring.instants import Instant, instants
+
+
+def zhong_figures(truth: Trajectories, tracks: Trajectories) -> dict[str, float]:
+    """Eq. 41 to 44, with the mean over runs at one instant taken over this run's instants."""
+    seen = list(instants(truth, tracks, 0, 0))
+    surplus = [len(instant.tracks) - len(instant.talkers) for instant in seen]
+    deviations = [
+        np.sqrt(_squared_errors(instant).mean())
+        for instant in seen
+        if len(instant.tracks) == len(instant.talkers) > 0
+    ]
+    return {
+        "right_count": _mean([extra == 0 for extra in surplus]),
+        "cardinality_error": _mean([extra**2 for extra in surplus]) ** 0.5,
+        "deviation": _mean(deviations),
+    }
+
+
+def antonacci_figures(truth: Trajectories, tracks: Trajectories) -> dict[str, float]:
+    """The RMS error of §5, and the share of talker instants that had a track to score.
+
+    A talker counts from its first word on, and silent tracks count too: the paper scores the
+    extrapolation through pauses.
+    """
+    begun = {
+        name: replace(path, active=np.logical_or.accumulate(path.active))
+        for name, path in truth.items()
+    }
+    known = {name: replace(path, active=np.ones_like(path.active)) for name, path in tracks.items()}
+    seen = list(instants(begun, known, 0, 0))
+    errors = [error for instant in seen for error in _squared_errors(instant)]
+    wanted = sum(len(instant.talkers) for instant in seen)
+    return {
+        "rms_error": _mean(errors) ** 0.5,
+        "coverage": len(errors) / wanted if wanted else np.nan,
+    }
+
+
+def _squared_errors(instant: Instant) -> np.ndarray:
+    """Of the pairing of talkers and tracks that makes their sum least."""
+    talkers, tracks = (
+        np.reshape(list(side.values()), (-1, 3))[:, :2]
+        for side in (instant.talkers, instant.tracks)
+    )
+    squares = np.square(talkers[:, None] - tracks).sum(axis=2)
+    return np.asarray(squares[linear_sum_assignment(squares)])
+
+
+def _mean(values: Sequence[float]) -> float:
+    return float(np.mean(values)) if values else np.nan
