@@ -1,7 +1,7 @@
 """One direction and confidence per frequency band and step (Janssen 2018, §3.1 and §3.2)."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -20,6 +20,18 @@ MOST_WAVELENGTHS = 6.0  # across the array; beyond that a talker's wave is not p
 DEAD_SHARE, HEALTH_SECONDS = 0.02, 0.5  # of the median microphone's recent power
 ONSET_EXPONENT = 0.3
 AZIMUTH_UNIT_DEG = 360 / 256
+AZIMUTHS_DEG = AZIMUTH_UNIT_DEG * np.arange(256)  # what a vote can say
+
+# Table 4.1. The noise gate is ours.
+PAPER_VOTES: dict[str, Any] = {
+    "band_bins": 1,
+    "low_hz": 250,
+    "elevation": False,
+    "hop": 256,
+    "frames_per_step": 1,
+    "smoothing": 0.5,
+    "echo_gate": 0,
+}
 
 
 class VoteSettings(Settings):

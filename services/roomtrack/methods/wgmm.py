@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
-from roomtrack.frontend.votes import Bands, VoteFrontEnd, VoteSettings
+from roomtrack.frontend.votes import PAPER_VOTES, Bands, VoteFrontEnd, VoteSettings
 from roomtrack.messages import RATE
 from roomtrack.methods.base import Method
 from roomtrack.roles import Context
@@ -15,20 +15,11 @@ from roomtrack.tracking.directions.aliasing import Aliasing
 from roomtrack.tracking.directions.evidence import EvidenceMixture, EvidenceSettings
 from roomtrack.tracking.directions.janssen import WrappedMixture
 from roomtrack.tracking.directions.rows import DirectionRows
+from roomtrack.tracking.directions.spread import VoteSpread
 from roomtrack.tracking.directions.wrapped import Mixture
 
-# Table 4.1. The noise gate is ours.
-PAPER_FRONT_END: dict[str, Any] = {
-    "band_bins": 1,
-    "low_hz": 250,
-    "elevation": False,
-    "hop": 256,
-    "frames_per_step": 1,
-    "smoothing": 0.5,
-    "echo_gate": 0,
-}
 # Tables 4.2 and A.2, with the first time to live in frames of 16 ms and the greatest in seconds.
-_PAPER = {**PAPER_FRONT_END, "rules": "janssen", "overlap_deg": 40, "min_weight": 0.01}
+_PAPER = {**PAPER_VOTES, "rules": "janssen", "overlap_deg": 40, "min_weight": 0.01}
 _BROADBAND = _PAPER | {
     "broadband": True,
     "buffer_steps": 16,
@@ -86,13 +77,12 @@ def _estimator(room: Room, settings: WgmmSettings, _context: Context) -> Directi
     step = settings.step_samples() / RATE
 
     def mixture(array: MicArray) -> Mixture:
-        aliasing = None
-        if settings.alias_deg and not settings.broadband:
-            aliasing = Aliasing(Bands.of(room, array, settings), settings.alias_deg)
-        if settings.rules == "janssen":
-            return WrappedMixture(settings, step, aliasing)
-        one_sided = view_of(room, array).shape in ("line", "upright")
-        return EvidenceMixture(settings, step, aliasing, 180 if one_sided else 360)
+        bands = Bands.of(room, array, settings)
+        if settings.rules == "evidence":
+            return EvidenceMixture(settings, step, VoteSpread(bands), view_of(room, array))
+        corrects = settings.alias_deg and not settings.broadband
+        aliasing = Aliasing(bands, settings.alias_deg) if corrects else None
+        return WrappedMixture(settings, step, aliasing)
 
     return DirectionRows(room, step, mixture)
 

@@ -28,6 +28,11 @@ def angles_deg(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
+def wrapped(degrees: np.ndarray | float) -> np.ndarray:
+    """The same angle, from −180 to 180."""
+    return (np.asarray(degrees) + 180) % 360 - 180
+
+
 @dataclass(frozen=True, eq=False)
 class View:
     """A line or a flat array hears a direction and its image in a mirror plane alike."""

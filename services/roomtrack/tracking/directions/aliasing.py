@@ -6,19 +6,20 @@ from functools import lru_cache
 
 import numpy as np
 
-from roomtrack.frontend.votes import AZIMUTH_UNIT_DEG, Bands, Votes
-from roomtrack.room.view import unit_vectors
-from roomtrack.tracking.directions.wrapped import Talker, wrapped
+from roomtrack.frontend.votes import AZIMUTH_UNIT_DEG, AZIMUTHS_DEG, Bands, Votes
+from roomtrack.room.view import unit_vectors, wrapped
+from roomtrack.tracking.directions.wrapped import Talker
 
 LOBE_POWER = 0.6  # of the main lobe's; the paper asks only for "sufficient" prominence
 AZIMUTH_STEP_DEG, ELEVATION_STEP_DEG = 2, 15  # talkers this close share one table of lobes
-_AZIMUTHS = np.arange(256) * AZIMUTH_UNIT_DEG
 
 
 class Aliasing:
     def __init__(self, bands: Bands, reach_deg: float) -> None:
         self._offsets, self._frequencies = bands.offsets, bands.frequencies.mean(axis=1)
-        self._near = (np.abs(wrapped(_AZIMUTHS[:, None] - _AZIMUTHS)) < reach_deg).astype("f4")
+        self._near = (np.abs(wrapped(AZIMUTHS_DEG[:, None] - AZIMUTHS_DEG)) < reach_deg).astype(
+            "f4"
+        )
         self._near_lobes = lru_cache(maxsize=256)(self._find_lobes)
 
     def corrected(self, votes: Votes, talkers: Sequence[Talker]) -> Votes:
@@ -38,7 +39,7 @@ class Aliasing:
 
     def _find_lobes(self, azimuth: float, elevation: float) -> np.ndarray:
         """(bands, azimuth codes): whether a grating lobe of eq. 2.23 is within reach."""
-        apart = unit_vectors(_AZIMUTHS, elevation) - unit_vectors(azimuth, elevation)
+        apart = unit_vectors(AZIMUTHS_DEG, elevation) - unit_vectors(azimuth, elevation)
         cycles = (self._frequencies[:, None, None] * (self._offsets @ apart.T)).astype("f4")
         phase = 2 * np.pi * cycles
         power = np.cos(phase).mean(axis=1) ** 2 + np.sin(phase).mean(axis=1) ** 2

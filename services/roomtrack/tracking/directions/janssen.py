@@ -6,40 +6,30 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from roomtrack.frontend.votes import Votes
-from roomtrack.settings import Settings
+from roomtrack.frontend.votes import AZIMUTHS_DEG, Votes
+from roomtrack.room.view import wrapped
 from roomtrack.tracking.directions.aliasing import Aliasing
 from roomtrack.tracking.directions.wrapped import (
+    LifeSettings,
     Talker,
     offsets_from,
     overshadowed,
     responsibilities,
-    wrapped,
     wrapped_normal,
 )
 
 BIRTH_WEIGHT = 0.1  # π_add, which the paper leaves open
-CANDIDATES_DEG = np.arange(0.0, 360.0, 2.0)
 
 
-class MixtureSettings(Settings):
+class MixtureSettings(LifeSettings):
     sigma_deg: float = Field(7, ge=1, le=30, description="Width of every class (σ_const).")
     floor: float = Field(
         0.002, ge=1e-9, le=1, description="Density of the floor class, per degree (p_floor)."
     )
     min_weight: float = Field(0.02, ge=1e-6, le=0.5, description="Least mixing coefficient.")
-    overlap_deg: float = Field(
-        14, ge=0, le=180, description="The less active of two classes this close is frozen."
-    )
     alias_deg: float = Field(
         8, ge=0, le=45, description="A vote this near a grating lobe is corrected; 0 is off."
     )
-    first_life: float = Field(0.8, gt=0, le=3600, description="A new class's time to live, in s.")
-    life_gain: float = Field(
-        15, ge=0, le=1000, description="Seconds to live gained for each second heard."
-    )
-    longest_life: float = Field(20, gt=0, le=3600, description="Greatest time to live, in s.")
-    max_talkers: int = Field(10, ge=1, le=32, description="Most classes for one array.")
     buffer_steps: int = Field(
         1, ge=1, le=64, description="Janssen's rules: steps whose votes are fitted together."
     )
@@ -85,7 +75,7 @@ class WrappedMixture:
             talker.note_weight(weight, self._step)
             talker.note_elevations(votes.elevations_deg, trusted[newest])
         self._talkers = [
-            talker for talker in self._talkers if lives_on(talker, settings, self._step)
+            talker for talker in self._talkers if talker.lives_on(settings, self._step)
         ]
         for talker in overshadowed(self._talkers, settings.overlap_deg):
             talker.weight = settings.min_weight
@@ -107,11 +97,11 @@ class WrappedMixture:
             return
         unexplained = 1 - self._expect(azimuths)[1].sum(axis=0)
         if settings.birth_at == "peak":
-            offsets = wrapped(azimuths - CANDIDATES_DEG[:, None])
+            offsets = wrapped(azimuths - AZIMUTHS_DEG[:, None])
             peak = (
                 wrapped_normal(offsets, settings.sigma_deg) @ (unexplained * confidences)
             ).argmax()
-            nearest = np.abs(offsets_from(self._talkers, CANDIDATES_DEG[peak : peak + 1]))
+            nearest = np.abs(offsets_from(self._talkers, AZIMUTHS_DEG[peak : peak + 1]))
             if (nearest < 2 * settings.sigma_deg).any():
                 return
             unexplained *= np.abs(offsets[peak]) < settings.sigma_deg
@@ -119,10 +109,3 @@ class WrappedMixture:
             mean = (unexplained * confidences) @ np.exp(1j * np.radians(azimuths))
             azimuth = float(np.angle(mean, deg=True)) % 360
             self._talkers.append(Talker(azimuth, BIRTH_WEIGHT, settings.first_life))
-
-
-def lives_on(talker: Talker, settings: MixtureSettings, step: float) -> bool:
-    """Advance the time to live (eq. 3.32 and 3.33)."""
-    talker.time_to_live += step * (settings.life_gain if talker.excited else -1)
-    talker.time_to_live = min(talker.time_to_live, settings.longest_life)
-    return talker.time_to_live > 0

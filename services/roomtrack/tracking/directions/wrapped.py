@@ -6,11 +6,26 @@ from itertools import combinations
 from typing import Protocol
 
 import numpy as np
+from pydantic import Field
 
 from roomtrack.frontend.votes import Votes
+from roomtrack.room.view import wrapped
+from roomtrack.settings import Settings
 
 ACTIVITY_SECONDS = 0.5  # B_overlap, which the paper leaves open
 ELEVATION_VOTES = 150.0  # the confidence that a talker's elevation is averaged over
+
+
+class LifeSettings(Settings):
+    first_life: float = Field(0.8, gt=0, le=3600, description="A new class's time to live, in s.")
+    life_gain: float = Field(
+        15, ge=0, le=1000, description="Seconds to live gained for each second heard."
+    )
+    longest_life: float = Field(20, gt=0, le=3600, description="Greatest time to live, in s.")
+    max_talkers: int = Field(10, ge=1, le=32, description="Most classes for one array.")
+    overlap_deg: float = Field(
+        8, ge=0, le=180, description="The less active of two classes this close is frozen."
+    )
 
 
 @dataclass(eq=False)
@@ -24,6 +39,12 @@ class Talker:
     elevation_votes: float = 0.0
     activity: float = 0.0  # the recent mean of its weight
     excited: bool = True  # heard in this step
+
+    def lives_on(self, settings: LifeSettings, step: float) -> bool:
+        """Advance the time to live (eq. 3.32 and 3.33)."""
+        self.time_to_live += step * (settings.life_gain if self.excited else -1)
+        self.time_to_live = min(self.time_to_live, settings.longest_life)
+        return self.time_to_live > 0
 
     def note_weight(self, weight: float, step: float) -> None:
         self.activity += (weight - self.activity) * step / ACTIVITY_SECONDS
@@ -41,11 +62,6 @@ class Talker:
 class Mixture(Protocol):
     def update(self, votes: Votes) -> Sequence[Talker]:
         """Advance one step. A talker stays the same object for as long as it lives."""
-
-
-def wrapped(degrees: np.ndarray | float) -> np.ndarray:
-    """The same angle, from −180 to 180."""
-    return (np.asarray(degrees) + 180) % 360 - 180
 
 
 def wrapped_normal(offsets: np.ndarray, sigma: np.ndarray | float) -> np.ndarray:

@@ -1,0 +1,111 @@
+"""Janssen's figures for direction tracks (2018, §4.2.2)."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from roomtrack.messages import Direction, Row
+from roomtrack.results.trajectory import Trajectories, Trajectory
+from roomtrack.room.model import MicArray, Room
+from roomtrack.room.view import angles_deg, wrapped
+
+OVERLAP_DEG = 35.0
+FRAME = 0.016  # s
+
+
+def janssen_figures(truth: Trajectories, rows: Iterable[Row], room: Room) -> dict[str, float]:
+    """Compare each array's rows with the talkers' true azimuths from its centre.
+
+    Counts and false-positive seconds are sums over the arrays, and the rest are pooled. A talker
+    who is never found lags by all of its speech. A row with a mirror is scored by its nearer side.
+    """
+    tracks: dict[str, dict[int, list[Direction]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        if isinstance(row, Direction):
+            tracks[row.array][row.id].append(row)
+    tally = _Tally()
+    for array in room.arrays:
+        tally.add(array, list(truth.values()), list(tracks[array.name].values()))
+    return {
+        "id_changes": float(tally.id_changes),
+        "completeness": _mean(tally.covered),
+        "active_completeness": _mean(tally.actively_covered),
+        "rmse_deg": float(np.sqrt(_mean(np.square(tally.errors)))),
+        "lag_s": _mean(tally.lags),
+        "interruptions": float(tally.interruptions),
+        "false_positive_s": tally.false_frames * FRAME,
+    }
+
+
+@dataclass
+class _Tally:
+    id_changes: int = 0
+    interruptions: int = 0
+    false_frames: int = 0
+    covered: list[bool] = field(default_factory=list)  # for each frame of each talker's speech
+    actively_covered: list[bool] = field(default_factory=list)
+    errors: list[float] = field(default_factory=list)
+    lags: list[float] = field(default_factory=list)
+
+    def add(
+        self, array: MicArray, talkers: list[Trajectory], tracks: list[list[Direction]]
+    ) -> None:
+        ends = [each.times[-1] for each in talkers] + [rows[-1].time for rows in tracks]
+        times = FRAME * np.arange(1, round(max(ends, default=0) / FRAME) + 1)
+        speaking = np.array([_speaking(each, times) for each in talkers], bool)
+        speaking = speaking.reshape(len(talkers), len(times))
+        azimuths = np.reshape(
+            [angles_deg(each.at(times) - array.centre)[0] for each in talkers], speaking.shape
+        )
+        sampled = np.reshape(
+            [_sampled(rows, times) for rows in tracks], (len(tracks), 3, len(times))
+        )
+        sides, active = sampled[:, :2], sampled[:, 2] == 1
+        # (tracks, talkers, frames), NaN where the track does not exist.
+        errors = np.abs(wrapped(sides[:, :, None] - azimuths)).min(axis=1)
+        overlaps = (errors < OVERLAP_DEG) & speaking
+        alone = _nearest_only(overlaps & (overlaps.sum(axis=0) == 1), errors)
+        assigned = alone.any(axis=2)
+        follows = overlaps & assigned[:, :, None]
+
+        for track in alone:
+            self.id_changes += int(np.count_nonzero(np.diff(np.nonzero(track.T)[1])))
+        self.interruptions += int(np.maximum(assigned.sum(axis=0) - 1, 0).sum())
+        self.false_frames += int(np.isfinite(sides[~assigned.any(axis=1), 0]).sum())
+        self.covered += follows.any(axis=0)[speaking].tolist()
+        self.actively_covered += (follows & active[:, None]).any(axis=0)[speaking].tolist()
+        self.errors += errors[_nearest_only(follows, errors)].tolist()
+        for speech, found in zip(speaking, follows.any(axis=0), strict=True):
+            if found.any():
+                self.lags.append(FRAME * float(found.argmax() - speech.argmax()))
+            elif speech.any():
+                self.lags.append(FRAME * float(speech.sum()))
+
+
+def _speaking(talker: Trajectory, times: np.ndarray) -> np.ndarray:
+    """A truth row tells of the time since the row before."""
+    return np.append(talker.active, False)[np.searchsorted(talker.times, times - 1e-9)]
+
+
+def _sampled(rows: list[Direction], times: np.ndarray) -> np.ndarray:
+    """(3, frames): azimuth, mirror and activity of the latest row; NaN outside the track."""
+    table = np.array(
+        [(row.time, row.azimuth_deg, row.mirror_azimuth_deg, row.active) for row in rows], float
+    )
+    table[:, 2] = np.where(np.isnan(table[:, 2]), table[:, 1], table[:, 2])
+    latest = np.searchsorted(table[:, 0], times + 1e-9) - 1
+    exists = (latest >= 0) & (times < table[-1, 0] + FRAME)
+    return np.where(exists, table[latest, 1:].T, np.nan)
+
+
+def _nearest_only(pairs: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """In each frame, keep of a track's talkers only the nearest."""
+    distances = np.where(pairs, errors, np.inf)
+    nearest = pairs & (distances == distances.min(axis=1, keepdims=True, initial=np.inf))
+    return np.asarray(nearest & (nearest.cumsum(axis=1) == 1))
+
+
+def _mean(values: Sequence[float] | np.ndarray) -> float:
+    return float(np.mean(values)) if len(values) else float("nan")

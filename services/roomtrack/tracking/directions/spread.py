@@ -1,0 +1,37 @@
+"""Where a talker may be, given one band's vote."""
+
+import numpy as np
+
+from roomtrack.frontend.votes import AZIMUTHS_DEG, Bands, Votes
+from roomtrack.room.view import unit_vectors
+
+PHASE_ERROR = 0.12  # rad, at each microphone
+ANGLE_ERROR_DEG = 3.0  # what no aperture removes: echoes close behind the voice, and its motion
+SKIRT_SHARE, SKIRT_WIDTH = 0.4, 2.5
+
+
+class VoteSpread:
+    """The beam pattern (Janssen 2018, eq. 2.23), sharpened into a likelihood over azimuth.
+
+    Near the vote it is a Gaussian, wider at low frequencies and along a line array. It has
+    another peak at each grating lobe, so aliasing is corrected without hard decisions.
+    """
+
+    def __init__(self, bands: Bands) -> None:
+        self._offsets = (bands.offsets - bands.offsets.mean(axis=0)).astype(np.float32)
+        self._angular = (2 * np.pi * bands.frequencies.mean(axis=1)).astype(np.float32)
+        self._horizon = (unit_vectors(AZIMUTHS_DEG, 0.0) @ self._offsets.T).astype(np.float32)
+        phase_per_radian = self._angular * self._horizon.std(axis=1).max()
+        variance = PHASE_ERROR**2 + (phase_per_radian * np.radians(ANGLE_ERROR_DEG)) ** 2
+        self._sharpness = (0.5 / variance).astype(np.float32)
+
+    def ratios(self, votes: Votes) -> np.ndarray:
+        """(votes, azimuths): likelihood ratios against the floor class, so each row averages 1."""
+        own = unit_vectors(votes.azimuths_deg, 0.0).astype(np.float32) @ self._offsets.T
+        scale = (self._angular[votes.bands] * np.cos(np.radians(votes.elevations_deg))).astype("f4")
+        phase = scale[:, None, None] * (self._horizon.T - own[:, :, None])
+        pattern = np.cos(phase).mean(axis=1) ** 2 + np.sin(phase).mean(axis=1) ** 2
+        loss = self._sharpness[votes.bands, None] * (pattern - 1)
+        core, skirt = np.exp(loss), np.exp(loss / SKIRT_WIDTH**2)
+        core *= (1 - SKIRT_SHARE) / core.mean(axis=1, keepdims=True)
+        return np.asarray(core + skirt * (SKIRT_SHARE / skirt.mean(axis=1, keepdims=True)))
