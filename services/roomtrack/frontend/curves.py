@@ -13,7 +13,8 @@ from roomtrack.messages import RATE, Layout, Observation, Slot
 from roomtrack.room.model import MicArray, Room
 from roomtrack.settings import Settings
 
-FULL_SCALE = 32_000  # what a curve's 1 is sent as
+# Eight bits are finer than a PHAT curve's noise. Plain peaks are blunt, and need more.
+CURVE_TYPES = {"phat": "int8", "plain": "int16"}
 
 Step = Annotated[float, Field(ge=0.008, le=0.1, description="Seconds between estimates.")]
 Frame = Annotated[
@@ -60,7 +61,7 @@ class CurveSettings(Settings):
 
 
 class CurveFrontEnd:
-    """Sends `curves`, laid out by `Lags` and scaled to FULL_SCALE, and `voice`, from 0 to 1."""
+    """Sends `curves`, laid out by `Lags` as integers whose full scale is 1, and `voice` (α)."""
 
     def __init__(self, room: Room, array: MicArray, settings: CurveSettings) -> None:
         step, mics = settings.step_samples(), len(array.mics)
@@ -70,22 +71,22 @@ class CurveFrontEnd:
         hop = step // max(1, round(2 * step / self._frame))
         self._spectra = Spectra(mics, self._frame, hop)
         self._band = band_bins(self._frame, settings.low_hz, settings.high_hz)
-        self._weighting = settings.weighting
+        self._weighting, self._type = settings.weighting, CURVE_TYPES[settings.weighting]
         self._lags = Lags.of(array.mics, room.speed_of_sound, settings.high_hz)
         self._recent: deque[np.ndarray] = deque(maxlen=settings.average)
         self._vad = VoiceDetector(mics, step, settings.vad_threshold_db) if settings.vad else None
 
     @property
     def layout(self) -> Layout:
-        return {"curves": Slot("int16", self._lags.lags.shape), "voice": Slot("float32", (1,))}
+        return {"curves": Slot(self._type, self._lags.lags.shape), "voice": Slot("float32", (1,))}
 
     def push(self, block: np.ndarray) -> Observation:
         spectra = self._spectra.push(block)[..., self._band]
         cross = cross_spectra(spectra, self._lags.pairs, self._weighting)
         self._recent.append(self._lags.curves(cross, self._frame, self._band))
-        curves = np.nan_to_num(np.mean(self._recent, axis=0))
+        curves = np.nan_to_num(np.mean(self._recent, axis=0)).clip(-1, 1)
         voice = self._vad.push(block) if self._vad else 1.0
         return {
-            "curves": np.rint(FULL_SCALE * curves).astype(np.int16),
+            "curves": np.rint(np.iinfo(self._type).max * curves).astype(self._type),
             "voice": np.nan_to_num(np.array([voice], np.float32)),
         }

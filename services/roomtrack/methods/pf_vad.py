@@ -12,7 +12,7 @@ from math import exp
 import numpy as np
 from pydantic import Field
 
-from roomtrack.frontend.curves import Average, CurveFrontEnd, Frame, HighHz, Step
+from roomtrack.frontend.curves import Average, CurveFrontEnd, Step
 from roomtrack.messages import Observation, Track
 from roomtrack.methods.base import Method
 from roomtrack.methods.srp.common import RoomSettings, floor_map, voice_activity
@@ -33,10 +33,8 @@ LEAST_LIKELIHOOD = 1e-6  # of one array, so that none has a veto
 
 
 class PfVadSettings(MotionSettings, RoomSettings):
-    step: Step = 0.016
-    frame: Frame = 0.032
+    step: Step = 0.02
     average: Average = 1
-    high_hz: HighHz = 3000.0
     particles: int = Field(75, ge=2, le=100_000, description="N: number of particles.")
     resample_below: float = Field(
         0.75, ge=0, le=1, description="N_thr / N: effective share at which to resample."

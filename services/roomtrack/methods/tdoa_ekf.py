@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from pydantic import Field
 
-from roomtrack.frontend.curves import FULL_SCALE, CurveFrontEnd
+from roomtrack.frontend.curves import CurveFrontEnd
 from roomtrack.messages import Observation, Track
 from roomtrack.methods.base import Method
 from roomtrack.methods.srp.common import HUGHES, RoomSettings, voice_activity
@@ -47,7 +47,8 @@ class EkfEstimator:
         self._talker.advance()
         if voice_activity(observations) > 0:
             self._frames += 1
-            delays, heights = self._pairs.lags.peaks(self._pairs.gather(observations) / FULL_SCALE)
+            curves = self._pairs.gather(observations)
+            delays, heights = self._pairs.lags.peaks(curves / np.iinfo(curves.dtype).max)
             usable = heights >= self._settings.min_peak
             if usable.sum() >= FEWEST_PAIRS and not self._update(delays, usable):
                 self._talker.reject(lambda: self._restart(delays, usable))

@@ -15,9 +15,6 @@ FLAT = 1e-6  # an objective that varies less than this over the first sample has
 Budget = Annotated[
     int, Field(ge=100, le=2_000_000, description="Most evaluations of the SRP in a frame.")
 ]
-PersonalSpace = Annotated[
-    float, Field(ge=0.05, le=5, description="Metres on the floor within which two peaks are one.")
-]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,32 +1,30 @@
-"""Locust Swarms: one swarm after another, each repelled by the peaks so far (Hughes §6.1.3, §6.2)."""
+"""Locust Swarms: swarm after swarm, each repelled by the peaks so far (Hughes §6.1.3, §6.2)."""
 
 import numpy as np
 from pydantic import Field
 
 from roomtrack.search.base import (
-    NO_PEAKS,
     Budget,
     Peaks,
-    PersonalSpace,
     Request,
     floor_distances,
-    highest,
     is_flat,
 )
 from roomtrack.search.flight import Iterations, Particles, Patience, Repulsion
 from roomtrack.search.objective import Objective
 from roomtrack.search.pso import InertialSwarm, converge
+from roomtrack.search.several import SeveralPeaks
 
 RIM = 1.1  # a best this close to the edge of another peak's space lies on that peak's flank
 
 
-class LocustSwarms(InertialSwarm):
+class LocustSwarms(SeveralPeaks, InertialSwarm):
     budget: Budget = 60_000
     particles: Particles = 15
     iterations: Iterations = 150
-    patience: Patience = 30
+    patience: Patience = 20
     scouts: int = Field(
-        1000, ge=2, le=100_000, description="R: points tried, of which the best start a swarm."
+        500, ge=2, le=100_000, description="R: points tried, of which the best start a swarm."
     )
     scout_gap: float = Field(
         0.01, ge=0, le=1, description="g: least offset of a scout, as a share of the room."
@@ -38,14 +36,13 @@ class LocustSwarms(InertialSwarm):
         0.1, ge=0, le=5, description="v: first velocity, as a share of the offset (eq. 6.11)."
     )
     repulsion: Repulsion = 0.025
-    personal_space: PersonalSpace = 0.5
 
-    def find(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
+    def candidates(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
         arena, rules, space = self.arena(request), self.rules(), float(self.personal_space)
         end = objective.evaluations + request.budget
         found, heights = np.zeros((0, 3)), []
-        while len(found) < request.count and objective.evaluations < end:
-            count = min(self.scouts, max((end - objective.evaluations) // 2, 1))
+        while len(found) < request.count and objective.evaluations + 2 <= end:
+            count = min(self.scouts, (end - objective.evaluations) // 2)
             scouts, velocities = self._scouts(request, found, count, rng)
             powers = objective.at(scouts)
             if is_flat(powers):
@@ -59,7 +56,8 @@ class LocustSwarms(InertialSwarm):
             on_flank = (floor_distances(place[None], found) < RIM * space).any()
             found = np.vstack([found, place])
             heights.append(-np.inf if on_flank else power)
-        return highest(found, np.array(heights), request.count) if heights else NO_PEAKS
+            objective = self.explained(objective, place)
+        return Peaks(found, np.array(heights))
 
     def _scouts(
         self, request: Request, found: np.ndarray, count: int, rng: np.random.Generator

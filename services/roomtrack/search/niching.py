@@ -4,14 +4,10 @@ import numpy as np
 from pydantic import Field
 
 from roomtrack.search.base import (
-    NO_PEAKS,
     Budget,
     Peaks,
-    PersonalSpace,
     Request,
     floor_distances,
-    highest,
-    is_flat,
 )
 from roomtrack.search.flight import (
     IMPROVEMENT,
@@ -19,11 +15,11 @@ from roomtrack.search.flight import (
     Particles,
     Patience,
     Repulsion,
-    SwarmSearch,
     fly,
     repel,
 )
 from roomtrack.search.objective import Objective
+from roomtrack.search.several import SeveralPeaks
 
 INERTIA, PULL = 0.6, 1.7  # Trelea's first set
 HISTORY = 3  # e_σ: iterations over which a particle's power must hold still
@@ -34,7 +30,7 @@ NEAR_KNOWN = 3  # particles that start beside each known talker (§6.2.1)
 MAIN = -1
 
 
-class NichingSwarm(SwarmSearch):
+class NichingSwarm(SeveralPeaks):
     budget: Budget = 20_000
     particles: Particles = 100
     iterations: Iterations = 60
@@ -50,16 +46,13 @@ class NichingSwarm(SwarmSearch):
         0.3, ge=0, le=100, description="m_t: only sub-swarms smaller than this merge, in metres."
     )
     repulsion: Repulsion = 0.025
-    personal_space: PersonalSpace = 0.5
 
-    def find(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
+    def candidates(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
         end = objective.evaluations + request.budget
         positions = request.uniform(min(self.particles, request.budget), rng)
         near = np.tile(request.known, (NEAR_KNOWN, 1))[: len(positions) // 2]
         positions[: len(near)] = np.clip(rng.normal(near, 0.1), request.low, request.high)
         powers = objective.at(positions)
-        if is_flat(powers):
-            return NO_PEAKS
         arena, steady = self.arena(request), self.niche_below * powers.var()
         niches = _Niches(positions, self.random_velocities(len(positions), rng), powers)
         for iteration in range(self.iterations):
@@ -75,8 +68,7 @@ class NichingSwarm(SwarmSearch):
             if iteration >= HISTORY - 1:
                 niches.partition(steady)
         leaders = niches.leaders(niches.leader != MAIN)
-        peaks = niches.bests[leaders], niches.best_powers[leaders]
-        return highest(*peaks, request.count, self.personal_space)
+        return Peaks(niches.bests[leaders], niches.best_powers[leaders])
 
 
 class _Niches:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from roomtrack.frontend.curves import FULL_SCALE
 from roomtrack.frontend.gcc import Lags
 from roomtrack.jit import kernel
 from roomtrack.messages import Observation
@@ -41,11 +40,11 @@ class Pairs:
         return cls(mics, lags, np.cumsum([0] + [len(e.pairs) for e in each]), room.speed_of_sound)
 
     def gather(self, observations: Sequence[Observation | None]) -> np.ndarray:
-        """The flat int16 curves of one step, zero for the arrays that sent none."""
+        """The flat integer curves of one step, zero for the arrays that sent none."""
         sizes = np.add.reduceat(self.lags.lengths, self.ends[:-1])
         return np.concatenate(
             [
-                np.zeros(size, np.int16) if heard is None else heard["curves"]
+                np.zeros(size, np.int8) if heard is None else heard["curves"]
                 for heard, size in zip(observations, sizes, strict=True)
             ]
         )
@@ -60,6 +59,7 @@ class Objective(NamedTuple):
     mics: np.ndarray  # (mics, 3), float32
     pairs: np.ndarray  # (pairs, 2)
     zeros: np.ndarray  # (pairs,), where each pair's zero delay is in `table`
+    reach: np.ndarray  # (pairs,), entries on each side of that
     table: np.ndarray  # float32, the curves, finely interpolated
     entries_per_metre: float
     tally: np.ndarray  # (1,), evaluations so far
@@ -70,12 +70,13 @@ class Objective(NamedTuple):
         lags = pairs.lags
         live = np.logical_or.reduceat(curves != 0, np.cumsum(lags.lengths) - lags.lengths)
         factor = int(np.clip(CACHED_ENTRIES // len(curves), 2, 16))
-        taps = _FILTERS[factor] / np.float32(FULL_SCALE * max(live.sum(), 1))
+        taps = _FILTERS[factor] / np.float32(np.iinfo(curves.dtype).max * max(live.sum(), 1))
         table = sliding_window_view(curves, TAPS).astype(np.float32) @ taps
         return cls(
             pairs.mics.astype(np.float32),
             lags.pairs[live],
             (lags.zeros[live] - (TAPS // 2 - 1)) * factor,
+            lags.reach[live] * factor + 1,
             table.ravel(),
             factor * lags.rate / pairs.speed_of_sound,
             np.zeros(1, np.int64),
@@ -88,6 +89,22 @@ class Objective(NamedTuple):
     def at(self, points: np.ndarray) -> np.ndarray:
         """The power at (n, 3) points."""
         return evaluate(self, np.ascontiguousarray(points, float))
+
+    def without(self, position: np.ndarray, width: float) -> "Objective":
+        """With a notch in every curve at the delay of `position`, and the same tally.
+
+        `width` is the notch's deviation, in metres of path difference. This removes a talker's
+        ridges as well as their peak.
+        """
+        ranges = self.entries_per_metre * np.linalg.norm(self.mics - position, axis=1)
+        centres = self.zeros + np.rint(ranges[self.pairs] @ [1, -1]).astype(int)
+        sigma = width * self.entries_per_metre
+        offsets = np.arange(-int(3 * sigma), int(3 * sigma) + 1)
+        entries = centres[:, None] + offsets
+        own = np.abs(entries - self.zeros[:, None]) <= self.reach[:, None]
+        table = self.table.copy()
+        table[entries[own]] *= (own * -np.expm1(-0.5 * (offsets / sigma) ** 2))[own]
+        return self._replace(table=table)
 
 
 def _lagrange_filter(factor: int) -> np.ndarray:
@@ -103,7 +120,7 @@ _FILTERS = {factor: _lagrange_filter(factor) for factor in range(2, 17)}
 
 @kernel
 def evaluate(objective: Objective, points: np.ndarray) -> np.ndarray:
-    mics, pairs, zeros, table, entries_per_metre, tally = objective
+    mics, pairs, zeros, _, table, entries_per_metre, tally = objective
     tally[0] += len(points)
     values = np.zeros(len(points))
     width = min(BLOCK, len(points))

@@ -4,22 +4,19 @@ import numpy as np
 from pydantic import Field
 
 from roomtrack.search.base import (
-    NO_PEAKS,
     Budget,
     Peaks,
-    PersonalSpace,
     Request,
-    highest,
-    is_flat,
 )
-from roomtrack.search.flight import Iterations, Particles, SwarmSearch, fly
+from roomtrack.search.flight import Iterations, Particles, fly
 from roomtrack.search.objective import Objective
+from roomtrack.search.several import SeveralPeaks
 
 INERTIA, PULL = 0.6, 1.2
 REMEMBERED = 12  # promotion points per particle
 
 
-class SwarmWaves(SwarmSearch):
+class SwarmWaves(SeveralPeaks):
     budget: Budget = 20_000
     particles: Particles = 40
     iterations: Iterations = 100
@@ -32,14 +29,11 @@ class SwarmWaves(SwarmSearch):
     promote_factor: float = Field(
         2.0, gt=0, le=100, description="A force this many times max_speed ejects a particle."
     )
-    personal_space: PersonalSpace = 0.5  # the search scale
 
-    def find(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
+    def candidates(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
         end, count = objective.evaluations + request.budget, min(self.particles, request.budget)
         positions, velocities = request.uniform(count, rng), self.random_velocities(count, rng)
         powers = objective.at(positions)
-        if is_flat(powers):
-            return NO_PEAKS
         arena, waves = self.arena(request), _Waves(positions, self.iterations)
         for _ in range(self.iterations):
             away, distance = waves.nearest_promotion_points(positions)
@@ -54,7 +48,7 @@ class SwarmWaves(SwarmSearch):
             ejected = np.linalg.norm(force, axis=1) > self.promote_factor * self.max_speed
             waves.promote(reporting & ejected, positions)
             powers = fly(objective, arena, positions, velocities)
-        return highest(waves.peaks, waves.peak_powers, request.count, self.personal_space)
+        return Peaks(waves.peaks, waves.peak_powers)
 
     def _short_range_force(self, positions: np.ndarray, wave: np.ndarray) -> np.ndarray:
         """Eq. 6.9, between the particles of a wave."""

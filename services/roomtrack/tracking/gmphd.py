@@ -36,6 +36,7 @@ class PhdModel:
     detection: float = 0.9  # chance that a talker is detected
     survival: float = 0.99
     births: Mixture | None = None  # eq. 3.39; see `spread_births`
+    keep_missed_births: bool = True  # as eq. 3.46a does
     birth_density: float = 0.0  # of talkers born at detections
     birth_speed: float = 0.5  # m/s, deviation of the velocity of born and spawned talkers
     spawn_weight: float = 0.0  # eq. 3.40: talkers that split off each talker
@@ -86,14 +87,16 @@ class GmPhd:
     def corrected(
         self, prior: Mixture, detections: Detections, chances: np.ndarray | None = None
     ) -> Mixture:
-        """Eq. 3.46, pruned but not yet merged."""
+        """Eq. 3.46 on a prediction, pruned but not yet merged."""
         model, count = self.model, len(detections.positions)
+        dropped = 0 if model.keep_missed_births or not model.births else len(model.births.weights)
         return correct(
             prior,
             np.array(detections.positions, float, order="C").reshape(count, 3),
             np.full((count, 3, 3), detections.covariances, float),
             model.clutter_density / np.full(count, detections.strengths, float),
             np.full(len(prior.weights), model.detection if chances is None else chances, float),
+            len(prior.weights) - dropped,
             float(model.birth_density),
             self._birth_variances,
             float(model.prune_below),

@@ -59,6 +59,7 @@ def correct(
     noises: np.ndarray,
     clutter: np.ndarray,
     detection: np.ndarray,
+    lasting: int,
     birth_density: float,
     birth_variances: np.ndarray,
     prune_below: float,
@@ -66,8 +67,9 @@ def correct(
     """Eq. 3.46, without the components no heavier than `prune_below`.
 
     Each detection has a position, a noise covariance and a clutter density, and each component a
-    chance of detection. `birth_density` adds a birth intensity that is uniform in position, whose
-    update is one component at each detection, with `birth_variances` for the rest of its state.
+    chance of detection. Only the first `lasting` components outlive a miss. `birth_density` adds
+    births that are uniform in position, whose update is one component at each detection, with
+    `birth_variances` for the rest of its state.
     """
     weights, means, covariances, labels = prior
     count, size = means.shape
@@ -75,7 +77,7 @@ def correct(
     new_weights, new_labels = np.zeros(most), np.zeros(most, np.int64)
     new_means, new_covariances = np.zeros((most, size)), np.zeros((most, size, size))
     n = 0
-    for j in range(count):
+    for j in range(lasting):
         new_weights[n] = (1 - detection[j]) * weights[j]
         if new_weights[n] > prune_below:
             new_labels[n] = labels[j]

@@ -47,9 +47,6 @@ class SearchSettings(RoomSettings, Search):
         le=32,
         description="Strips of the room that are searched apart, sharing the budget.",
     )
-    min_power: float = Field(
-        0.05, ge=-1, le=1, description="Least SRP of a detection; a lone, dry source has 1."
-    )
 
 
 def voice_activity(observations: Sequence[Observation | None]) -> float:
@@ -68,7 +65,6 @@ class SearchingEstimator:
     """The base of the estimators that search each voiced step for peaks."""
 
     def __init__(self, room: Room, settings: SearchSettings, context: Context) -> None:
-        self._min_power = settings.min_power
         self._pairs, self._box = Pairs.of(room, settings.high_hz), settings.box(room)
         self._searcher = FrameSearcher(settings, self._pairs, self._box, settings.regions, context)
         self._curves: np.ndarray | None = None
@@ -100,8 +96,7 @@ class SearchingEstimator:
         self._curves = self._voiced_curves(observations)
         if self._curves is None:
             return NO_PEAKS
-        positions, powers = self._searcher.search(self._steps, self._curves, known, margin)
-        if len(powers):
-            self._height = float(positions[0, 2])
-        strong = powers >= self._min_power
-        return Peaks(positions[strong], powers[strong])
+        peaks = self._searcher.search(self._steps, self._curves, known, margin)
+        if len(peaks.powers):
+            self._height = float(peaks.positions[0, 2])
+        return peaks

@@ -17,6 +17,9 @@ NOBODY = np.zeros((0, 3))
 
 class OneTalkerSettings(KalmanSettings, SearchSettings):
     kalman: bool = Field(True, description="Filter the peaks. Otherwise rows are the raw peaks.")
+    min_power: float = Field(
+        0.05, ge=-1, le=1, description="Least SRP of a detection; a lone, dry source has 1."
+    )
     position_sigma: float = Field(
         0.3, ge=0.001, le=10, description="σ_R: error of a peak's position, in metres."
     )
@@ -28,11 +31,12 @@ class PeakEstimator(SearchingEstimator):
     def __init__(self, room: Room, settings: OneTalkerSettings, context: Context) -> None:
         super().__init__(room, settings, context)
         self._talker = KalmanTalker(settings, settings.step_seconds(), self._box)
-        self._filtered, self._sigma = settings.kalman, settings.position_sigma
+        self._settings = settings
 
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Track]:
         self._talker.advance()
-        for position in self._detect(observations, self._known()).positions:
+        positions, powers = self._detect(observations, self._known())
+        for position in positions[powers >= self._settings.min_power]:
             self._follow(position)
         return self._talker.rows(time)
 
@@ -41,8 +45,8 @@ class PeakEstimator(SearchingEstimator):
         return NOBODY if belief is None else belief.mean[None, :3]
 
     def _follow(self, position: np.ndarray) -> None:
-        talker, sigma = self._talker, self._sigma
-        if not self._filtered:
+        talker, sigma = self._talker, self._settings.position_sigma
+        if not self._settings.kalman:
             talker.start(position, np.full(3, sigma))
         elif talker.inliers(position, sigma, position_sensor)[:2].all():
             talker.accept(position, sigma, position_sensor)

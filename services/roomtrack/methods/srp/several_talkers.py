@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from roomtrack.frontend.curves import Average
+from roomtrack.frontend.curves import Average, Frame
 from roomtrack.messages import Observation, Track
 from roomtrack.methods.srp.common import SearchingEstimator, SearchSettings
 from roomtrack.roles import Context
@@ -22,6 +22,7 @@ THINNEST = 0.5  # m; densities in a flat box are those of one this tall
 
 
 class SeveralTalkersSettings(MotionSettings, SearchSettings):
+    frame: Frame = 0.064
     average: Average = 3
     motion: LinearOnly = "constant-velocity"
     margin: int = Field(3, ge=1, le=50, description="Peaks sought beyond the tracker's count.")
@@ -38,7 +39,7 @@ class SeveralTalkersSettings(MotionSettings, SearchSettings):
         "mixture", description="New talkers appear in Gaussians spread over the room, or at peaks."
     )
     birth_gaussians: int = Field(30, ge=1, le=500, description="Size of that mixture.")
-    birth_rate: float = Field(0.05, gt=0, le=10, description="New talkers in a step.")
+    birth_rate: float = Field(0.2, gt=0, le=10, description="New talkers in a step.")
     spawn_rate: float = Field(
         0.001, ge=0, le=0.3, description="Talkers who split off each talker in a step."
     )
@@ -83,6 +84,7 @@ def _phd_filter(settings: SeveralTalkersSettings, box: np.ndarray) -> GmPhd:
         detection=settings.detection,
         survival=settings.survival,
         births=births if spread else None,
+        keep_missed_births=False,  # so wide that U = 60 would merge them into every talker
         birth_density=0.0 if spread else rate / extent.prod(),
         birth_speed=WALKING,
         spawn_weight=settings.spawn_rate,
