@@ -1,0 +1,118 @@
+from roomtrack.v1 import room_pb2 as _room_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class EdgeMessage(_message.Message):
+    __slots__ = ("hello", "batch", "pong", "report", "end")
+    HELLO_FIELD_NUMBER: _ClassVar[int]
+    BATCH_FIELD_NUMBER: _ClassVar[int]
+    PONG_FIELD_NUMBER: _ClassVar[int]
+    REPORT_FIELD_NUMBER: _ClassVar[int]
+    END_FIELD_NUMBER: _ClassVar[int]
+    hello: Hello
+    batch: Batch
+    pong: Pong
+    report: Report
+    end: End
+    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., batch: _Optional[_Union[Batch, _Mapping]] = ..., pong: _Optional[_Union[Pong, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., end: _Optional[_Union[End, _Mapping]] = ...) -> None: ...
+
+class FusionMessage(_message.Message):
+    __slots__ = ("welcome", "ping")
+    WELCOME_FIELD_NUMBER: _ClassVar[int]
+    PING_FIELD_NUMBER: _ClassVar[int]
+    welcome: Welcome
+    ping: Ping
+    def __init__(self, welcome: _Optional[_Union[Welcome, _Mapping]] = ..., ping: _Optional[_Union[Ping, _Mapping]] = ...) -> None: ...
+
+class Hello(_message.Message):
+    __slots__ = ("room", "method", "layout", "recording", "playback_start")
+    ROOM_FIELD_NUMBER: _ClassVar[int]
+    METHOD_FIELD_NUMBER: _ClassVar[int]
+    LAYOUT_FIELD_NUMBER: _ClassVar[int]
+    RECORDING_FIELD_NUMBER: _ClassVar[int]
+    PLAYBACK_START_FIELD_NUMBER: _ClassVar[int]
+    room: _room_pb2.Room
+    method: _room_pb2.Method
+    layout: _containers.RepeatedCompositeFieldContainer[Entry]
+    recording: bool
+    playback_start: float
+    def __init__(self, room: _Optional[_Union[_room_pb2.Room, _Mapping]] = ..., method: _Optional[_Union[_room_pb2.Method, _Mapping]] = ..., layout: _Optional[_Iterable[_Union[Entry, _Mapping]]] = ..., recording: _Optional[bool] = ..., playback_start: _Optional[float] = ...) -> None: ...
+
+class Entry(_message.Message):
+    __slots__ = ("name", "dtype", "shape")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    DTYPE_FIELD_NUMBER: _ClassVar[int]
+    SHAPE_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    dtype: str
+    shape: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, name: _Optional[str] = ..., dtype: _Optional[str] = ..., shape: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class Welcome(_message.Message):
+    __slots__ = ("next_step",)
+    NEXT_STEP_FIELD_NUMBER: _ClassVar[int]
+    next_step: int
+    def __init__(self, next_step: _Optional[int] = ...) -> None: ...
+
+class Batch(_message.Message):
+    __slots__ = ("observations",)
+    OBSERVATIONS_FIELD_NUMBER: _ClassVar[int]
+    observations: _containers.RepeatedCompositeFieldContainer[Observation]
+    def __init__(self, observations: _Optional[_Iterable[_Union[Observation, _Mapping]]] = ...) -> None: ...
+
+class Observation(_message.Message):
+    __slots__ = ("step", "capture_time", "data")
+    STEP_FIELD_NUMBER: _ClassVar[int]
+    CAPTURE_TIME_FIELD_NUMBER: _ClassVar[int]
+    DATA_FIELD_NUMBER: _ClassVar[int]
+    step: int
+    capture_time: float
+    data: bytes
+    def __init__(self, step: _Optional[int] = ..., capture_time: _Optional[float] = ..., data: _Optional[bytes] = ...) -> None: ...
+
+class Ping(_message.Message):
+    __slots__ = ("fusion_time", "step_end", "playback_start")
+    FUSION_TIME_FIELD_NUMBER: _ClassVar[int]
+    STEP_END_FIELD_NUMBER: _ClassVar[int]
+    PLAYBACK_START_FIELD_NUMBER: _ClassVar[int]
+    fusion_time: float
+    step_end: float
+    playback_start: float
+    def __init__(self, fusion_time: _Optional[float] = ..., step_end: _Optional[float] = ..., playback_start: _Optional[float] = ...) -> None: ...
+
+class Pong(_message.Message):
+    __slots__ = ("fusion_time", "edge_time")
+    FUSION_TIME_FIELD_NUMBER: _ClassVar[int]
+    EDGE_TIME_FIELD_NUMBER: _ClassVar[int]
+    fusion_time: float
+    edge_time: float
+    def __init__(self, fusion_time: _Optional[float] = ..., edge_time: _Optional[float] = ...) -> None: ...
+
+class Report(_message.Message):
+    __slots__ = ("levels_db", "dropped_audio", "warnings")
+    LEVELS_DB_FIELD_NUMBER: _ClassVar[int]
+    DROPPED_AUDIO_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    levels_db: _containers.RepeatedScalarFieldContainer[float]
+    dropped_audio: float
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, levels_db: _Optional[_Iterable[float]] = ..., dropped_audio: _Optional[float] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class End(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class TellPeopleRequest(_message.Message):
+    __slots__ = ("heads",)
+    HEADS_FIELD_NUMBER: _ClassVar[int]
+    heads: _containers.RepeatedCompositeFieldContainer[_room_pb2.Vector]
+    def __init__(self, heads: _Optional[_Iterable[_Union[_room_pb2.Vector, _Mapping]]] = ...) -> None: ...
+
+class TellPeopleResponse(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...

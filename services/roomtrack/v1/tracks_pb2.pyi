@@ -1,0 +1,177 @@
+from roomtrack.v1 import room_pb2 as _room_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Output(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    OUTPUT_UNSPECIFIED: _ClassVar[Output]
+    OUTPUT_POSITIONS: _ClassVar[Output]
+    OUTPUT_DIRECTIONS: _ClassVar[Output]
+
+class ArrayState(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    ARRAY_STATE_UNSPECIFIED: _ClassVar[ArrayState]
+    ARRAY_STATE_ABSENT: _ClassVar[ArrayState]
+    ARRAY_STATE_STREAMING: _ClassVar[ArrayState]
+    ARRAY_STATE_LATE: _ClassVar[ArrayState]
+    ARRAY_STATE_STALLED: _ClassVar[ArrayState]
+    ARRAY_STATE_FINISHED: _ClassVar[ArrayState]
+OUTPUT_UNSPECIFIED: Output
+OUTPUT_POSITIONS: Output
+OUTPUT_DIRECTIONS: Output
+ARRAY_STATE_UNSPECIFIED: ArrayState
+ARRAY_STATE_ABSENT: ArrayState
+ARRAY_STATE_STREAMING: ArrayState
+ARRAY_STATE_LATE: ArrayState
+ARRAY_STATE_STALLED: ArrayState
+ARRAY_STATE_FINISHED: ArrayState
+
+class GetSetupRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class GetCurrentRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class WatchRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class GetStatusRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class Setup(_message.Message):
+    __slots__ = ("room", "method", "output", "step", "replay", "method_overridden")
+    ROOM_FIELD_NUMBER: _ClassVar[int]
+    METHOD_FIELD_NUMBER: _ClassVar[int]
+    OUTPUT_FIELD_NUMBER: _ClassVar[int]
+    STEP_FIELD_NUMBER: _ClassVar[int]
+    REPLAY_FIELD_NUMBER: _ClassVar[int]
+    METHOD_OVERRIDDEN_FIELD_NUMBER: _ClassVar[int]
+    room: _room_pb2.Room
+    method: _room_pb2.Method
+    output: Output
+    step: float
+    replay: bool
+    method_overridden: bool
+    def __init__(self, room: _Optional[_Union[_room_pb2.Room, _Mapping]] = ..., method: _Optional[_Union[_room_pb2.Method, _Mapping]] = ..., output: _Optional[_Union[Output, str]] = ..., step: _Optional[float] = ..., replay: _Optional[bool] = ..., method_overridden: _Optional[bool] = ...) -> None: ...
+
+class Track(_message.Message):
+    __slots__ = ("time", "id", "position", "velocity", "covariance", "active")
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    POSITION_FIELD_NUMBER: _ClassVar[int]
+    VELOCITY_FIELD_NUMBER: _ClassVar[int]
+    COVARIANCE_FIELD_NUMBER: _ClassVar[int]
+    ACTIVE_FIELD_NUMBER: _ClassVar[int]
+    time: float
+    id: int
+    position: _room_pb2.Vector
+    velocity: _room_pb2.Vector
+    covariance: _containers.RepeatedScalarFieldContainer[float]
+    active: bool
+    def __init__(self, time: _Optional[float] = ..., id: _Optional[int] = ..., position: _Optional[_Union[_room_pb2.Vector, _Mapping]] = ..., velocity: _Optional[_Union[_room_pb2.Vector, _Mapping]] = ..., covariance: _Optional[_Iterable[float]] = ..., active: _Optional[bool] = ...) -> None: ...
+
+class Direction(_message.Message):
+    __slots__ = ("time", "id", "array", "azimuth", "elevation", "active", "mirror_azimuth")
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    ARRAY_FIELD_NUMBER: _ClassVar[int]
+    AZIMUTH_FIELD_NUMBER: _ClassVar[int]
+    ELEVATION_FIELD_NUMBER: _ClassVar[int]
+    ACTIVE_FIELD_NUMBER: _ClassVar[int]
+    MIRROR_AZIMUTH_FIELD_NUMBER: _ClassVar[int]
+    time: float
+    id: int
+    array: str
+    azimuth: float
+    elevation: float
+    active: bool
+    mirror_azimuth: float
+    def __init__(self, time: _Optional[float] = ..., id: _Optional[int] = ..., array: _Optional[str] = ..., azimuth: _Optional[float] = ..., elevation: _Optional[float] = ..., active: _Optional[bool] = ..., mirror_azimuth: _Optional[float] = ...) -> None: ...
+
+class Frame(_message.Message):
+    __slots__ = ("sequence", "time", "tracks", "directions", "stored")
+    SEQUENCE_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    TRACKS_FIELD_NUMBER: _ClassVar[int]
+    DIRECTIONS_FIELD_NUMBER: _ClassVar[int]
+    STORED_FIELD_NUMBER: _ClassVar[int]
+    sequence: int
+    time: float
+    tracks: _containers.RepeatedCompositeFieldContainer[Track]
+    directions: _containers.RepeatedCompositeFieldContainer[Direction]
+    stored: bool
+    def __init__(self, sequence: _Optional[int] = ..., time: _Optional[float] = ..., tracks: _Optional[_Iterable[_Union[Track, _Mapping]]] = ..., directions: _Optional[_Iterable[_Union[Direction, _Mapping]]] = ..., stored: _Optional[bool] = ...) -> None: ...
+
+class Region(_message.Message):
+    __slots__ = ("low", "high")
+    LOW_FIELD_NUMBER: _ClassVar[int]
+    HIGH_FIELD_NUMBER: _ClassVar[int]
+    low: _room_pb2.Vector
+    high: _room_pb2.Vector
+    def __init__(self, low: _Optional[_Union[_room_pb2.Vector, _Mapping]] = ..., high: _Optional[_Union[_room_pb2.Vector, _Mapping]] = ...) -> None: ...
+
+class QueryRequest(_message.Message):
+    __slots__ = ("from_time", "to_time", "ids", "region", "active_only")
+    FROM_TIME_FIELD_NUMBER: _ClassVar[int]
+    TO_TIME_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    REGION_FIELD_NUMBER: _ClassVar[int]
+    ACTIVE_ONLY_FIELD_NUMBER: _ClassVar[int]
+    from_time: float
+    to_time: float
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    region: Region
+    active_only: bool
+    def __init__(self, from_time: _Optional[float] = ..., to_time: _Optional[float] = ..., ids: _Optional[_Iterable[int]] = ..., region: _Optional[_Union[Region, _Mapping]] = ..., active_only: _Optional[bool] = ...) -> None: ...
+
+class Page(_message.Message):
+    __slots__ = ("tracks", "directions")
+    TRACKS_FIELD_NUMBER: _ClassVar[int]
+    DIRECTIONS_FIELD_NUMBER: _ClassVar[int]
+    tracks: _containers.RepeatedCompositeFieldContainer[Track]
+    directions: _containers.RepeatedCompositeFieldContainer[Direction]
+    def __init__(self, tracks: _Optional[_Iterable[_Union[Track, _Mapping]]] = ..., directions: _Optional[_Iterable[_Union[Direction, _Mapping]]] = ...) -> None: ...
+
+class ArrayStatus(_message.Message):
+    __slots__ = ("name", "state", "clock_offset", "clock_drift_ppm", "delay", "levels_db", "observations", "late_observations", "dropped_audio", "warnings")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    STATE_FIELD_NUMBER: _ClassVar[int]
+    CLOCK_OFFSET_FIELD_NUMBER: _ClassVar[int]
+    CLOCK_DRIFT_PPM_FIELD_NUMBER: _ClassVar[int]
+    DELAY_FIELD_NUMBER: _ClassVar[int]
+    LEVELS_DB_FIELD_NUMBER: _ClassVar[int]
+    OBSERVATIONS_FIELD_NUMBER: _ClassVar[int]
+    LATE_OBSERVATIONS_FIELD_NUMBER: _ClassVar[int]
+    DROPPED_AUDIO_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    state: ArrayState
+    clock_offset: float
+    clock_drift_ppm: float
+    delay: float
+    levels_db: _containers.RepeatedScalarFieldContainer[float]
+    observations: int
+    late_observations: int
+    dropped_audio: float
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, name: _Optional[str] = ..., state: _Optional[_Union[ArrayState, str]] = ..., clock_offset: _Optional[float] = ..., clock_drift_ppm: _Optional[float] = ..., delay: _Optional[float] = ..., levels_db: _Optional[_Iterable[float]] = ..., observations: _Optional[int] = ..., late_observations: _Optional[int] = ..., dropped_audio: _Optional[float] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Status(_message.Message):
+    __slots__ = ("arrays", "warnings", "finished")
+    ARRAYS_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    FINISHED_FIELD_NUMBER: _ClassVar[int]
+    arrays: _containers.RepeatedCompositeFieldContainer[ArrayStatus]
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    finished: bool
+    def __init__(self, arrays: _Optional[_Iterable[_Union[ArrayStatus, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., finished: _Optional[bool] = ...) -> None: ...

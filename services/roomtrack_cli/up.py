@@ -1,0 +1,96 @@
+import asyncio
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from roomtrack.connection import FUSION_ADDRESS
+from roomtrack.errors import InputError
+from roomtrack_cli import service_options as shared
+from roomtrack_cli.options import method_options, seed_option
+from roomtrack_serving.lifecycle import announce, run_until_stopped, start_logging
+from roomtrack_serving.ports import Port
+from roomtrack_serving.supervisor import Supervisor
+
+if TYPE_CHECKING:
+    from roomtrack.room.model import Room
+
+
+@click.command()
+@click.argument("name", metavar="ROOM|SCENE", type=click.Path(path_type=Path))
+@shared.port_option("--listen", FUSION_ADDRESS, "Where fusion serves gRPC.")
+@shared.port_option("--http", shared.PAGE_ADDRESS, "Where it serves the live page.")
+@shared.database_option
+@shared.retention_option
+@click.option("--replay", is_flag=True, help="Take recordings or the scene once, at full speed.")
+@shared.deadline_option
+@method_options
+@seed_option
+def command(
+    name: Path, method: str | None, settings: dict[str, Any], seed: int, **passed_on: Any
+) -> None:
+    """Run fusion and every edge on this machine, until Ctrl-C.
+
+    A scene also gets a simulator, which plays it over and over. To serve other machines, run
+    `fusion` and `edge` themselves.
+    """
+    from roomtrack.methods.recipe import choose_recipe
+    from roomtrack_serving.recipes import check_servable
+    from roomtrack_sim.scene_file import is_scene
+
+    room, scene = shared.room_or_scene(name), is_scene(name)
+    check_servable(choose_recipe(room, method, settings))
+    if not scene:
+        _check_sources(room)
+    options = [
+        f"--set={key}={json.dumps(value, ensure_ascii=False)}" for key, value in settings.items()
+    ]
+    for key, value in {"method": method, "seed": seed, **passed_on}.items():
+        if isinstance(value, Port):
+            if not value.address.is_loopback:
+                raise click.UsageError(f"`up` stays on loopback, and {value.address} is not.")
+            value = None if value.is_default else value.address
+        if value is not None and value is not False:
+            options.append(f"--{key}" if value is True else f"--{key}={value}")
+    start_logging("up")
+    run_until_stopped(_run(name, room, options, seed if scene else None))
+
+
+def _check_sources(room: "Room") -> None:
+    from roomtrack.audio.reader import Recording
+    from roomtrack.room.model import STANDARD_INPUT
+
+    unplugged = [array for array in room.arrays if array.device is None]
+    if sum(STANDARD_INPUT in array.audio for array in unplugged) > 1:
+        raise InputError(f"{room.source}: only one array can read standard input.")
+    for array in unplugged:
+        if not array.audio:
+            raise InputError(f"{room.source}: give array {array.name!r} a `device` or `audio`.")
+        if STANDARD_INPUT not in array.audio:
+            Recording(array).close()
+
+
+async def _run(name: Path, room: "Room", options: list[str], scene_seed: int | None) -> None:
+    async with Supervisor("roomtrack_cli") as supervisor:
+        children = [await supervisor.start("fusion", "fusion", *options, "--", name)]
+        if scene_seed is not None:
+            arguments = (
+                f"--listen={shared.ANY_PORT}",
+                f"--seed={scene_seed}",
+                "--loop",
+                "--",
+                name,
+            )
+            children.append(await supervisor.start("the simulator", "simulator", *arguments))
+        fusion, *simulator = [await child.addresses() for child in children]
+        links = [f"--fusion={fusion['grpc']}", *(f"--simulator={s['grpc']}" for s in simulator)]
+        supervisor.next_stage()
+        for array in room.arrays:
+            arguments = (f"--array={array.name}", *links, "--", name)
+            children.append(await supervisor.start(f"edge {array.name!r}", "edge", *arguments))
+        for each in simulator:
+            announce("simulator", each["grpc"])
+        for what, where in fusion.items():
+            announce(what, where)
+        await asyncio.gather(*(child.outlive() for child in children))

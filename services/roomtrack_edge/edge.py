@@ -1,0 +1,218 @@
+"""The edge service: one array's observations to fusion, across any number of connections."""
+
+import asyncio
+import logging
+import random
+from dataclasses import replace
+
+import grpc
+from grpc import StatusCode
+from prometheus_client import CollectorRegistry
+
+from roomtrack.connection import Address, Credentials, ServiceError
+from roomtrack.errors import InputError
+from roomtrack.methods.recipe import Recipe
+from roomtrack.v1 import convert, ingest_pb2, ingest_pb2_grpc, tracks_pb2, tracks_pb2_grpc
+from roomtrack_edge.agreement import Wishes
+from roomtrack_edge.capture import Capture
+from roomtrack_edge.link import Link
+from roomtrack_edge.metrics import Metrics
+from roomtrack_edge.observer import Observer
+from roomtrack_edge.sources import Source
+from roomtrack_serving.access import Access
+from roomtrack_serving.clock import Clock
+from roomtrack_serving.lifecycle import Changes, Throttle, first_of
+from roomtrack_serving.ports import Port
+from roomtrack_serving.recipes import describe, rehearse
+from roomtrack_serving.web import new_registry, web_server
+
+log = logging.getLogger(__name__)
+
+BACK_OFF = (0.1, 2.0)  # s, first and longest
+SEAT_PATIENCE = 8.0  # s; by then fusion has noticed that a predecessor on this array is dead
+REPORT_INTERVAL = 0.25  # s
+BATCH_BYTES = 1 << 18
+_FINAL = {
+    StatusCode.DATA_LOSS,
+    StatusCode.FAILED_PRECONDITION,
+    StatusCode.INVALID_ARGUMENT,
+    StatusCode.NOT_FOUND,
+    StatusCode.PERMISSION_DENIED,
+    StatusCode.RESOURCE_EXHAUSTED,
+    StatusCode.UNAUTHENTICATED,
+    StatusCode.UNIMPLEMENTED,
+}
+
+
+class Edge:
+    def __init__(
+        self,
+        wishes: Wishes,
+        source: Source,
+        fusion: Address,
+        credentials: Credentials,
+        registry: CollectorRegistry,
+    ) -> None:
+        self._wishes, self._source = wishes, source
+        self._address, self._credentials = fusion, credentials
+        self._clock, self._changes = Clock(), Changes()
+        self._setup: tracks_pb2.Setup | None = None
+        self._recipe: Recipe | None = None
+        self._observer: Observer | None = None
+        self._capture: Capture | None = None
+        self._playback_start: float | None = None
+        self._welcome: ingest_pb2.Welcome | None = None
+        self._metrics = Metrics(registry, self._report)
+        self._metrics.buffered.set_function(lambda: self._capture.buffered if self._capture else 0)
+
+    async def run(self) -> None:
+        """Returns when the audio has ended and fusion has taken it all."""
+        try:
+            if self._source.kind == "stream":
+                self._capture = Capture(self._source, self._clock, replay=None)
+                await first_of(self._keep_connecting(), self._capture.raise_when_broken())
+            else:
+                await self._keep_connecting()
+        finally:
+            if self._capture:
+                self._capture.stop()
+        log.info("the audio has ended")
+
+    async def _keep_connecting(self) -> None:
+        pause, throttle = BACK_OFF[0], Throttle(60)
+        ever_welcome, seat_taken_since = False, None
+        while True:
+            try:
+                return await self._connect()
+            except grpc.aio.AioRpcError as error:
+                problem = ServiceError(f"fusion at {self._address}", error)
+            self._metrics.connected.set(0)
+            self._metrics.retries.inc()
+            if self._welcome:
+                pause, throttle, ever_welcome, self._welcome = BACK_OFF[0], Throttle(60), True, None
+            if problem.code == StatusCode.ALREADY_EXISTS and not ever_welcome:
+                seat_taken_since = seat_taken_since or self._clock.now()
+                if self._clock.now() - seat_taken_since > SEAT_PATIENCE:
+                    raise problem
+            if problem.code in _FINAL:
+                raise problem
+            if throttle.allows(problem.code):
+                log.warning("%s Trying again.", problem)
+            await asyncio.sleep(pause * random.uniform(0.5, 1))
+            pause = min(2 * pause, BACK_OFF[1])
+
+    async def _connect(self) -> None:
+        metadata = self._credentials.metadata
+        async with self._credentials.channel(self._address, grpc.aio) as channel:
+            ask = tracks_pb2_grpc.TracksStub(channel).GetSetup
+            setup = await ask(tracks_pb2.GetSetupRequest(), metadata=metadata, timeout=10)
+            recipe, observer = await self._prepare(setup)
+            link = Link(ingest_pb2_grpc.IngestStub(channel).Publish(metadata=metadata))
+            hello = ingest_pb2.Hello(
+                room=convert.to_room(replace(self._wishes.room, arrays=(self._wishes.array,))),
+                method=describe(recipe),
+                layout=observer.codec.entries,
+                recording=self._source.kind == "file",
+                playback_start=self._playback_start,
+            )
+            await first_of(
+                self._listen(link, observer),
+                self._speak(link, hello, observer, setup.replay),
+                self._keep_reporting(link),
+            )
+
+    async def _prepare(self, setup: tracks_pb2.Setup) -> tuple[Recipe, Observer]:
+        """The front end keeps its state across connections, unless it must start over."""
+        if self._setup and self._setup.replay != setup.replay:
+            raise InputError("fusion has switched between live and --replay. Restart this edge.")
+        if self._recipe is None or setup != self._setup:
+            self._recipe, self._observer = self._wishes.recipe(setup), None
+            await asyncio.to_thread(rehearse, self._recipe, self._wishes.array)
+            self._setup = setup
+        if setup.replay and self._source.kind != "stream" and self._capture:
+            self._capture.stop()
+            self._capture = self._observer = None
+        self._observer = self._observer or Observer(self._recipe, self._wishes.array)
+        return self._recipe, self._observer
+
+    async def _listen(self, link: Link, observer: Observer) -> None:
+        async for message in link.messages():
+            if message.HasField("welcome"):
+                self._welcome = message.welcome
+                self._metrics.connected.set(1)
+                log.info("connected to fusion at %s", self._address)
+            elif message.HasField("ping"):
+                ping = message.ping
+                if ping.HasField("step_end"):
+                    observer.step_end = ping.step_end
+                if ping.HasField("playback_start") and self._playback_start is None:
+                    self._playback_start = ping.playback_start
+                now = self._clock.now()
+                await link.send(pong=ingest_pb2.Pong(fusion_time=ping.fusion_time, edge_time=now))
+            self._changes.notify()
+
+    async def _speak(
+        self, link: Link, hello: ingest_pb2.Hello, observer: Observer, replay: bool
+    ) -> None:
+        await link.send(hello=hello)
+        await self._changes.until(lambda: self._welcome)
+        wanted = self._welcome.next_step if self._welcome else 0
+        if replay and wanted < observer.steps:
+            raise InputError("the replay was cut off, and a stream cannot be rewound. Start again.")
+        if wanted > observer.steps:
+            log.info("fusion already has the first %d steps", wanted)
+        capture = await self._capturing(replay)
+        while block := await capture.take():
+            await self._send(link, [o for o in observer.push(block) if o.step >= wanted], replay)
+        await self._send(link, [o for o in observer.finish() if o.step >= wanted], replay)
+        await link.send(report=self._report())
+        await link.send(end=ingest_pb2.End())
+        await asyncio.Future()  # fusion ends the call
+
+    async def _capturing(self, replay: bool) -> Capture:
+        if self._capture is None:
+            if self._source.kind == "file" and not replay:
+                await self._changes.until(lambda: self._playback_start is not None)
+            self._capture = Capture(self._source, self._clock, replay, self._playback_start)
+        self._capture.decide(replay)
+        return self._capture
+
+    async def _send(
+        self, link: Link, observations: list[ingest_pb2.Observation], replay: bool
+    ) -> None:
+        if not observations:
+            return
+        size = max(BATCH_BYTES // observations[0].ByteSize(), 1)
+        for first in range(0, len(observations), size):
+            batch = ingest_pb2.Batch(observations=observations[first : first + size])
+            self._metrics.sent_bytes.inc(await link.send(batch=batch))
+        self._metrics.observations.inc(len(observations))
+        if not replay:
+            self._metrics.latency.observe(self._clock.now() - observations[-1].capture_time)
+
+    async def _keep_reporting(self, link: Link) -> None:
+        await self._changes.until(lambda: self._welcome)
+        while True:
+            await asyncio.sleep(REPORT_INTERVAL)
+            await link.send(report=self._report())
+
+    def _report(self) -> ingest_pb2.Report:
+        return ingest_pb2.Report(
+            levels_db=self._capture.levels_db if self._capture else [],
+            dropped_audio=self._capture.dropped if self._capture else 0,
+            warnings=self._observer.warnings if self._observer else [],
+        )
+
+
+async def serve(
+    wishes: Wishes,
+    source: Source,
+    fusion: Address,
+    credentials: Credentials,
+    http: Port,
+    access: Access,
+) -> None:
+    registry = new_registry()
+    edge = Edge(wishes, source, fusion, credentials, registry)
+    async with web_server(http, access, registry):
+        await edge.run()

@@ -1,0 +1,61 @@
+"""Blocks of audio in, stamped observations out."""
+
+from roomtrack.frontend.stream import ArrayStream
+from roomtrack.messages import Observation
+from roomtrack.methods.recipe import Recipe
+from roomtrack.room.model import MicArray
+from roomtrack.v1 import ingest_pb2
+from roomtrack.v1.codec import Codec
+from roomtrack_edge.capture import Block
+
+PHASE_TOLERANCE = 0.008  # s
+
+
+class Observer:
+    """Live, it keeps its steps in phase with fusion's by leaving out less than a step of audio.
+
+    That happens at the start, after a gap, and whenever the sound card has drifted by the
+    tolerance. Without it two arrays' steps could be half a step apart, and share little sound.
+    """
+
+    def __init__(self, recipe: Recipe, array: MicArray) -> None:
+        self._recipe, self._array = recipe, array
+        self._stream: ArrayStream | None = None
+        self._frames = self._frames_to_skip = 0
+        self._origin = 0.0  # the capture time of the stream's start, as the last block implies it
+        self.codec = Codec(recipe.layout(array))
+        self.steps = 0
+        self.step_end: float | None = None  # any one of fusion's, on the edge's clock
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._stream.warnings if self._stream else []
+
+    def push(self, block: Block) -> list[ingest_pb2.Observation]:
+        self._stream = self._stream or self._recipe.stream(self._array, block.rate)
+        if self.step_end is not None and not self._frames_to_skip:
+            step = self._recipe.time_after(1)
+            origin = block.end - block.seconds - self._frames / block.rate
+            early = (self.step_end - origin) % step
+            tolerance = min(PHASE_TOLERANCE, step / 4)
+            if tolerance < early < step - tolerance:
+                self._frames_to_skip = round(early * block.rate)
+        audio = block.audio[self._frames_to_skip :]
+        self._frames_to_skip -= len(block.audio) - len(audio)
+        self._frames += len(audio)
+        self._origin = block.end - self._frames / block.rate
+        return self._stamped(self._stream.push(audio) if len(audio) else [])
+
+    def finish(self) -> list[ingest_pb2.Observation]:
+        return self._stamped(self._stream.finish() if self._stream else [])
+
+    def _stamped(self, observations: list[Observation]) -> list[ingest_pb2.Observation]:
+        first, self.steps = self.steps, self.steps + len(observations)
+        return [
+            ingest_pb2.Observation(
+                step=step,
+                capture_time=self._origin + self._recipe.time_after(step + 1),
+                data=self.codec.encode(observation),
+            )
+            for step, observation in enumerate(observations, first)
+        ]

@@ -1,0 +1,122 @@
+"""Gathering the arrays' observations into steps: by capture time live, by count in a replay."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from roomtrack.messages import Observation
+from roomtrack_serving.lifecycle import Changes
+
+PATIENCE = 0.5  # s; an array that has not been on time for this long is not waited for
+MAX_BACKLOG = 1.0  # s; when tracking falls further behind, steps are skipped
+REPLAY_QUEUE = 100  # steps of one array, beyond which its edge is made to wait
+REPLAY_BATCH = 20  # steps tracked and stored at once
+
+
+class Step(NamedTuple):
+    time: float
+    observations: list[Observation | None]
+
+
+class LiveAligner:
+    """Step n ends at n × `step` on fusion's clock.
+
+    It is released once every array that has lately been punctual has sent it, and at the latest
+    `deadline` after its end.
+    """
+
+    def __init__(self, arrays: int, step: float, deadline: float, now: Callable[[], float]) -> None:
+        self._step, self._deadline, self._now = step, deadline, now
+        self._next: int | None = None
+        self._pending: dict[int, list[Observation | None]] = {}
+        self._newest = [0] * arrays
+        self._punctual_at = [-math.inf] * arrays
+        self._changes = Changes()
+        self.skipped = 0
+
+    def step_end(self, time: float) -> float:
+        """The end of a step that is nearest to `time`."""
+        return round(time / self._step) * self._step
+
+    def add(self, array: int, time: float, observation: Observation) -> bool:
+        """Take an observation that ended at `time`. False if its step has gone."""
+        number, now = round(time / self._step), self._now()
+        self._newest[array] = max(self._newest[array], number)
+        if now <= number * self._step + self._deadline:
+            self._punctual_at[array] = now
+        if self._next is None or number < self._next:
+            return False
+        self._pending.setdefault(number, [None] * len(self._newest))[array] = observation
+        if self._due(self._next) < self._next * self._step + self._deadline:
+            self._changes.notify()
+        return True
+
+    def leave(self, array: int) -> None:
+        self._punctual_at[array] = -math.inf
+        self._changes.notify()
+
+    async def take(self) -> Step:
+        """Wait for the next step."""
+        while True:
+            present = math.floor(self._now() / self._step)
+            if self._next is None:
+                self._next = present
+            elif (present - self._next) * self._step > self._deadline + MAX_BACKLOG:
+                self.skipped += present - self._next
+                self._next = present
+                self._pending = {n: each for n, each in self._pending.items() if n >= present}
+            if (wait := self._due(self._next) - self._now()) <= 0:
+                break
+            await self._changes.next(within=wait)
+        number, self._next = self._next, self._next + 1
+        observations = self._pending.pop(number, None) or [None] * len(self._newest)
+        return Step(number * self._step, observations)
+
+    def _due(self, number: int) -> float:
+        since = self._now() - PATIENCE
+        arrays = zip(self._newest, self._punctual_at, strict=True)
+        complete = min((newest for newest, at in arrays if at > since), default=0) >= number
+        return number * self._step + (0 if complete else self._deadline)
+
+
+class ReplayAligner:
+    """Loses nothing: a step waits for every array whose recording has not ended, as on files."""
+
+    def __init__(self, arrays: int, time_after: Callable[[int], float]) -> None:
+        self._time_after = time_after
+        self._queues: list[deque[Observation]] = [deque() for _ in range(arrays)]
+        self._taken = self._tracked = 0
+        self._changes = Changes()
+        self.received = [0] * arrays
+        self.ended = [False] * arrays
+
+    async def add(self, array: int, observation: Observation) -> None:
+        await self._changes.until(lambda: len(self._queues[array]) < REPLAY_QUEUE)
+        self._queues[array].append(observation)
+        self.received[array] += 1
+        self._changes.notify()
+
+    async def end(self, array: int) -> None:
+        """Say that the array's recording is over, and wait until all of it has been tracked."""
+        self.ended[array] = True
+        self._changes.notify()
+        await self._changes.until(lambda: self._tracked >= self.received[array])
+
+    async def take(self) -> list[Step]:
+        """Wait for the next steps, the last ones having been tracked. Empty when all is over."""
+        self._tracked = self._taken
+        self._changes.notify()
+        await self._changes.until(lambda: self._ready() or all(self.ended))
+        steps = []
+        for _ in range(min(self._ready(), REPLAY_BATCH)):
+            self._taken += 1
+            observations = [queue.popleft() if queue else None for queue in self._queues]
+            steps.append(Step(self._time_after(self._taken), observations))
+        self._changes.notify()
+        return steps
+
+    def _ready(self) -> int:
+        lengths = [len(queue) for queue in self._queues]
+        unfinished = (n for n, ended in zip(lengths, self.ended, strict=True) if not ended)
+        return min(unfinished, default=max(lengths))

@@ -1,0 +1,157 @@
+"""Fusion's state and its loop: align, track, store, publish."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from grpc import StatusCode
+from prometheus_client import CollectorRegistry, Histogram
+
+from roomtrack.errors import InputError
+from roomtrack.methods.recipe import Recipe
+from roomtrack.roles import SearchPool
+from roomtrack.v1 import convert, tracks_pb2
+from roomtrack.v1.codec import Codec
+from roomtrack_fusion.alignment import LiveAligner, ReplayAligner
+from roomtrack_fusion.arrays import ArraySeat, Playback
+from roomtrack_fusion.feed import Feed
+from roomtrack_fusion.history import History
+from roomtrack_fusion.tracker import Tracker
+from roomtrack_fusion.warnings import RecentWarnings
+from roomtrack_serving.clock import Clock
+from roomtrack_serving.lifecycle import Changes, Throttle
+from roomtrack_serving.recipes import describe
+from roomtrack_serving.rpc import Refusal
+
+log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+_BUCKETS = (0.002, 0.005, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
+
+
+@dataclass(frozen=True)
+class Options:
+    seed: int = 0
+    replay: bool = False
+    deadline: float = 0.15  # s
+    database: Path | None = None
+    retention_days: float = 7.0  # 0 keeps everything
+    method_overridden: bool = False
+    pool: SearchPool | None = None
+
+
+class Fusion:
+    """Used from the event loop only. The estimator has a thread, so edges are always heard."""
+
+    def __init__(
+        self, recipe: Recipe, options: Options, history: History, registry: CollectorRegistry
+    ) -> None:
+        self.recipe, self.options, self.history = recipe, options, history
+        self.clock, self.feed = Clock(), Feed()
+        arrays, step = recipe.room.arrays, recipe.time_after(1)
+        self.seats = [ArraySeat(i, a, Codec(recipe.layout(a))) for i, a in enumerate(arrays)]
+        self.playback = Playback(self.seats)
+        self.aligner: LiveAligner | ReplayAligner = (
+            ReplayAligner(len(arrays), recipe.time_after)
+            if options.replay
+            else LiveAligner(len(arrays), step, options.deadline, self.clock.now)
+        )
+        self.tracker = Tracker(recipe, history, options.seed, options.pool)
+        self.setup = tracks_pb2.Setup(
+            room=convert.to_room(recipe.room),
+            method=describe(recipe),
+            output=f"OUTPUT_{recipe.method.output.upper()}",
+            step=step,
+            replay=options.replay,
+            method_overridden=options.method_overridden,
+        )
+        self.finished = False
+        self.unstored_frames = 0
+        self.stopping: tuple[StatusCode, str] | None = None
+        self._changes = Changes()
+        self._thread = ThreadPoolExecutor(1, "tracker")
+        self._warnings = RecentWarnings()
+        self._latency, self._step_time = (
+            Histogram(f"roomtrack_fusion_{name}_seconds", text, buckets=_BUCKETS, registry=registry)
+            for name, text in (
+                ("latency", "From the end of a step's audio to its frame, while an array streams"),
+                ("step", "Time taken to track and store one live step"),
+            )
+        )
+
+    def status(self) -> tracks_pb2.Status:
+        now = self.clock.now()
+        return tracks_pb2.Status(
+            arrays=[seat.status(now, self.options.replay) for seat in self.seats],
+            warnings=[*filter(None, [self.history.fault]), *self._warnings.messages()],
+            finished=self.finished,
+        )
+
+    async def between_steps(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        """Call something that touches the estimator."""
+        return await asyncio.wrap_future(self._thread.submit(function, *arguments))
+
+    async def run(self) -> None:
+        """Returns only by an error or by being cancelled, after which open calls are ended."""
+        stopping = (StatusCode.UNAVAILABLE, "fusion is stopping.")
+        try:
+            with self._warnings:
+                if isinstance(self.aligner, LiveAligner):
+                    await self._track_live(self.aligner)
+                else:
+                    await self._track_replay(self.aligner)
+                await asyncio.Future()
+        except InputError as error:
+            stopping = (StatusCode.FAILED_PRECONDITION, str(error))
+            raise
+        finally:
+            self.stopping = stopping
+            self._changes.notify()
+            self.feed.close()
+
+    async def refuse_when_stopping(self) -> None:
+        await self._changes.until(lambda: self.stopping)
+        assert self.stopping
+        raise Refusal(*self.stopping)
+
+    async def expire_history(self) -> None:
+        while True:
+            if days := self.options.retention_days:
+                while await asyncio.to_thread(self.history.forget, time.time() - days * 86400):
+                    await asyncio.sleep(0.02)
+            await asyncio.sleep(5)
+
+    def close(self) -> None:
+        self._thread.shutdown()
+
+    async def _track_live(self, aligner: LiveAligner) -> None:
+        throttle, skipped = Throttle(), 0
+        while True:
+            step = await aligner.take()
+            if aligner.skipped > skipped and throttle.allows():
+                log.warning("tracking fell behind: %d steps skipped", aligner.skipped - skipped)
+                skipped = aligner.skipped
+            stamped = step._replace(time=round(self.clock.to_unix(step.time), 4))
+            with self._step_time.time():
+                self._publish(await self.between_steps(self.tracker.track_live, stamped))
+            if any(each is not None for each in step.observations):
+                self._latency.observe(self.clock.now() - step.time)
+
+    async def _track_replay(self, aligner: ReplayAligner) -> None:
+        log.info("waiting for the edges of %s", ", ".join(s.array.name for s in self.seats))
+        while steps := await aligner.take():
+            for frame in await self.between_steps(self.tracker.track_replay, steps):
+                self._publish(frame)
+        log.info("replayed %.1f s; still answering queries", self.feed.newest.time)
+        self.finished = True
+        self.feed.close()
+
+    def _publish(self, frame: tracks_pb2.Frame) -> None:
+        self.unstored_frames += not frame.stored
+        self.feed.publish(frame)

@@ -1,0 +1,71 @@
+"""Fusion's state as Prometheus metrics, read when scraped."""
+
+from collections.abc import Iterator
+
+from prometheus_client.core import CounterMetricFamily as Counter
+from prometheus_client.core import GaugeMetricFamily as Gauge
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
+
+from roomtrack.v1 import tracks_pb2
+from roomtrack_fusion.alignment import LiveAligner
+from roomtrack_fusion.core import Fusion
+
+PREFIX = "roomtrack_fusion_"
+
+
+class FusionCollector(Collector):
+    def __init__(self, fusion: Fusion) -> None:
+        self._fusion = fusion
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._room()
+        yield from self._arrays()
+
+    def _room(self) -> Iterator[Metric]:
+        fusion = self._fusion
+        feed, aligner = fusion.feed, fusion.aligner
+        speaking = [row.active for row in (*feed.newest.tracks, *feed.newest.directions)]
+        skipped = aligner.skipped if isinstance(aligner, LiveAligner) else 0
+        fallbacks = getattr(fusion.options.pool, "fallbacks", 0)
+        for family, name, meaning, value in (
+            (Gauge, "talkers", "Talkers known", len(speaking)),
+            (Gauge, "active_talkers", "Talkers speaking", sum(speaking)),
+            (Gauge, "subscribers", "Open Watch calls", feed.subscribers),
+            (Counter, "frames", "Steps tracked", feed.newest.sequence),
+            (Counter, "skipped_steps", "Steps skipped because tracking fell behind", skipped),
+            (Counter, "missed_frames", "Frames that slow subscribers missed", feed.missed),
+            (Counter, "unstored_frames", "Frames the history refused", fusion.unstored_frames),
+            (Counter, "method_restarts", "Numerical failures", fusion.tracker.restarts),
+            (Counter, "search_fallbacks", "Searches run here in place of on Ray", fallbacks),
+        ):
+            yield family(PREFIX + name, meaning, value=value)
+
+    def _arrays(self) -> Iterator[Metric]:
+        seats, arrays = self._fusion.seats, self._fusion.status().arrays
+        streaming = [array.state == tracks_pb2.ARRAY_STATE_STREAMING for array in arrays]
+        offsets = [array.clock_offset for array in arrays]
+        drifts = [array.clock_drift_ppm for array in arrays]
+        warnings = [len(array.warnings) for array in arrays]
+        dropped = [array.dropped_audio for array in arrays]
+        for family, name, meaning, values in (
+            (Gauge, "array_up", "1 while observations arrive in time", streaming),
+            (Gauge, "clock_offset_seconds", "How far the edge's clock is ahead", offsets),
+            (Gauge, "clock_drift_ppm", "How much faster the edge's clock runs", drifts),
+            (Gauge, "array_delay_seconds", "From capture to arrival", [s.delay for s in seats]),
+            (Gauge, "array_warnings", "Warnings of the edge's checks", warnings),
+            (Counter, "observations", "Observations received", [s.observations for s in seats]),
+            (Counter, "late_observations", "Those dropped as late", [s.late for s in seats]),
+            (Counter, "dropped_audio_seconds", "Audio that the edge discarded", dropped),
+            (Counter, "received_bytes", "Messages received", [s.received_bytes for s in seats]),
+            (Counter, "connections", "Times an edge joined", [s.connections for s in seats]),
+        ):
+            metric = family(PREFIX + name, meaning, labels=["array"])
+            for array, value in zip(arrays, values, strict=True):
+                metric.add_metric([array.name], value)
+            yield metric
+        levels = Gauge(PREFIX + "level_db", "RMS level below full scale", labels=["array", "mic"])
+        for array in arrays:
+            for mic, level in enumerate(array.levels_db, 1):
+                levels.add_metric([array.name, str(mic)], level)
+        yield levels

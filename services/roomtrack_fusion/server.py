@@ -1,0 +1,46 @@
+"""The fusion service, put together."""
+
+import logging
+from contextlib import closing
+
+from roomtrack.errors import InputError
+from roomtrack.methods.recipe import Recipe
+from roomtrack.v1 import ingest_pb2_grpc, tracks_pb2_grpc
+from roomtrack_fusion.core import Fusion, Options
+from roomtrack_fusion.history import History
+from roomtrack_fusion.ingest import Ingest
+from roomtrack_fusion.metrics import FusionCollector
+from roomtrack_fusion.page import Page
+from roomtrack_fusion.tracks import Tracks
+from roomtrack_serving.access import Access
+from roomtrack_serving.lifecycle import first_of
+from roomtrack_serving.ports import Port
+from roomtrack_serving.rpc import Service, grpc_server
+from roomtrack_serving.web import new_registry, web_server
+
+log = logging.getLogger(__name__)
+
+
+async def serve(recipe: Recipe, options: Options, listen: Port, http: Port, access: Access) -> None:
+    """Serve until cancelled. The ports open only once the method is compiled."""
+    if not access.has_writers:
+        raise InputError("no edge could publish. Add --writer-token-file or --writer-name.")
+    registry = new_registry()
+    with (
+        closing(History(options.database, recipe.method.output)) as history,
+        closing(Fusion(recipe, options, history, registry)) as fusion,
+    ):
+        registry.register(FusionCollector(fusion))
+        log.info("preparing %s for %d arrays", recipe.name, len(recipe.room.arrays))
+        await fusion.between_steps(fusion.tracker.warm_up)
+        add_tracks = tracks_pb2_grpc.add_TracksServicer_to_server
+        add_ingest = ingest_pb2_grpc.add_IngestServicer_to_server
+        services = [
+            Service("roomtrack.v1.Tracks", add_tracks, Tracks(fusion), Tracks.CALLS),
+            Service("roomtrack.v1.Ingest", add_ingest, Ingest(fusion)),
+        ]
+        async with (
+            web_server(http, access, registry, Page(fusion).routes()),
+            grpc_server(listen, access, registry, services),
+        ):
+            await first_of(fusion.run(), fusion.expire_history())
