@@ -26,9 +26,10 @@ from roomtrack.tracking.motion_settings import AnyMotion, Beta, MotionSettings, 
 from roomtrack.tracking.particle import ParticleFilter
 from roomtrack.tracking.single import COAST, WALKING, only_talker
 
-GRID_SPACING, GRID_POINTS = 0.1, 1200
+FINEST, COARSEST, GRID_POINTS = 0.03, 0.15, 12_000  # m, m and points
 EVIDENCE_MEMORY = 0.4  # s
-START_EVIDENCE = 8.0  # log-likelihood by which a grid point must lead, to start the particles there
+START_AFTER = 0.15  # s of voice from which the grid shows where to start
+LOST_LEAD = 2.0  # log-likelihood by which the best grid point leads particles that are lost
 LEAST_LIKELIHOOD = 1e-6  # of one array, so that none has a veto
 
 
@@ -67,7 +68,10 @@ class PfVadEstimator:
         self._motion = _motion(settings)
         low, high = self._box.copy()
         low[2] = high[2] = self._box[:, 2].mean()
-        self._grid = grid_points(low, high, GRID_SPACING, GRID_POINTS)
+        aperture = max(*(array.aperture for array in room.arrays), 0.01)
+        beam_width = room.speed_of_sound / settings.high_hz / aperture  # a metre from the array
+        self._spacing = min(max(beam_width, FINEST), COARSEST)
+        self._grid = grid_points(low, high, self._spacing, GRID_POINTS)
         self._grid_evidence, self._own_evidence = np.zeros(len(self._grid)), 0.0
         self._filter: ParticleFilter | None = None
         self._silent_steps = 0
@@ -109,22 +113,28 @@ class PfVadEstimator:
                 gcc = Objective.of(pairs, heard["curves"]).at(points)
                 exponent = self._settings.exponent
                 logs += np.log(mixture_likelihood(gcc, len(pairs.mics), voice, exponent, cells))
-        self._counters["frames"] += 1
-        self._counters["evaluations"] += len(points)
         if is_flat(logs):
             return
+        self._counters["frames"] += 1
+        self._counters["evaluations"] += len(points)
         self._silent_steps = 0
         self._grid_evidence += logs[:cells]
         if self._filter:
             self._own_evidence += self._filter.update(logs[cells:], self._settings.resample_below)
-        lead = self._grid_evidence.max() - self._own_evidence
-        if lead > START_EVIDENCE and (self._settings.restart or not self._filter):
+        if self._is_time_to_start():
             self._start()
+
+    def _is_time_to_start(self) -> bool:
+        if not self._filter:
+            return self._counters["frames"] * self._step >= START_AFTER
+        best, typical = self._grid_evidence.max(), np.median(self._grid_evidence)
+        lost = best - self._own_evidence > max(LOST_LEAD, (best - typical) / 2)
+        return self._settings.restart and bool(lost)
 
     def _start(self) -> None:
         count, rng = self._settings.particles, self._rng
         place = self._grid[self._grid_evidence.argmax()]
-        kinematics = rng.normal(0, [GRID_SPACING] * 3 + [WALKING, WALKING, 0], (count, 6))
+        kinematics = rng.normal(0, [self._spacing] * 3 + [WALKING, WALKING, 0], (count, 6))
         kinematics[:, :3] = np.clip(place + kinematics[:, :3], *self._box)
         self._filter = ParticleFilter(self._motion.start(kinematics), self._box, rng)
         self._own_evidence = float(self._grid_evidence.max())
