@@ -39,8 +39,8 @@ def add_convolved(out: np.ndarray, start: int, signal: np.ndarray, responses: np
     spectra = fft.rfft(responses, length)
     for offset in range(0, len(signal), length - tail):
         piece = signal[offset : offset + length - tail]
-        if piece.any():
+        at = start + offset
+        first, end = max(at, 0), min(at + len(piece) + tail, out.shape[1])
+        if first < end and piece.any():
             wet = fft.irfft(spectra * fft.rfft(piece, length), length)
-            at = start + offset
-            first, end = max(at, 0), min(at + len(piece) + tail, out.shape[1])
-            out[:, first:end] += wet[:, first - at : max(end - at, 0)]
+            out[:, first:end] += wet[:, first - at : end - at]

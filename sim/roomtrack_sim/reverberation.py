@@ -12,15 +12,10 @@ from roomtrack_sim.images import Shoebox
 
 log = logging.getLogger(__name__)
 
-# Source and microphone, as shares of the room's size, away from its planes of symmetry.
-PROBES = np.array(
-    [
-        [[0.31, 0.42, 0.55], [0.81, 0.23, 0.37]],
-        [[0.64, 0.29, 0.43], [0.17, 0.78, 0.41]],
-        [[0.58, 0.69, 0.58], [0.21, 0.19, 0.33]],
-        [[0.37, 0.61, 0.40], [0.72, 0.83, 0.54]],
-    ]
-)
+# Pairs of source and microphone, as shares of the room's size. Multiples of irrational numbers
+# spread them evenly, and keep them off the room's planes of symmetry.
+_spread = np.outer(np.arange(1, 13), np.sqrt([2, 3, 5, 7, 11, 13])) % 1
+PROBES = 0.5 + (_spread.reshape(-1, 2, 3) - 0.5) * [[0.6], [0.9]]  # arrays stand nearer the walls
 TOLERANCE = 0.01
 MOST_ROUNDS = 12
 

@@ -106,7 +106,7 @@ Arrays = Annotated[list[SceneArray], Field(min_length=1, max_length=MAX_ARRAYS)]
 class Scene(Settings):
     """Get one from `load_scene` or `varied`, which also check that everything fits the room."""
 
-    version: Literal[1] = 1
+    version: int = Field(1, ge=1, le=1)
     description: str = ""
     seconds: float = Field(10.0, ge=0.1, le=MAX_SECONDS)
     snr_db: float | None = Field(None, ge=-40, le=200)

@@ -1,7 +1,7 @@
 """A rendered scene: tracking it in memory, and saving it as a room's files."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -41,8 +41,9 @@ class Simulation:
         settings: Mapping[str, Any] | None = None,
         seed: int = 0,
         pool: SearchPool | None = None,
+        on_finish: Callable[[Pipeline], None] | None = None,
     ) -> list[Row]:
-        """Push the audio through the pipeline, a second at a time."""
+        """Push the audio through a pipeline, a second at a time, then give it to `on_finish`."""
         pipeline = Pipeline(
             self.room, self.rates, method=method, settings=settings, seed=seed, pool=pool
         )
@@ -54,6 +55,8 @@ class Simulation:
             for name in [name for name, rest in unread.items() if not len(rest)]:
                 del unread[name]
                 rows += pipeline.finish(name)
+        if on_finish:
+            on_finish(pipeline)
         return rows
 
     def save(self, folder: str | Path) -> Path:

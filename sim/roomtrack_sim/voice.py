@@ -27,7 +27,7 @@ NASAL = np.array([260.0, 1150, 2400])
 UPPER_FORMANTS = (3400.0, 4400.0, 5400.0, 6400.0)
 BANDWIDTHS = (90.0, 110.0, 170.0, 250.0, 350.0, 500.0, 700.0)
 # Centre in Hz, bandwidth in Hz and level of the noise in s, sh and f, and in t, k and p.
-FRICATIVES = ((5800, 2000, 0.35), (3200, 1500, 0.35), (4500, 5000, 0.08))
+FRICATIVES = ((5400, 2000, 0.65), (3200, 1500, 0.45), (4500, 5000, 0.12))
 BURSTS = ((4200, 2500, 0.4), (2000, 900, 0.35), (900, 1800, 0.2))
 
 

@@ -11,7 +11,7 @@ from roomtrack.limits import MAX_ROOM_SIDE, MAX_TABLE_BYTES
 from roomtrack.results.trajectory import Trajectories, Trajectory
 from roomtrack.results.writer import COLUMNS, JSON_ENDINGS
 from roomtrack.table import Table, read_table
-from roomtrack.text import read_text
+from roomtrack.text import plain_characters, read_text
 
 NEEDED = COLUMNS["positions"][:6]
 FARTHEST = 1.5 * MAX_ROOM_SIDE  # m; a lost track may stray outside its room
@@ -40,7 +40,8 @@ def read_trajectories(path: str | Path, *, truth: bool = False) -> Trajectories:
 
 
 def _same_id(name: str) -> str:
-    """Spreadsheets turn 1 into 1.0, and people are careless about letter case."""
+    """Spreadsheets turn 1 into 1.0, and people are careless about case and full stops."""
+    name = " ".join(plain_characters(name).rstrip(".").split())
     whole, _, decimals = name.replace(",", ".").partition(".")
     return whole if whole.isdecimal() and not decimals.strip("0") else name.casefold()
 
