@@ -79,11 +79,11 @@ def _add_images(
     squares: np.ndarray,
     aims: np.ndarray,
     gains: np.ndarray,
-    omni: float,
+    omni: np.float32,
     lowest: int,
     highest: int,
-    reach: float,
-    cells_per_metre: float,
+    reach: np.float32,
+    cells_per_metre: np.float32,
 ) -> None:
     """`squares` and `aims` are each axis's share of distance² and of pattern·offset."""
     rooms = len(gains)

@@ -44,30 +44,30 @@ NoiseKind = Literal["fan", "white", "hum"]
 
 class SceneRoom(Settings):
     size: Point
-    t60: float = Field(0.3, ge=0, le=3)
-    speed_of_sound: float = Field(SPEED_OF_SOUND, ge=300, le=400)
+    t60: float = Field(default=0.3, ge=0, le=3)
+    speed_of_sound: float = Field(default=SPEED_OF_SOUND, ge=300, le=400)
 
 
 class SceneArray(ArrayGeometry):
-    rate: int = Field(RATE, ge=MIN_RATE, le=MAX_RATE)
-    clock_offset: float = Field(0.0, ge=-60, le=60)  # how late its recording starts
-    drift_ppm: float = Field(0.0, ge=-10_000, le=10_000)  # how fast its clock runs
+    rate: int = Field(default=RATE, ge=MIN_RATE, le=MAX_RATE)
+    clock_offset: float = Field(default=0.0, ge=-60, le=60)  # how late its recording starts
+    drift_ppm: float = Field(default=0.0, ge=-10_000, le=10_000)  # how fast its clock runs
 
 
 class Talker(Settings):
     position: Point | None = None
-    path: list[Point] | None = Field(None, min_length=1, max_length=MAX_POINTS)
-    times: list[Time] | None = Field(None, max_length=MAX_POINTS)
+    path: list[Point] | None = Field(default=None, min_length=1, max_length=MAX_POINTS)
+    times: list[Time] | None = Field(default=None, max_length=MAX_POINTS)
     motion: Annotated[Literal["still", "walk", "langevin"], _any_case] = "still"
-    speed: float | None = Field(None, ge=0.01, le=5)
-    relaxation: float = Field(2.0, ge=0.01, le=1000)
-    height: float | None = Field(None, gt=0)
-    jitter: float = Field(0.0, ge=0, le=10)
-    turns: list[Turn] | None = Field(None, max_length=MAX_POINTS)
-    gain_db: float = Field(0.0, ge=-60, le=60)
+    speed: float | None = Field(default=None, ge=0.01, le=5)
+    relaxation: float = Field(default=2.0, ge=0.01, le=1000)
+    height: float | None = Field(default=None, gt=0)
+    jitter: float = Field(default=0.0, ge=0, le=10)
+    turns: list[Turn] | None = Field(default=None, max_length=MAX_POINTS)
+    gain_db: float = Field(default=0.0, ge=-60, le=60)
     facing: Angle | None = None
-    directivity: float | None = Field(None, ge=0, le=0.5)
-    pitch: float | None = Field(None, ge=60, le=400)
+    directivity: float | None = Field(default=None, ge=0, le=0.5)
+    pitch: float | None = Field(default=None, ge=60, le=400)
     speech: Files = []
     sound: Annotated[Literal["speech", NoiseKind], _any_case] = "speech"
 
@@ -94,10 +94,10 @@ class Talker(Settings):
 
 class Noise(Settings):
     position: Point
-    level_db: float = Field(-10.0, ge=-100, le=60)
+    level_db: float = Field(default=-10.0, ge=-100, le=60)
     sound: Annotated[NoiseKind, _any_case] = "fan"
     file: str | None = None
-    turns: list[Turn] | None = Field(None, max_length=MAX_POINTS)
+    turns: list[Turn] | None = Field(default=None, max_length=MAX_POINTS)
 
 
 Arrays = Annotated[list[SceneArray], Field(min_length=1, max_length=MAX_ARRAYS)]
@@ -106,19 +106,19 @@ Arrays = Annotated[list[SceneArray], Field(min_length=1, max_length=MAX_ARRAYS)]
 class Scene(Settings):
     """Get one from `load_scene` or `varied`, which also check that everything fits the room."""
 
-    version: int = Field(1, ge=1, le=1)
+    version: int = Field(default=1, ge=1, le=1)
     description: str = ""
-    seconds: float = Field(10.0, ge=0.1, le=MAX_SECONDS)
-    snr_db: float | None = Field(None, ge=-40, le=200)
+    seconds: float = Field(default=10.0, ge=0.1, le=MAX_SECONDS)
+    snr_db: float | None = Field(default=None, ge=-40, le=200)
     conversation: Annotated[Literal["together", "turns"], _any_case] = "together"
     area: tuple[tuple[float, float], tuple[float, float]] | None = None
-    apart: float = Field(1.0, ge=0)
+    apart: float = Field(default=1.0, ge=0)
     speech: Files = []
     room: SceneRoom
     arrays: Arrays
     layouts: dict[str, Arrays] = {}
-    talkers: list[Talker] = Field([], max_length=MAX_SOURCES)
-    noises: list[Noise] = Field([], max_length=MAX_SOURCES)
+    talkers: list[Talker] = Field(default=[], max_length=MAX_SOURCES)
+    noises: list[Noise] = Field(default=[], max_length=MAX_SOURCES)
     _source: str = "scene"
 
     @property

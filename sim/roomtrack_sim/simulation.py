@@ -21,7 +21,7 @@ from roomtrack.room.model import Room
 from roomtrack.room.writer import write_room
 
 FLAC_CHANNELS = 8
-MARK = "Written by the roomtrack simulator."
+MARK = "Written by the roomtrack simulator, whose next run may replace it."
 PREAMBLE = f"""{MARK}
 For a room of your own, copy this file without its first line and change the size, the audio
 files and the microphones. Lengths are metres from a floor corner, with z up. In place of

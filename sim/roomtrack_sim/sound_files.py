@@ -12,7 +12,7 @@ ENDINGS = (".wav", ".flac", ".ogg", ".mp3", ".aiff")
 
 def sound_files(written: list[str], folder: Path, source: str) -> list[str]:
     """Absolute paths, with each folder replaced by the audio files in it."""
-    files = []
+    files: list[str] = []
     for path in (resolve_path(folder, name).absolute() for name in written):
         found = [path]
         if path.is_dir():

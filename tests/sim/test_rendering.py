@@ -195,3 +195,21 @@ def test_only_an_earlier_simulation_is_replaced(tmp_path, name):
         simulation.save(tmp_path)
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [(name, "mine")]
     assert simulation.save(tmp_path / "new") == simulation.save(tmp_path / "new")
+
+
+corner = st.tuples(*[st.sampled_from([0, side / 2, side]) for side in (5, 4, 3)])
+anywhere = st.one_of(
+    st.fixed_dictionaries({"position": corner}, optional={"motion": st.just("langevin")}),
+    st.fixed_dictionaries({"path": st.lists(corner, min_size=1, max_size=3), "speed": st.just(5)}),
+)
+
+
+@given(anywhere, st.floats(0.1, 2.1), st.sampled_from([0, 0.15]), st.sampled_from([None, []]))
+def test_talkers_on_walls_and_microphones_give_finite_sound(talker, seconds, t60, turns):
+    array = {"name": "a", "mics": [[0, 0, 0], [2.5, 2, 1.5], [5, 4, 3]]}
+    talkers = [{**talker, "turns": turns, "directivity": 0.5}]
+    room = {"size": [5, 4, 3], "t60": t60}
+    simulation = render(scene(seconds=seconds, room=room, arrays=[array], talkers=talkers))
+    assert simulation.audio["a"].shape == (round(seconds * RATE), 3)
+    assert np.abs(simulation.audio["a"]).max() < 1
+    assert turns is None or not simulation.truth["1"].active.any()

@@ -42,7 +42,7 @@ def draw(
     heights = [np.clip(6.8 * breadth / length, 2.2, 6.5), LANE_HEIGHT * max(len(lanes), 2)]
     with plain_lettering([*truth, *(array.name for array in room.arrays)], path):
         figure = Figure((WIDTH, sum(heights) + 1.7), layout="constrained")
-        plan, timeline = figure.subplots(2, height_ratios=heights)
+        plan, timeline = figure.subplots(2, height_ratios=heights, gridspec_kw={"hspace": 0.05})
         draw_room(plan, room)
         _draw_paths(plan, tracks, truth, colours)
         _draw_timeline(timeline, lanes, tracks, colours, end)

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, SupportsFloat
 
 import numpy as np
 from pydantic import Field
@@ -16,12 +16,16 @@ LOSS_WINDOW, LOSS_DISTANCE = 0.5, 0.1  # s and m, in Lehmann and Johansson (2007
 
 
 class Scoring(Settings):
-    cutoff: float = Field(0.7, gt=0, le=1000, description="OSPA's cut-off, in metres.")
-    order: float = Field(1.0, ge=1, le=10, description="OSPA's order.")
-    gate: float = Field(0.5, gt=0, le=1000, description="A track this near has found its talker.")
-    height: bool = Field(False, description="Measure in 3-D, not on the floor plan.")
-    onset_grace: float = Field(ONSET_GRACE, ge=0, description="Seconds to notice a talker.")
-    offset_grace: float = Field(OFFSET_GRACE, ge=0, description="Seconds to notice a silence.")
+    cutoff: float = Field(default=0.7, gt=0, le=1000, description="OSPA's cut-off, in metres.")
+    order: float = Field(default=1.0, ge=1, le=10, description="OSPA's order.")
+    gate: float = Field(
+        default=0.5, gt=0, le=1000, description="A track this near has found its talker."
+    )
+    height: bool = Field(default=False, description="Measure in 3-D, not on the floor plan.")
+    onset_grace: float = Field(default=ONSET_GRACE, ge=0, description="Seconds to notice a talker.")
+    offset_grace: float = Field(
+        default=OFFSET_GRACE, ge=0, description="Seconds to notice a silence."
+    )
 
 
 class Pair(NamedTuple):
@@ -146,8 +150,8 @@ def _lost(history: list[tuple[float, float]]) -> bool:
     return bool(not len(last) or last.mean() > LOSS_DISTANCE)
 
 
-def _statistic(of: Callable[[Sequence[float]], object], values: Sequence[float]) -> float:
-    return float(of(values)) if values else float("nan")  # type: ignore[arg-type]
+def _statistic(of: Callable[[Sequence[float]], SupportsFloat], values: Sequence[float]) -> float:
+    return float(of(values)) if values else float("nan")
 
 
 def _share(part: float, whole: float) -> float:
