@@ -6,6 +6,7 @@ top of a module: `connected` yields it.
 
 import logging
 import os
+import secrets
 import site
 import socket
 import tempfile
@@ -23,7 +24,8 @@ from roomtrack.errors import InputError
 Ray: TypeAlias = Any
 """The `ray` module, connected."""
 
-EMBEDDED = "local"
+EMBEDDED, AUTO = "local", "auto"
+TOKEN_FILE = "token"
 CONNECT_SECONDS = 5
 LONGEST_TEMP_PATH = 20  # Ray's socket paths add some 80 characters, and 103 is the most allowed
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -59,7 +61,7 @@ def connected(address: str = EMBEDDED, workers: int | None = None) -> Iterator[R
 
 def check_reachable(address: str) -> None:
     """Ray retries a closed port for minutes, so knock first."""
-    if address in (EMBEDDED, "auto"):
+    if address in (EMBEDDED, AUTO):
         return
     try:
         socket.create_connection(_host_and_port(address), CONNECT_SECONDS).close()
@@ -80,13 +82,16 @@ def embedded_settings(folder: str) -> dict[str, str | None]:
     """The environment of a Ray that keeps to loopback and to `folder`. None unsets a variable."""
     # Ray probes cloud metadata addresses unless it finds this file in the home folder.
     Path(folder, "ray_bootstrap_config.yaml").write_text("{}\n")
+    token = Path(folder, TOKEN_FILE)
+    token.write_text(secrets.token_hex())  # only the folder's owner can read it
     return {
         **_PRIVATE,
         **_LOOPBACK,
         **ONE_THREAD,
         **dict.fromkeys(("RAY_ADDRESS", "RAY_REDIS_ADDRESS", "RAY_GCS_SERVER_PORT")),
-        **dict.fromkeys(("RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH")),
         "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": None,
+        "RAY_AUTH_TOKEN_PATH": str(token),
         "RAY_TMPDIR": folder,
         "HOME": folder,
         # Workers must still find the user's packages and compiled kernels.
@@ -112,6 +117,11 @@ def use_one_thread() -> None:
     threadpool_limits(1)
 
 
+def first_line(error: BaseException) -> str:
+    """Ray's errors run to pages, and wrap those that a task raised."""
+    return str(getattr(error, "cause", None) or error).strip().partition("\n")[0][:300]
+
+
 def _set_variables(settings: Mapping[str, str | None]) -> None:
     for name, value in settings.items():
         if value is None:
@@ -127,16 +137,19 @@ def _start(ray: Ray, workers: int | None) -> None:
 
 
 def _joining_settings(address: str) -> dict[str, str]:
-    on_this_machine = address != "auto" and _host_and_port(address)[0] in (
-        "localhost",
-        "127.0.0.1",
-        "::1",
-    )
+    token = os.environ.get("RAY_AUTH_TOKEN_PATH")
+    if token and not (Path(token).is_file() and Path(token).read_bytes().strip()):
+        raise InputError(  # where Ray would abort the process
+            f"RAY_AUTH_TOKEN_PATH names {token}, which is missing or empty. Copy the head's token "
+            "there."
+        )
+    here = address != AUTO and _host_and_port(address)[0] in ("localhost", "127.0.0.1", "::1")
     return {
         **_PRIVATE,
-        **(_LOOPBACK if on_this_machine else {}),
+        **(_LOOPBACK if here else {}),
         "RAY_NUM_REDIS_GET_RETRIES": "1",
         "RAY_py_gcs_connect_timeout_s": str(CONNECT_SECONDS),
+        "RAY_gcs_server_request_timeout_seconds": str(2 * CONNECT_SECONDS),
     }
 
 
@@ -149,7 +162,7 @@ def _join(ray: Ray, address: str) -> None:
             "the head's token file, or RAY_AUTH_MODE=disabled if the cluster has none."
         ) from None
     except (ConnectionError, RuntimeError, ValueError) as error:
-        reason = str(error.__cause__ or error).strip().partition("\n")[0][:300]
+        reason = first_line(error.__cause__ or error)
         raise InputError(
             f"cannot join a Ray cluster at {address} ({reason}). Give the head's own port, usually "
             "6379, and run this on a machine that is a node of the cluster."

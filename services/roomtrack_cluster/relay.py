@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from roomtrack.errors import InputError
-from roomtrack_cluster.connection import EMBEDDED, Ray, connected, use_one_thread
+from roomtrack_cluster.connection import EMBEDDED, Ray, connected, first_line, use_one_thread
 
 MOST_ACTORS = 8  # one room cannot keep more busy, and the cluster may be shared
 PATIENCE_SECONDS = 120  # enough for a new actor to compile its kernels
@@ -104,7 +104,7 @@ def _serve(ray: Ray, pipe: Connection, address: str, workers: int | None) -> Non
             calls = [actors[i].run.remote(batch) for i, batch in enumerate(pipe.recv())]
             pipe.send(ray.get(calls, timeout=PATIENCE_SECONDS))
     except ray.exceptions.RayError as error:
-        reason = str(getattr(error, "cause", None) or error).strip().partition("\n")[0]
+        reason = first_line(error)
         raise InputError(f"a search failed on the Ray cluster at {address} ({reason}).") from None
 
 

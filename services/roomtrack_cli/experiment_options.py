@@ -1,0 +1,49 @@
+"""What `evaluate` and `tune` share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from roomtrack.errors import InputError
+from roomtrack_cli.options import PATH, Command
+
+if TYPE_CHECKING:
+    from roomtrack_cluster.evaluation import Findings
+
+MAX_WORKERS = 10_000
+
+
+def experiment_options(command: Command) -> Command:
+    """Adds the arguments `experiment`, `folder`, `runs`, `workers` and `address`."""
+    options = [
+        click.argument("experiment"),
+        click.option(
+            "-o", "--output", "folder", type=PATH, required=True, help="The folder to write."
+        ),
+        click.option(
+            "--runs", type=click.IntRange(min=1), help="Number of seeds, if not the experiment's."
+        ),
+        click.option(
+            "--workers",
+            type=click.IntRange(1, MAX_WORKERS),
+            help="Trials to run at once. Default: one for each CPU.",
+        ),
+        click.option(
+            "--ray",
+            "address",
+            metavar="ADDRESS",
+            default="local",
+            help="HOST:PORT of a Ray cluster, or `auto`. Default: an embedded Ray.",
+        ),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def show(findings: "Findings", written: Path) -> None:
+    click.echo(findings.text)
+    click.echo(f"Wrote {written}", err=True)
+    if findings.failure:
+        raise InputError(findings.failure)

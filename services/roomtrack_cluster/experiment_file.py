@@ -1,0 +1,130 @@
+"""The experiment file. docs/experiments.md explains each key."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from roomtrack.errors import InputError, suggest
+from roomtrack.scoring.positions import Scoring
+from roomtrack.settings import Settings, validate
+from roomtrack.text import read_toml
+from roomtrack_cluster.figures import TITLES
+
+BUILT_IN = Path(__file__).with_name("experiments")
+MAX_RUNS = 100_000
+MAX_VALUES = 1000  # in any one list
+MAX_CANDIDATES = 2000
+
+Item = TypeVar("Item")
+
+
+def _known_figure(name: str) -> str:
+    if name not in TITLES:
+        raise ValueError(f"no such figure. {suggest(name, TITLES)}")
+    return name
+
+
+Several = Annotated[
+    list[Item],
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    Field(min_length=1, max_length=MAX_VALUES),
+]
+"""A list, or a single value in place of one."""
+Figure = Annotated[str, AfterValidator(_known_figure)]
+Runs = Annotated[int, Field(ge=1, le=MAX_RUNS)]
+
+
+class Conditions(Settings):
+    """Every combination of these values. Each is a keyword of `Scene.varied`."""
+
+    scenes: Several[str] = []  # those it applies to; default: all
+    t60: Several[float] = []
+    snr_db: Several[float] = []
+    talkers: Several[int] = []
+    layout: Several[str] = []
+    seconds: Several[float] = []
+    speech: Several[str] = []
+
+
+class MethodTable(Settings):
+    name: str
+    label: str | None = Field(None, min_length=1, max_length=100)
+    scenes: Several[str] = []  # the scenes and recordings it runs on; default: all
+    settings: dict[str, Any] = {}
+    vary: dict[str, Several[Any]] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_name(cls, table: Any) -> Any:
+        return {"name": table} if isinstance(table, str) else table
+
+    @model_validator(mode="after")
+    def _fixed_or_varied(self) -> Self:
+        if both := sorted(self.settings.keys() & self.vary.keys()):
+            raise ValueError(f"{both[0]} is in both settings and vary. Keep one.")
+        return self
+
+
+class Parameter(Settings):
+    low: float | None = None
+    high: float | None = None
+    log: bool = False
+    choices: Several[Any] = []
+
+    @model_validator(mode="after")
+    def _range_or_choices(self) -> Self:
+        if self.choices and (self.low, self.high, self.log) == (None, None, False):
+            return self
+        if self.choices or self.low is None or self.high is None:
+            raise ValueError("give either low and high, or choices.")
+        if self.low >= self.high:
+            raise ValueError("low must be below high.")
+        if self.log and self.low <= 0:
+            raise ValueError("with log = true, low must be above 0.")
+        return self
+
+
+class Tuning(Settings):
+    method: str | None = None  # a label; default: the first
+    figure: Figure | None = None  # default: the first shown that applies
+    scenes: Several[str] = []
+    candidates: int = Field(40, ge=2, le=MAX_CANDIDATES)
+    held_out_runs: Runs | None = None  # default: as many as `runs`
+    parameters: dict[str, Parameter] = Field(min_length=1)
+
+
+class ExperimentFile(Settings):
+    version: Literal[1] = 1
+    description: str = ""
+    runs: Runs = 10
+    first_seed: int = Field(1, ge=0, lt=2**62)
+    scenes: Several[str] = []
+    recordings: Several[str] = []
+    conditions: Several[Conditions] = []
+    methods: Several[MethodTable]
+    figures: Several[Figure] = []
+    scoring: Scoring = Scoring.model_construct()
+    tune: Tuning | None = None
+
+    @model_validator(mode="after")
+    def _something_to_hear(self) -> Self:
+        if not self.scenes and not self.recordings:
+            raise ValueError('it has no scenes or recordings. Add `scenes = ["meeting"]`.')
+        return self
+
+
+def built_in_experiments() -> list[str]:
+    return sorted(file.stem for file in BUILT_IN.glob("*.toml"))
+
+
+def read_experiment(experiment: str | Path) -> tuple[ExperimentFile, str, Path]:
+    """A file, or else the built-in experiment of that name; its name in messages; its folder."""
+    path, source = Path(experiment), str(experiment)
+    if not path.is_file() and not path.suffix and len(path.parts) <= 1:
+        source = source.strip().lower()
+        if source not in built_in_experiments():
+            advice = suggest(source, built_in_experiments())
+            raise InputError(f"{source!r} is neither a file nor a built-in experiment. {advice}")
+        path = BUILT_IN / f"{source}.toml"
+    return validate(ExperimentFile, read_toml(path), source), source, path.parent

@@ -1,0 +1,104 @@
+"""The figures that an experiment can ask for, and which scorer gives each."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from math import nan
+
+from roomtrack.messages import Row
+from roomtrack.methods.base import Output
+from roomtrack.results.trajectory import Trajectories, from_rows
+from roomtrack.room.model import Room
+from roomtrack.scoring.directions import janssen_figures
+from roomtrack.scoring.positions import Scoring, position_figures
+from roomtrack.scoring.report import LINES
+from roomtrack.scoring.tdoa import antonacci_figures, zhong_figures
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a method made of a room."""
+
+    room: Room
+    truth: Trajectories
+    rows: Sequence[Row]
+    counters: Mapping[str, int]
+    scoring: Scoring
+
+
+@dataclass(frozen=True)
+class Scorer:
+    output: Output  # of the methods it can score
+    score: Callable[[Run], Mapping[str, float]]
+    titles: Mapping[str, str]  # by figure
+
+
+def _search_cost(run: Run) -> dict[str, float]:
+    frames = run.counters.get("frames")
+    return {"evaluations_per_frame": run.counters["evaluations"] / frames if frames else nan}
+
+
+def _with_unit(title: str, style: str) -> str:
+    unit = style.partition(" ")[2]
+    return f"{title} ({unit})" if unit else title
+
+
+SCORERS = (
+    Scorer(
+        "positions",
+        lambda run: position_figures(run.truth, from_rows(run.rows), run.scoring),
+        {name: _with_unit(*line) for name, line in LINES.items()},
+    ),
+    Scorer("positions", _search_cost, {"evaluations_per_frame": "SRP evaluations per frame"}),
+    Scorer(
+        "positions",
+        lambda run: zhong_figures(run.truth, from_rows(run.rows)),
+        {
+            "right_count": "Probability of the right count",
+            "cardinality_error": "Cardinality error",
+            "deviation": "Mean deviation (m)",
+        },
+    ),
+    Scorer(
+        "positions",
+        lambda run: antonacci_figures(run.truth, from_rows(run.rows)),
+        {"rms_error": "RMS error, pauses included (m)", "coverage": "Share of the time tracked"},
+    ),
+    Scorer(
+        "directions",
+        lambda run: janssen_figures(run.truth, run.rows, run.room),
+        {
+            "rmse_deg": "Azimuth RMSE (°)",
+            "lag_s": "Detection lag (s)",
+            "id_changes": "Id changes",
+            "completeness": "Completeness",
+            "active_completeness": "Active completeness",
+            "interruptions": "Interruptions",
+            "false_positive_s": "False tracks (s)",
+        },
+    ),
+)
+TITLES = {name: title for scorer in SCORERS for name, title in scorer.titles.items()}
+OUTPUTS = {name: scorer.output for scorer in SCORERS for name in scorer.titles}
+USUAL: dict[Output, tuple[str, ...]] = {
+    "positions": ("ospa", "median_error", "recall", "precision"),
+    "directions": ("rmse_deg", "lag_s", "completeness", "false_positive_s"),
+}
+HIGHER_IS_BETTER = {
+    *("recall", "precision", "count_accuracy", "id_f1", "right_count", "coverage"),
+    *("completeness", "active_completeness"),
+}
+
+
+def with_siblings(figures: Iterable[str]) -> tuple[str, ...]:
+    """`figures` and all that their scorers give with them, in a fixed order."""
+    wanted = set(figures)
+    return tuple(name for each in SCORERS if wanted & set(each.titles) for name in each.titles)
+
+
+def measure(run: Run, output: Output, figures: Sequence[str]) -> dict[str, float]:
+    """Those of `figures` that apply to a method with this output. NaN means undefined."""
+    values: dict[str, float] = {}
+    for scorer in SCORERS:
+        if scorer.output == output and set(figures) & set(scorer.titles):
+            values |= scorer.score(run)
+    return {name: float(values[name]) for name in figures if name in values}

@@ -1,0 +1,64 @@
+"""results.csv, with a row for each trial, and summary.csv, with the table's rows."""
+
+import csv
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+from roomtrack.files import replacing
+from roomtrack.results.writer import spreadsheet_text
+from roomtrack_cluster.experiment import Experiment, value_text
+from roomtrack_cluster.journal import Journal
+from roomtrack_cluster.summary import Summary
+
+
+def write_results(path: Path, experiment: Experiment, journal: Journal) -> None:
+    columns = ["scene", *experiment.conditions, "method", "label", "seed", "status"]
+    columns += [*experiment.measured, "error", "render_seconds", "track_seconds"]
+    write_sheet(path, columns, _trial_rows(experiment, journal))
+
+
+def write_summary(path: Path, experiment: Experiment, rows: Sequence[Summary]) -> None:
+    columns = ["scene", *experiment.conditions, "method", "label", "trials", "failed"]
+    columns += [name + end for name in experiment.measured for end in ("", "_margin", "_trials")]
+    write_sheet(path, columns, map(_summary_row, rows))
+
+
+def write_sheet(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+
+
+def _trial_rows(experiment: Experiment, journal: Journal) -> Iterator[dict[str, Any]]:
+    for case, variant in experiment.cells():
+        for seed, outcome in journal.outcomes([case], variant, experiment.seeds):
+            yield {
+                "scene": case.name,
+                **case.conditions,
+                "method": variant.method,
+                "label": variant.label,
+                "seed": seed,
+                "status": outcome.status,
+                **outcome.figures,
+                "error": outcome.error,
+                "render_seconds": round(outcome.render_seconds, 3),
+                "track_seconds": round(outcome.track_seconds, 3),
+            }
+
+
+def _summary_row(row: Summary) -> dict[str, Any]:
+    values = {"scene": row.scene, **row.conditions, "trials": row.trials, "failed": row.failed}
+    values |= {"method": row.variant.method, "label": row.variant.label}
+    for name, count in row.defined.items():
+        mean = row.means[name]
+        values |= {name: mean.value, f"{name}_margin": mean.margin, f"{name}_trials": count}
+    return values
+
+
+def _cell(value: object) -> str:
+    if value is None or (isinstance(value, float) and not isfinite(value)):
+        return ""
+    return spreadsheet_text(value) if isinstance(value, str) else value_text(value)
