@@ -17,7 +17,7 @@ from roomtrack.audio.reader import Recording
 from roomtrack.frontend.cells import trust
 from roomtrack.frontend.cells.clusters import (
     CELLS,
-    FREQUENCIES,
+    apparent_turns,
     STEP,
     STEP_SAMPLES,
     diffuse_whitener,
@@ -30,17 +30,11 @@ from roomtrack.search.cells.grid import build_codebook, lay_grid
 HIDDEN_UNITS = 16
 CELLS_PER_ARRAY = 3000
 LOG_SHARPNESS = np.linspace(trust.LOWEST_LOG_SHARPNESS, trust.HIGHEST_LOG_SHARPNESS, 13)
-POWER = int(__import__("os").environ.get("POWER", 4))
 
 
 class Recorder(CellFrontEnd):
     def push(self, block):
-        cluster = self.clusters[0]
-        return {
-            **super().push(block),
-            "features": cluster.features.copy(),
-            "audible": cluster.audible.copy(),
-        }
+        return {**super().push(block), "features": self.clusters[0].features.copy()}
 
 
 def listen(room, array, members):
@@ -64,9 +58,9 @@ def read_truth(folder, steps):
 def examples(folder, room, array, members, rng):
     """Features, and the log likelihood at the talkers and over the room for each sharpness."""
     heard, mics = listen(room, array, members), array.mics[members]
-    truth = read_truth(folder, len(heard["audible"]))
+    truth = read_truth(folder, len(heard["trust"]))
     speaking = truth[..., 3] > 0.5
-    usable = np.argwhere(heard["audible"] & speaking.any(axis=1)[:, None])
+    usable = np.argwhere((heard["trust"][:, 0, 1] > 0) & speaking.any(axis=1)[:, None])
     steps, cells = rng.permutation(usable)[:CELLS_PER_ARRAY].T
     packed = heard["vectors"][steps, :, cells].astype(np.float32)
     vectors = packed[:, : len(mics)] + 1j * np.pad(packed[:, len(mics) :], ((0, 0), (1, 0)))
@@ -74,13 +68,13 @@ def examples(folder, room, array, members, rng):
     whitener = diffuse_whitener(mics, np.ones(len(mics)), room.speed_of_sound).transpose(2, 0, 1)
 
     def steering(paths, cell):
-        turns = FREQUENCIES[cell, None, None] * paths / room.speed_of_sound
+        turns = apparent_turns(mics, room.speed_of_sound)[cell, None, None] * paths
         steered = np.exp(-2j * np.pi * turns) @ whitener[cell]
         return (steered / np.linalg.norm(steered, axis=2, keepdims=True)).astype(np.complex64)
 
     def log_likelihood(steered, shares):
         misfit = 1 - np.abs(steered.conj() @ vectors[..., None])[..., 0] ** 2
-        peaks = ((1 + np.exp(log, dtype=np.float32) * misfit) ** -POWER for log in LOG_SHARPNESS)
+        peaks = ((1 + np.exp(log, dtype=np.float32) * misfit) ** -4 for log in LOG_SHARPNESS)
         return np.log(np.stack([(peak * shares).sum(axis=1) for peak in peaks], axis=1))
 
     box = np.array([[0, 0, 0.8], [*room.size[:2], 2.0]])
@@ -160,6 +154,8 @@ def main(arguments):
     if not arguments:
         sys.exit(__doc__)
     rng = np.random.default_rng(0)
+    hidden, output = trust.network()
+    hidden[:], output[:] = 0, 0  # so that the old network hides no cell from the new one
     layers = fit(*gather(map(Path, arguments), rng), rng)
     text = json.dumps(layers).replace("], ", "],\n ").replace("[[", "[\n [")
     trust.WEIGHTS_FILE.write_text(text + "\n", encoding="utf-8")

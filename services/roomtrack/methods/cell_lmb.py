@@ -16,7 +16,7 @@ from roomtrack.tracking.lmb import TalkerFilter
 
 
 class CellSettings(Settings):
-    threshold: float = Field(15.0, gt=0, le=1000, description="Evidence that starts a track.")
+    threshold: float = Field(8.0, gt=0, le=1000, description="Evidence that starts a track.")
 
 
 class CellLmb:

@@ -20,4 +20,4 @@ class Detection(NamedTuple):
     covariance: np.ndarray  # (3, 3)
     strength: float  # log of the ratio at `position`
     bias: np.ndarray  # (3, 3): covariance of the error that no averaging removes
-    shares: np.ndarray  # (cells,): the chance that each cell is this talker's
+    spectrum: np.ndarray  # (2, bands): the talker's share of each band, and its level in dB

@@ -61,11 +61,12 @@ def update(
     spread: np.ndarray,
     strength: float,
     speaking: float,
-) -> float:
+) -> tuple[float, float]:
     """Weigh a likelihood bump at `top`, which applies only if the talker is speaking.
 
-    `speaking` is the prior chance of that; the posterior chance is returned. Each mode becomes
-    the moment-matched mixture of its Kalman update and its prediction.
+    `speaking` is the prior chance of that; returned are the posterior chance and the log
+    likelihood ratio of the talker's existence. Each mode becomes the moment-matched mixture of its
+    Kalman update and its prediction.
     """
     _, spread_volume = invert(spread)
     total, spoken = 0.0, 0.0
@@ -107,4 +108,4 @@ def update(
                 covariances[k, i, j] = covariances[k, j, i] = old[i, j] + chance * change
     for k in range(len(weights)):
         weights[k] /= total
-    return spoken / total
+    return spoken / total, np.log(total) + highest

@@ -1,131 +1,133 @@
 """A labelled multi-Bernoulli filter of talkers."""
 
 from collections.abc import Sequence
+from math import log, pi, exp
 
 import numpy as np
 
 from roomtrack.messages import Track
 from roomtrack.tracking import imm
 from roomtrack.tracking.detection import Detection, Expectation
-from roomtrack.tracking.motion import linear_motion
+from roomtrack.tracking.talker import Gaits, Talker
 
-HOLD = 0.65
-LISTEN = 1.5
-SEATED_SIGMA, WALK_SIGMA, WALK_BETA = 0.05, 0.6, 0.3
-GET_UP, SIT_DOWN = 0.002, 0.01
-KEEP_ON, RESUME, START = 0.8, 0.2, 0.005
-JITTER = 0.02
-HEARD = 0.8
-WALK_PRIOR = 0.3
-BIRTH_SPEED = 0.5
+LISTEN = 2.0
 MERGE = 0.3
-RETURN = 0.5
-CONFIRM = 0
-VERTICAL = 0.2
-
-
-class Talker:
-    def __init__(self, detection: Detection) -> None:
-        self.label = 0
-        self.steps_heard = 0
-        self.score = 0.0
-        self.restart(detection)
-
-    def restart(self, detection: Detection) -> None:
-        self.weights = np.array([1 - WALK_PRIOR, WALK_PRIOR])
-        self.means = np.tile(np.append(detection.position, np.zeros(3)), (2, 1))
-        self.covariances = np.zeros((2, 6, 6))
-        self.covariances[:, :3, :3] = detection.covariance + JITTER**2 * np.eye(3)
-        self.covariances[1] += np.diag([0.05, 0.05, 0, BIRTH_SPEED, BIRTH_SPEED, 0.05]) ** 2
-        self.bias = detection.bias
-        self.speaking, self.silence, self.age, self.together = 1.0, 0.0, 0.0, 0.0
-        self.steps_heard += 1
-        self.summarise()
-
-    def summarise(self) -> None:
-        self.mean, self.covariance = imm.collapse(self.weights, self.means, self.covariances)
+SHADOW = 0.5
+CONFIRM = 15.0
+RETURN_BONUS = 5.0
+SHIFT = 0.15
+FIDGET = 0.05
+TOGETHER = 3.0
+QUIET_PRESENCE, NEW_PRESENCE = 0.1, 0.3
+CROWD = 0.0
+BIAS_SCALE = 1.0
 
 
 class TalkerFilter:
     def __init__(self, step: float, size: np.ndarray) -> None:
         self._step, self._size = step, size
-        modes = [
-            linear_motion("stationary", step, sigma_v=SEATED_SIGMA),
-            linear_motion("cu-lan", step, VERTICAL, sigma_v=WALK_SIGMA, beta_v=WALK_BETA),
-        ]
-        self._transitions = np.array([mode.transition for mode in modes])
-        self._noises = np.array([mode.noise for mode in modes])
-        self._switches = np.array([[1 - GET_UP, SIT_DOWN], [GET_UP, 1 - SIT_DOWN]])
+        self._gaits = Gaits.every(step)
         self.talkers: list[Talker] = []
         self._listening: list[Talker] = []
         self._labels = 0
+        self._together: dict[tuple[Talker, Talker], float] = {}
 
     def predict(self) -> list[Expectation]:
-        self._listening = [t for t in self.talkers if t.silence < LISTEN]
         for t in self.talkers:
             t.silence += self._step
             t.age += self._step
+        active = [t for t in self.talkers if t.active and t.label]
+        self._listening = [
+            t
+            for t in self.talkers
+            if t.active or (t.silence < LISTEN and all(t.distance(u) > SHADOW for u in active))
+        ]
         for t in self._listening:
-            imm.predict(
-                t.weights, t.means, t.covariances, self._switches, self._transitions, self._noises
-            )
-            t.summarise()
-            t.speaking = t.speaking * KEEP_ON + (1 - t.speaking) * (
-                RESUME if t.silence < HOLD else START
-            )
+            t.predict(self._gaits)
         return [
-            Expectation(t.mean[:3], t.covariance[:3, :3], 1.0 if t.silence < HOLD else 0.1)
+            Expectation(
+                t.mean[:3],
+                t.covariance[:3, :3],
+                (1.0 if t.active else QUIET_PRESENCE) if t.label else NEW_PRESENCE,
+            )
             for t in self._listening
         ]
 
     def update(self, known: Sequence[Detection], new: Sequence[Detection]) -> None:
         for t, d in zip(self._listening, known, strict=True):
-            spread = d.covariance + JITTER**2 * np.eye(3)
-            t.speaking = imm.update(
-                t.weights, t.means, t.covariances, d.position, spread, d.strength, t.speaking
-            )
-            t.summarise()
-            t.bias = d.bias
-            if t.speaking > HEARD:
-                t.silence = 0.0
-                t.steps_heard += 1
-        for d in new:
-            self._admit(d)
-        for t in list(self._listening):
-            for u in self._listening:
-                if u is t or u not in self.talkers or t not in self.talkers:
-                    continue
-                if np.hypot(*(t.mean[:2] - u.mean[:2])) < MERGE and t.steps_heard <= u.steps_heard:
-                    t.together += self._step
-                    if t.age < 1 or t.together > 2.5 or t.silence > HOLD:
-                        self.talkers.remove(t)
-        self.talkers = [t for t in self.talkers if t.silence < min(120, 1 + t.steps_heard * 2)]
-
-    def _admit(self, d: Detection) -> None:
-        best, least = None, 1.0
+            t.update(d, self._step)
+        self.talkers += [Talker(d, d.strength - CONFIRM) for d in new]
+        gone = set()
+        active = [t for t in self.talkers if t.active and t.label]
         for t in self.talkers:
-            gate = MERGE if t.silence < 0.1 else RETURN + t.weights[1] * min(t.silence, 2) * 0.4
-            far = np.hypot(*(t.mean[:2] - d.position[:2])) / gate
-            if far < least:
-                best, least = t, far
-        if best is None:
-            self.talkers.append(Talker(d))
-        elif best.silence >= 0.1:
-            best.restart(d)
+            if t.label:
+                if t.silence > min(120, 1 + t.heard * 40):
+                    gone.add(t)
+            elif (
+                t.log_odds < -CONFIRM
+                or not t.active
+                or any(t.distance(u) < MERGE and u.silence < 0.2 for u in active)
+            ):
+                gone.add(t)
+            elif t.log_odds > -RETURN_BONUS:
+                old = self._recognise(t, gone)
+                if old:
+                    gone.add(old)
+                    t.label, t.heard, t.age = old.label, old.heard + t.heard, old.age
+                    if old.weights[0] > 0.5 and t.distance(old) < SHADOW:
+                        imm.update(
+                            t.weights,
+                            t.means,
+                            t.covariances,
+                            old.mean[:3],
+                            old.covariance[:3, :3] + FIDGET**2 * np.eye(3),
+                            0.0,
+                            1.0,
+                        )
+                        t.weights[:] = old.weights
+                        t.summarise()
+                elif t.log_odds > 0:
+                    self._labels += 1
+                    t.label = self._labels
+        together = {}
+        for i, t in enumerate(active):
+            for u in active[:i]:
+                if t.distance(u) < MERGE and u not in gone and t not in gone:
+                    together[t, u] = self._together.get((t, u), 0) + self._step
+                    young = min(t, u, key=lambda each: each.heard)
+                    if young.age < 1 or together[t, u] > TOGETHER:
+                        gone.add(young)
+        self._together = together
+        self.talkers = [t for t in self.talkers if t not in gone]
+
+    def _recognise(self, new: Talker, gone: set[Talker]) -> Talker | None:
+        best, highest = None, 0.0
+        area = self._size[0] * self._size[1]
+        for t in self.talkers:
+            if t.label and t.silence > 0.2 and t not in gone:
+                square = t.distance(new) ** 2
+                near = (
+                    np.trace(t.covariance[:2, :2]) + np.trace(new.covariance[:2, :2])
+                ) / 2 + SHIFT**2
+                far = near + (0.5 * t.silence) ** 2
+                stay = 0.9 * t.weights[0]
+                density = stay * exp(-square / 2 / near) / (2 * pi * near) + (1 - stay) * exp(
+                    -square / 2 / far
+                ) / (2 * pi * far)
+                score = log(density * area + 1e-9)
+                if score > highest:
+                    best, highest = t, score
+        return best
 
     def rows(self, time: float) -> list[Track]:
-        for t in self.talkers:
-            if not t.label and t.steps_heard > CONFIRM:
-                self._labels += 1
-                t.label = self._labels
         return [
             Track(
                 time,
                 t.label,
                 t.mean[:3],
                 t.mean[3:],
-                t.covariance[:3, :3] + t.bias,
-                t.silence < HOLD,
+                t.covariance[:3, :3] + BIAS_SCALE * t.bias,
+                t.active,
             )
             for t in self.talkers
             if t.label

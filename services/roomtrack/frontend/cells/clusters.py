@@ -10,14 +10,34 @@ FRAMES = 8  # per step
 STEP_SAMPLES = HOP * FRAMES
 STEP = STEP_SAMPLES / RATE
 FIRST_BIN = 3  # above DC and mains hum
-CELLS = 96  # one per bin, to 6.1 kHz
-FREQUENCIES = (FIRST_BIN + np.arange(CELLS)) * RATE / FRAME
+CELLS = 96
+NARROW_CELLS = 70  # one bin each, to 4.5 kHz; the rest take two bins each, to 7.8 kHz
+_BINS = np.append(np.arange(NARROW_CELLS), NARROW_CELLS + 0.5 + 2 * np.arange(CELLS - NARROW_CELLS))
+FREQUENCIES = (FIRST_BIN + _BINS) * RATE / FRAME
 CELLS_PER_BAND = 4  # of the levels that describe a voice
 BANDS = CELLS // CELLS_PER_BAND
 
 MAX_APERTURE = 0.65  # m; beyond it, the delays are a large part of a frame
 MAX_MICS = 8  # the cost of a cluster grows with its square
 SENSOR_NOISE = 0.03  # relative to diffuse sound; also covers unmatched microphones
+
+import os
+
+SHRINK, SHRINK_WAVELENGTHS = float(os.environ.get("K0", 0.04)), float(os.environ.get("W0", 3))
+
+
+def width_in_wavelengths(mics: np.ndarray, speed_of_sound: float) -> np.ndarray:
+    return np.asarray(2 * np.sqrt(mics.var(axis=0).sum()) * FREQUENCIES / speed_of_sound)
+
+
+def apparent_turns(mics: np.ndarray, speed_of_sound: float) -> np.ndarray:
+    """(CELLS,): the turns of phase that a metre of path difference is expected to make.
+
+    Floor and ceiling echoes come from the talker's azimuth, but more steeply. A cluster too small
+    to resolve them hears delays a little shorter than the direct sound's.
+    """
+    unresolved = 1 / (1 + (width_in_wavelengths(mics, speed_of_sound) / SHRINK_WAVELENGTHS) ** 2)
+    return np.asarray(FREQUENCIES / speed_of_sound * (1 - SHRINK * unresolved), np.float32)
 
 
 def split_into_clusters(mics: np.ndarray) -> list[np.ndarray]:

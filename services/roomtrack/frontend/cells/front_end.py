@@ -18,6 +18,7 @@ from roomtrack.frontend.cells.clusters import (
     STEP_SAMPLES,
     diffuse_whitener,
     split_into_clusters,
+    width_in_wavelengths,
 )
 from roomtrack.messages import Layout, Observation, Slot
 from roomtrack.room.model import MicArray
@@ -69,16 +70,16 @@ class ClusterListener:
         self._smoothed, self._noise, self._peak = zeros(3, CELLS)
         self._past = zeros(2, CELLS) + 1e-30
         self._gains, self._shares = zeros(count) + 1, np.zeros((3, count))
+        self._witnesses = levels.polarity_witnesses(mics, speed_of_sound)
+        self._agreement, self._signs = zeros(count), zeros(count) + 1
         self.features = zeros(len(trust.FEATURES), CELLS)
-        self.audible = np.zeros(CELLS, bool)
         self._use_live_mics()
 
     def _use_live_mics(self) -> None:
         live = self._gains > 0
         self.live_bits = int(np.packbits(live, bitorder="little")[0])
         self._whitener = diffuse_whitener(self._mics, live, self._speed_of_sound)
-        spread = np.sqrt(self._mics.var(axis=0).sum())
-        wavelengths = np.log(2 * spread * FREQUENCIES / self._speed_of_sound + 0.02)
+        wavelengths = np.log(width_in_wavelengths(self._mics, self._speed_of_sound) + 0.02)
         inverse_count = np.full(CELLS, 1 / max(live.sum(), 2))
         self.features[-trust.GEOMETRY_FEATURES :] = (
             np.log(FREQUENCIES / 2000),
@@ -93,14 +94,15 @@ class ClusterListener:
         kernels.cut_frames(block, self.members, WINDOW, self._audio, self._frames)
         spectra = scipy.fft.rfft(self._frames).view(np.float32)
         powers, noise = self._powers, self._noise
-        by_mic = kernels.split_spectra(spectra, self._gains, self._planes, powers)
+        levels.find_polarities(spectra, self._witnesses, self._agreement, self._signs)
+        by_mic = kernels.split_spectra(spectra, self._gains * self._signs, self._planes, powers)
         power = levels.track_noise(powers, self._step, self._smoothed, self._minima, noise)
         self._step += 1
-        np.greater(power, trust.NOISE_GATE * noise, out=self.audible)
-        if levels.balance_mics(by_mic, self.audible, self._shares, self._gains):
+        above_noise = power / noise
+        if levels.balance_mics(by_mic, above_noise > trust.CLEAR, self._shares, self._gains):
             self._use_live_mics()
         if self.live_bits.bit_count() < 2 or not levels.channels_differ(self._audio):
-            self.audible[:] = False
+            above_noise[:] = 0
         weights = kernels.onset_weights(powers, noise, self._peak)
         kernels.whiten(self._planes, self._whitener, self._white)
         vectors, last = self._vectors, self._last_vectors = self._last_vectors, self._vectors
@@ -108,6 +110,6 @@ class ClusterListener:
         trust.describe_cells(
             weights, energy, principal, power, noise, self._past, vectors, last, self.features
         )
-        trust.judge_cells(self.features, self.audible, *trust.network(), codes)
+        trust.judge_cells(self.features, above_noise, *trust.network(), codes)
         kernels.quantise(vectors, packed)
         levels.band_levels(power, bands)

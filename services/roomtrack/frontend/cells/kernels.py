@@ -6,7 +6,7 @@ Complex values are a real and an imaginary plane on the axis before that.
 import numpy as np
 
 from roomtrack.fastmath import HALF, ONE, TINY, ZERO, f32
-from roomtrack.frontend.cells.clusters import CELLS, FIRST_BIN, FRAME, FRAMES, HOP
+from roomtrack.frontend.cells.clusters import CELLS, FIRST_BIN, FRAME, FRAMES, HOP, NARROW_CELLS
 from roomtrack.jit import kernel
 
 PEAK_DECAY = f32(0.8)  # per frame
@@ -46,11 +46,17 @@ def split_spectra(
     powers[:] = TINY
     for t in range(FRAMES):
         for m in range(mics):
-            row, gain = spectra[t, m], gains[m]
+            row, plane, gain = spectra[t, m, 2 * FIRST_BIN :], planes[t, m], gains[m]
+            for c in range(NARROW_CELLS):
+                plane[0, c], plane[1, c] = row[2 * c], row[2 * c + 1]
+            # The difference of two bins is the spectrum between them, under a shorter window.
+            for c in range(NARROW_CELLS, CELLS):
+                low = 4 * c - 2 * NARROW_CELLS
+                plane[0, c], plane[1, c] = row[low] - row[low + 2], row[low + 1] - row[low + 3]
             scale = gain * gain / f32(mics)
             for c in range(CELLS):
-                re, im = row[2 * (FIRST_BIN + c)], row[2 * (FIRST_BIN + c) + 1]
-                planes[t, m, 0, c], planes[t, m, 1, c] = gain * re, gain * im
+                re, im = plane[0, c], plane[1, c]
+                plane[0, c], plane[1, c] = gain * re, gain * im
                 by_mic[m, c] += re * re + im * im
                 powers[t, c] += scale * (re * re + im * im)
     return by_mic

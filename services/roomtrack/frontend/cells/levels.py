@@ -3,14 +3,15 @@
 import numpy as np
 
 from roomtrack.fastmath import ONE, TINY, ZERO, f32
-from roomtrack.frontend.cells.clusters import BANDS, CELLS, CELLS_PER_BAND
+from roomtrack.frontend.cells.clusters import BANDS, CELLS, CELLS_PER_BAND, FIRST_BIN, FREQUENCIES
 from roomtrack.jit import kernel
 
 SMOOTHED_STEPS = 3
 STEPS_PER_WINDOW, WINDOWS = 10, 6  # the noise is the least power of the last 3 s
 
 DEAD_SHARE = 0.03  # of the other microphones' power
-GAIN_CELLS, HEALTH_CELLS = 5000.0, 150.0  # audible cells that each average remembers
+GAIN_CELLS, HEALTH_CELLS = 5000.0, 150.0  # clear cells that each average remembers
+POLARITY_CELLS, POLARITY_RATE, INVERTED = 8, 0.1, -0.15
 LEVEL_UNIT_DB, LOWEST_LEVEL_DB = 0.75, -150.0
 
 
@@ -39,7 +40,7 @@ def track_noise(
 
 @kernel
 def balance_mics(
-    by_mic: np.ndarray, audible: np.ndarray, shares: np.ndarray, gains: np.ndarray
+    by_mic: np.ndarray, clear: np.ndarray, shares: np.ndarray, gains: np.ndarray
 ) -> bool:
     """Set `gains` so that all microphones are equally loud, and a dead one's to zero.
 
@@ -53,13 +54,13 @@ def balance_mics(
             total[c] += by_mic[m, c]
     cells = 0
     for c in range(CELLS):
-        cells += audible[c]
+        cells += clear[c]
     if cells == 0:
         return False
     for m in range(mics):
         share = ZERO
         for c in range(CELLS):
-            share += by_mic[m, c] / total[c] if audible[c] else ZERO
+            share += by_mic[m, c] / total[c] if clear[c] else ZERO
         shares[2, m] += cells
         for row, memory in ((0, GAIN_CELLS), (1, HEALTH_CELLS)):
             rate = cells / min(shares[2, m], memory)
@@ -77,6 +78,33 @@ def balance_mics(
             shares[0, m] = 1
         gains[m] = 0 if dead else 1 / np.sqrt(max(shares[0, m], 1e-4))
     return changed
+
+
+def polarity_witnesses(mics: np.ndarray, speed_of_sound: float) -> np.ndarray:
+    """(mics, 2): an earlier microphone close by, and how many low cells it must be in phase in."""
+    witnesses = np.zeros((len(mics), 2), np.int64)
+    for m in range(1, len(mics)):
+        distances = np.linalg.norm(mics[:m] - mics[m], axis=1)
+        in_phase = FREQUENCIES[:POLARITY_CELLS] * distances.min() / speed_of_sound < 0.2
+        witnesses[m] = distances.argmin(), in_phase.sum()
+    return witnesses
+
+
+@kernel
+def find_polarities(
+    spectra: np.ndarray, witnesses: np.ndarray, agreement: np.ndarray, signs: np.ndarray
+) -> None:
+    """Set `signs` to −1 for microphones wired the other way round than the first."""
+    for m in range(1, len(signs)):
+        witness, cells = witnesses[m]
+        total = 0.0
+        for t in range(len(spectra)):
+            own, other = spectra[t, m], spectra[t, witness]
+            for n in range(2 * FIRST_BIN, 2 * (FIRST_BIN + cells), 2):
+                size = own[n] ** 2 + own[n + 1] ** 2 + other[n] ** 2 + other[n + 1] ** 2
+                total += 2 * (own[n] * other[n] + own[n + 1] * other[n + 1]) / (size + TINY)
+        agreement[m] += POLARITY_RATE * (total / (len(spectra) * max(cells, 1)) - agreement[m])
+        signs[m] = -signs[witness] if agreement[m] < INVERTED else signs[witness]
 
 
 @kernel

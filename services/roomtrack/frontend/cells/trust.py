@@ -41,9 +41,10 @@ LOG_UNIT = 0.08
 LOWEST_LOG_SHARPNESS, HIGHEST_LOG_SHARPNESS = -1.0, 5.0
 LOWEST_LOG_ODDS = -6.0  # code 0 means no evidence at all
 
-# Steady noise rarely exceeds four times its tracked minimum for a whole step. Cells below that
-# must count for nothing, as a fan's faint evidence would add up over cells and steps.
-NOISE_GATE = f32(6.0)
+# Cell power over the tracked minimum of the noise. Audible cells help to place a talker, but a fan
+# has many of those too; it takes clear cells to show that anyone is speaking.
+AUDIBLE, CLEAR = f32(2.0), f32(10.0)
+CLEAR_BIT = 0x80  # of the sharpness code
 
 
 @cache
@@ -119,7 +120,7 @@ def _unlikeness(vectors: np.ndarray, others: np.ndarray, shift: int) -> np.ndarr
 @kernel
 def judge_cells(
     features: np.ndarray,
-    audible: np.ndarray,
+    above_noise: np.ndarray,
     hidden: np.ndarray,
     output: np.ndarray,
     codes: np.ndarray,
@@ -141,4 +142,5 @@ def judge_cells(
         sharpness = min(logs[0, c], f32(HIGHEST_LOG_SHARPNESS)) - f32(LOWEST_LOG_SHARPNESS)
         odds = min((logs[1, c] - f32(LOWEST_LOG_ODDS)) / f32(LOG_UNIT), f32(255))
         codes[0, c] = np.uint8(max(sharpness / f32(LOG_UNIT), ZERO) + HALF)
-        codes[1, c] = np.uint8(max(odds, ZERO) + HALF if audible[c] else ZERO)
+        codes[0, c] |= CLEAR_BIT if above_noise[c] > CLEAR else 0
+        codes[1, c] = np.uint8(max(odds, ZERO) + HALF if above_noise[c] > AUDIBLE else ZERO)

@@ -17,7 +17,7 @@ from roomtrack.frontend.cells import trust
 from roomtrack.frontend.cells.clusters import (
     BANDS,
     CELLS,
-    FREQUENCIES,
+    apparent_turns,
     diffuse_whitener,
     split_into_clusters,
 )
@@ -28,10 +28,12 @@ from roomtrack.search.cells.grid import build_codebook, lay_grid
 
 HISTORY = 6  # steps
 SHARPNESS, BASE, PEAK = 0, 1, 2
+STRETCH, STRETCH_WIDTH = 0.3, 0.07
 OUTLIER_FLOOR = 0.05
+SHARP_SCALE, ODDS_SCALE, ODDS_TILT = 1.0, 1.0, 0.0
 CODES = np.arange(256) * trust.LOG_UNIT
-SHARPNESS_OF_CODE = np.exp(
-    np.minimum(CODES + trust.LOWEST_LOG_SHARPNESS, trust.HIGHEST_LOG_SHARPNESS), dtype=np.float32
+SHARPNESS_OF_CODE = np.tile(
+    np.exp(CODES[: trust.CLEAR_BIT] + trust.LOWEST_LOG_SHARPNESS, dtype=np.float32), 2
 )
 ODDS_OF_CODE = np.exp(CODES + trust.LOWEST_LOG_ODDS, dtype=np.float32) * (CODES > 0)
 
@@ -42,7 +44,8 @@ class Heard(NamedTuple):
     mics: np.ndarray  # (clusters, mics, 3)
     mic_counts: np.ndarray  # (clusters,)
     centres: np.ndarray  # (clusters, 3)
-    turns_per_metre: np.ndarray  # (CELLS,)
+    turns_per_metre: np.ndarray  # (clusters, CELLS)
+    stretch_precisions: np.ndarray  # (clusters,)
     precisions: np.ndarray  # (clusters, mics, mics, CELLS): the whitener, squared
     vectors: np.ndarray  # (HISTORY, clusters, mics, 2, CELLS): u, through the whitener again
     shapes: np.ndarray  # (HISTORY, clusters, 3, CELLS): SHARPNESS, BASE and PEAK
@@ -65,7 +68,13 @@ class Evidence:
             np.array([np.pad(mics, ((0, most - len(mics)), (0, 0))) for mics in self._mics]),
             counts,
             np.array([mics.mean(axis=0) for mics in self._mics]),
-            (FREQUENCIES / room.speed_of_sound).astype(np.float32),
+            np.array([apparent_turns(mics, room.speed_of_sound) for mics in self._mics]),
+            np.array(
+                [
+                    (1 + mics.var(axis=0).sum() / STRETCH_WIDTH**2) ** 2 / STRETCH**2
+                    for mics in self._mics
+                ]
+            ),
             np.zeros((clusters, most, most, CELLS), np.float32),
             np.zeros((HISTORY, clusters, most, 2, CELLS), np.float32),
             np.zeros((HISTORY, clusters, 3, CELLS), np.float32),
@@ -78,6 +87,7 @@ class Evidence:
         self.rows_of_point = np.take_along_axis(codes, self.grid.nearest, axis=1).astype(np.uint32)
         self.ratios = np.ones((self._starts[-1], CELLS), np.float32)  # of each code, this step
         self.levels = np.zeros((clusters, BANDS), np.uint8)
+        self.clear = np.zeros((HISTORY, clusters, CELLS), bool)
         self.present = np.zeros(clusters, bool)  # whether it heard anything this step
         self.now = 0  # this step's place in the history
         self._live_bits = [(1 << len(mics)) - 1 for mics in self._mics]
@@ -89,12 +99,16 @@ class Evidence:
         whitener = diffuse_whitener(mics, live if live.any() else live + 1, self._speed_of_sound)
         precision = np.einsum("mnc,nkc->mkc", whitener, whitener)
         self.heard.precisions[cluster, :count, :count] = precision
-        phases = (-2 * np.pi * book.paths[..., None] * self.heard.turns_per_metre).astype("f4")
+        phases = (-2 * np.pi * book.paths[..., None] * self.heard.turns_per_metre[cluster]).astype(
+            "f4"
+        )
         plain = np.stack([np.cos(phases), np.sin(phases)], axis=2)
         steering = np.ascontiguousarray(np.einsum("mnc,dnpc->dmpc", whitener, plain))
         steering /= np.sqrt((steering**2).sum(axis=(1, 2), keepdims=True))
         # A peak narrower than the spacing of the codes could fall between them.
-        blur = ((2 * np.pi * book.error * self.heard.turns_per_metre) ** 2).astype(np.float32)
+        blur = ((2 * np.pi * book.error * self.heard.turns_per_metre[cluster]) ** 2).astype(
+            np.float32
+        )
         return whitener, steering, book.shares.astype(np.float32), blur
 
     def take(self, observations: Sequence[Observation | None], weights: np.ndarray) -> None:
@@ -107,6 +121,7 @@ class Evidence:
             self.present[cluster] = observation is not None and observation["trust"][place, 1].any()
             if observation is None or not self.present[cluster]:
                 shape[BASE], shape[PEAK], ratios[:] = 1, 0, 1
+                self.clear[self.now, cluster] = False
                 continue
             if (live := int(observation["live"][place])) != self._live_bits[cluster]:
                 self._live_bits[cluster] = live
@@ -114,6 +129,9 @@ class Evidence:
             self.levels[cluster] = observation["levels"][place]
             sharpness, odds = observation["trust"][place]
             shape[SHARPNESS], shape[PEAK] = SHARPNESS_OF_CODE[sharpness], ODDS_OF_CODE[odds]
+            self.clear[self.now, cluster] = sharpness >= trust.CLEAR_BIT
+            shape[SHARPNESS] *= SHARP_SCALE
+            shape[PEAK] *= ODDS_SCALE * (np.arange(1, 97, dtype="f") / 48) ** ODDS_TILT
             packed = np.array(observation["vectors"][rows], np.float32)
             vectors = self.heard.vectors[self.now, cluster]
             say = f32(weights[cluster] * (1 - OUTLIER_FLOOR))

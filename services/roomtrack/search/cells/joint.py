@@ -101,7 +101,7 @@ def rate_position(
     for a in near:
         count = heard.mic_counts[a]
         paths, _ = path_slopes(heard.mics[a, :count], position)
-        scale = steer(paths, heard.turns_per_metre, heard.precisions[a], steering)
+        scale = steer(paths, heard.turns_per_metre[a], heard.precisions[a], steering)
         plain = steering[PLAIN, :count]
         match(plain, scale, heard.vectors[step, a], heard.shapes[step, a], fit, ratios[a])
 
@@ -129,7 +129,7 @@ def weigh_position(
     for n, a in enumerate(near):
         count = heard.mic_counts[a]
         paths, _ = path_slopes(heard.mics[a, :count], position)
-        scale = steer(paths, turns, heard.precisions[a], steering[n])
+        scale = steer(paths, turns[a], heard.precisions[a], steering[n])
         for c in range(CELLS):
             scales[n, c] = scale[c]
         for s, step in enumerate(steps):
@@ -154,12 +154,19 @@ def weigh_position(
         for s, step in enumerate(steps):
             vectors = heard.vectors[step, a]
             add_slope(
-                steering[n], scales[n], turns, vectors, fits[s, n], shares[s], slope, stiffness
+                steering[n], scales[n], turns[a], vectors, fits[s, n], shares[s], slope, stiffness
             )
+        pull, bend = np.zeros(4), np.zeros((4, 4))
         for m in range(len(slopes)):
-            for i in range(3):
-                gradient[i] += slope[m] * slopes[m, i]
-        add_curvature(steering[n], scales[n], heard.precisions[a], stiffness, slopes, curvature)
+            for i in range(4):
+                pull[i] += slope[m] * slopes[m, i]
+        add_curvature(steering[n], scales[n], heard.precisions[a], stiffness, slopes, bend)
+        # Echoes stretch all of a cluster's delays by an unknown factor, which is integrated out.
+        stiff = bend[3, 3] + heard.stretch_precisions[a]
+        for i in range(3):
+            gradient[i] += pull[i] - bend[i, 3] * pull[3] / stiff
+            for j in range(3):
+                curvature[i, j] += bend[i, j] - bend[i, 3] * bend[3, j] / stiff
     return evidence, gradient, curvature
 
 

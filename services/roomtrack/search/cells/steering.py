@@ -13,7 +13,7 @@ PLAIN, WEIGHTED = 0, 1
 @kernel
 def path_slopes(mics: np.ndarray, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each microphone's distance and its gradient (mics, 3), both less their mean."""
-    paths, slopes = np.empty(len(mics)), np.empty((len(mics), 3))
+    paths, slopes = np.empty(len(mics)), np.empty((len(mics), 4))
     mean = np.zeros(4)
     for m in range(len(mics)):
         square = 1e-4  # a talker is never inside a microphone
@@ -28,6 +28,7 @@ def path_slopes(mics: np.ndarray, position: np.ndarray) -> tuple[np.ndarray, np.
         paths[m] -= mean[3]
         for i in range(3):
             slopes[m, i] -= mean[i]
+        slopes[m, 3] = paths[m]
     return paths, slopes
 
 
@@ -134,7 +135,7 @@ def add_curvature(
                 along = (a[0, c] * b[0, c] + a[1, c] * b[1, c]) * scale[c]
                 plain = (d[0, c] * e[0, c] + d[1, c] * e[1, c]) * precision[m, n, c]
                 coupling += stiffness[c] * (along - plain)
-            for i in range(3):
-                for j in range(3):
+            for i in range(4):
+                for j in range(4):
                     apart = (slopes[m, i] - slopes[n, i]) * (slopes[m, j] - slopes[n, j])
                     curvature[i, j] += coupling * apart
