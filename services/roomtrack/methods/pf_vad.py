@@ -8,9 +8,10 @@ talker; here the grid that normalises the likelihood also shows where to start.
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import exp
+from typing import Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from roomtrack.frontend.curves import Average, CurveFrontEnd, Step
 from roomtrack.messages import Observation, Track
@@ -58,6 +59,12 @@ class PfVadSettings(MotionSettings, RoomSettings):
     switch_on_voice: bool = Field(
         False, description="Switch by the voice instead: the second model is for silence."
     )
+
+    @model_validator(mode="after")
+    def _check_switching(self) -> Self:
+        if self.switch_on_voice and self.second_motion is None:
+            raise ValueError("switch_on_voice needs a second_motion to switch to.")
+        return self
 
 
 class PfVadEstimator:

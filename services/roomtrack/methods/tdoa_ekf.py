@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from pydantic import Field
 
-from roomtrack.frontend.curves import CurveFrontEnd
+from roomtrack.frontend.curves import CurveFrontEnd, Frame
 from roomtrack.messages import Observation, Track
 from roomtrack.methods.base import Method
 from roomtrack.methods.srp.common import HUGHES, RoomSettings, voice_activity
@@ -17,11 +17,13 @@ from roomtrack.tracking.kalman import DelaySensor
 from roomtrack.tracking.single import KalmanSettings, KalmanTalker
 
 FEWEST_PAIRS = 2
+AGREEING = 2 / 3  # of the usable pairs; half of a few would fit almost any position
 START_SIGMA = 0.5  # m, of a crossing of bearings
 LOST_SIGMA = 2.0  # m, of the room's middle, where the filter starts if no bearings cross
 
 
 class EkfSettings(KalmanSettings, RoomSettings):
+    frame: Frame = 0.064
     iterations: int = Field(
         5, ge=1, le=100, description="Most linearisations per update: 1 is the EKF, more the IEKF."
     )
@@ -29,7 +31,7 @@ class EkfSettings(KalmanSettings, RoomSettings):
         30.0, ge=0.1, le=10_000, description="Error of a pair's delay, in microseconds."
     )
     min_peak: float = Field(
-        0.12, gt=0, le=1, description="Least GCC peak of a usable pair; a pure delay has 1."
+        0.07, gt=0, le=1, description="Least GCC peak of a usable pair; a pure delay has 1."
     )
 
 
@@ -55,9 +57,9 @@ class EkfEstimator:
         return self._talker.rows(time)
 
     def _update(self, delays: np.ndarray, usable: np.ndarray) -> bool:
-        """Take in the delays that pass the gate, if at least half do."""
+        """Take in the delays that pass the gate, if most do."""
         inliers = usable & self._talker.inliers(delays, self._sigma, self._sensor(slice(None)))
-        if agreed := bool(2 * inliers.sum() >= usable.sum()):
+        if agreed := bool(inliers.sum() > AGREEING * usable.sum()):
             sensor = self._sensor(inliers)
             self._talker.accept(delays[inliers], self._sigma, sensor, self._settings.iterations)
         return agreed

@@ -13,8 +13,9 @@ from roomtrack.search.base import (
 from roomtrack.search.flight import Iterations, Particles, Patience, Repulsion
 from roomtrack.search.objective import Objective
 from roomtrack.search.pso import InertialSwarm, converge
-from roomtrack.search.several import SeveralPeaks
+from roomtrack.search.several import SeveralPeaks, start_near_known
 
+NEAR_KNOWN = 20  # scouts around each known talker
 RIM = 1.1  # a best this close to the edge of another peak's space lies on that peak's flank
 
 
@@ -44,6 +45,7 @@ class LocustSwarms(SeveralPeaks, InertialSwarm):
         while len(found) < request.count and objective.evaluations + 2 <= end:
             count = min(self.scouts, (end - objective.evaluations) // 2)
             scouts, velocities = self._scouts(request, found, count, rng)
+            start_near_known(scouts, request, NEAR_KNOWN, rng)
             powers = objective.at(scouts)
             if is_flat(powers):
                 break

@@ -19,14 +19,14 @@ from roomtrack.search.flight import (
     repel,
 )
 from roomtrack.search.objective import Objective
-from roomtrack.search.several import SeveralPeaks
+from roomtrack.search.several import SeveralPeaks, start_near_known
 
 INERTIA, PULL = 0.6, 1.7  # Trelea's first set
 HISTORY = 3  # e_σ: iterations over which a particle's power must hold still
 SAME_PLACE = 0.05  # μ_s, in metres
 SUCCESSES, FAILURES = 2, 1  # s_c and f_c, small because sub-swarms live so briefly
 FIRST_REACH = 0.2  # ρ(0), in metres
-NEAR_KNOWN = 3  # particles that start beside each known talker (§6.2.1)
+NEAR_KNOWN = 3  # particles that start beside each known talker
 MAIN = -1
 
 
@@ -50,8 +50,7 @@ class NichingSwarm(SeveralPeaks):
     def candidates(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
         end = objective.evaluations + request.budget
         positions = request.uniform(min(self.particles, request.budget), rng)
-        near = np.tile(request.known, (NEAR_KNOWN, 1))[: len(positions) // 2]
-        positions[: len(near)] = np.clip(rng.normal(near, 0.1), request.low, request.high)
+        start_near_known(positions, request, NEAR_KNOWN, rng)
         powers = objective.at(positions)
         arena, steady = self.arena(request), self.niche_below * powers.var()
         niches = _Niches(positions, self.random_velocities(len(positions), rng), powers)

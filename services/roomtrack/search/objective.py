@@ -73,7 +73,7 @@ class Objective(NamedTuple):
         taps = _FILTERS[factor] / np.float32(np.iinfo(curves.dtype).max * max(live.sum(), 1))
         table = sliding_window_view(curves, TAPS).astype(np.float32) @ taps
         return cls(
-            pairs.mics.astype(np.float32),
+            np.ascontiguousarray(pairs.mics, np.float32),
             lags.pairs[live],
             (lags.zeros[live] - (TAPS // 2 - 1)) * factor,
             lags.reach[live] * factor + 1,

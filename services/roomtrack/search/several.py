@@ -12,6 +12,7 @@ from roomtrack.search.objective import Objective
 
 PROBES = 200  # points from which the mean power is taken
 CANDIDATES = 40  # §7.3.3
+NEAR = 0.08  # m
 
 
 class SeveralPeaks(SwarmSearch):
@@ -32,10 +33,10 @@ class SeveralPeaks(SwarmSearch):
         "0 leaves them whole.",
     )
     min_contrast: float = Field(
-        0.008, ge=-1, le=1, description="Least rise of a peak above the room's mean SRP."
+        0.005, ge=-1, le=1, description="Least rise of a peak above the room's mean SRP."
     )
     min_share: float = Field(
-        0.2, ge=0, le=1, description="Least power of a peak, as a share of the highest."
+        0.1, ge=0, le=1, description="Least power of a peak, as a share of the highest."
     )
 
     @abstractmethod
@@ -65,3 +66,11 @@ class SeveralPeaks(SwarmSearch):
             objective = self.explained(objective, positions[-1])
             left = left[floor_distances(left, positions[-1][None])[:, 0] > self.personal_space]
         return highest(np.reshape(positions, (-1, 3)), np.array(credits), request.count)
+
+
+def start_near_known(
+    positions: np.ndarray, request: Request, each: int, rng: np.random.Generator
+) -> None:
+    """Move up to half of the `positions` beside the talkers already tracked (§6.2.1)."""
+    near = np.tile(request.known, (each, 1))[: len(positions) // 2]
+    positions[: len(near)] = np.clip(rng.normal(near, NEAR), request.low, request.high)

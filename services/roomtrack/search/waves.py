@@ -8,7 +8,7 @@ from roomtrack.search.base import (
     Peaks,
     Request,
 )
-from roomtrack.search.flight import Iterations, Particles, fly
+from roomtrack.search.flight import Iterations, MaxSpeed, Particles, fly
 from roomtrack.search.objective import Objective
 from roomtrack.search.several import SeveralPeaks
 
@@ -20,8 +20,9 @@ class SwarmWaves(SeveralPeaks):
     budget: Budget = 20_000
     particles: Particles = 40
     iterations: Iterations = 100
+    max_speed: MaxSpeed = 1.5
     force: float = Field(
-        0.0003, ge=0, le=10, description="S_f: strength of the short-range force (eq. 6.9)."
+        0.03, ge=0, le=10, description="S_f: strength of the short-range force (eq. 6.9)."
     )
     force_power: float = Field(
         3.5, ge=1, le=8, description="S_P: how fast that force falls with distance."
@@ -107,10 +108,8 @@ class _Waves:
         top += (self.wave[ejected] == top).any()
         self.wave[ejected] = top
         self.wave[np.bincount(self.wave)[self.wave] == 1] = top
-        # A later wave that has found something higher recruits from the earlier ones.
+        # A later wave recruits the particles whose own best it has beaten.
         live = np.unique(self.wave)
-        outdone = (live > self.wave[:, None]) & (
-            self.peak_powers[live] > self.peak_powers[self.wave][:, None]
-        )
+        outdone = self.peak_powers[live] > self._best_powers[:, None]
         self.wave = np.maximum(self.wave, (outdone * live).max(axis=1))
         self._best_powers[self.wave != before] = -np.inf

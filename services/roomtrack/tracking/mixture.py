@@ -27,7 +27,9 @@ class Mixture(NamedTuple):
 
     @classmethod
     def join(cls, *parts: "Mixture") -> "Mixture":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+        # Any other layout would be compiled anew, in the middle of a run.
+        columns = zip(*parts, strict=True)
+        return cls(*(np.ascontiguousarray(np.concatenate(column)) for column in columns))
 
 
 @kernel

@@ -18,7 +18,7 @@ NOBODY = np.zeros((0, 3))
 class OneTalkerSettings(KalmanSettings, SearchSettings):
     kalman: bool = Field(True, description="Filter the peaks. Otherwise rows are the raw peaks.")
     min_power: float = Field(
-        0.05, ge=-1, le=1, description="Least SRP of a detection; a lone, dry source has 1."
+        0.02, ge=-1, le=1, description="Least SRP of a detection; a lone, dry source has 1."
     )
     position_sigma: float = Field(
         0.3, ge=0.001, le=10, description="σ_R: error of a peak's position, in metres."

@@ -23,7 +23,7 @@ THINNEST = 0.5  # m; densities in a flat box are those of one this tall
 
 class SeveralTalkersSettings(MotionSettings, SearchSettings):
     frame: Frame = 0.064
-    average: Average = 3
+    average: Average = 4
     motion: LinearOnly = "constant-velocity"
     margin: int = Field(3, ge=1, le=50, description="Peaks sought beyond the tracker's count.")
     max_talkers: int = Field(12, ge=1, le=50, description="Most that the tracker's count can be.")
