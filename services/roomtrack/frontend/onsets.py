@@ -17,9 +17,16 @@ class Onsets:
     The floor is tracked by minimum statistics (Martin 2001). A gate of 0 turns its test off.
     """
 
-    def __init__(self, bins: int, hop: int, echo_gate: float, noise_gate: float) -> None:
+    def __init__(
+        self,
+        bins: int,
+        hop: int,
+        echo_gate: float,
+        noise_gate: float,
+        echo_decay: float = ECHO_DECAY,
+    ) -> None:
         self._echo_gate, self._noise_gate = echo_gate, noise_gate
-        self._decay = np.exp(-hop / RATE / ECHO_DECAY)
+        self._decay = np.exp(-hop / RATE / echo_decay)
         self._smoothed_frames = round(NOISE_SMOOTHING * RATE / hop)
         self._window_frames = round(NOISE_WINDOW * RATE / hop)
         self._frames = 0

@@ -1,5 +1,9 @@
 """Madhu's method, the reference that Janssen compares with."""
 
+from typing import Annotated, Any
+
+from pydantic import create_model
+
 from roomtrack.frontend.votes import PAPER_VOTES, VoteFrontEnd, VoteSettings
 from roomtrack.messages import RATE
 from roomtrack.methods.base import Method
@@ -8,14 +12,27 @@ from roomtrack.room.model import Room
 from roomtrack.tracking.directions.madhu import MadhuMixture, MadhuMixtureSettings
 from roomtrack.tracking.directions.rows import DirectionRows
 
+# Janssen's Tables 4.1 and A.3, with the first time to live in frames of 16 ms.
+DEFAULTS = PAPER_VOTES | {
+    "beamformer": "delay-and-sum",
+    "first_life": 0.032,
+    "life_gain": 12,
+    "overlap_deg": 40,
+}
+
 
 class MadhuSettings(MadhuMixtureSettings, VoteSettings):
-    """The defaults are those of Janssen's Tables 4.1 and A.3."""
+    pass
 
 
-_DEFAULTS = {"beamformer": "delay-and-sum", "first_life": 0.032, "life_gain": 12, "overlap_deg": 40}
-for _name, _value in (PAPER_VOTES | _DEFAULTS).items():
-    MadhuSettings.model_fields[_name].default = _value
+def _with_defaults() -> type[MadhuSettings]:
+    """The same fields, bounds and descriptions as `wgmm` has, with this method's defaults."""
+    inherited = MadhuSettings.model_fields
+    fields: dict[str, Any] = {
+        name: (Annotated[inherited[name].annotation, inherited[name]], value)
+        for name, value in DEFAULTS.items()
+    }
+    return create_model("MadhuSettings", __base__=MadhuSettings, **fields)
 
 
 def _estimator(room: Room, settings: MadhuSettings, _context: Context) -> DirectionRows:
@@ -26,7 +43,7 @@ def _estimator(room: Room, settings: MadhuSettings, _context: Context) -> Direct
 METHOD = Method(
     summary="Each frame's votes are clustered afresh by EM, and matched to lasting talkers.",
     source="Madhu and Martin 2008, as adapted in Janssen 2018, §4.1",
-    settings=MadhuSettings,
+    settings=_with_defaults(),
     step_samples=MadhuSettings.step_samples,
     front_end=VoteFrontEnd,
     estimator=_estimator,

@@ -13,12 +13,13 @@ from roomtrack.room.model import MicArray, Room
 from roomtrack.room.view import view_of
 from roomtrack.tracking.directions.aliasing import Aliasing
 from roomtrack.tracking.directions.evidence import EvidenceMixture, EvidenceSettings
-from roomtrack.tracking.directions.janssen import WrappedMixture
+from roomtrack.tracking.directions.janssen import JanssenSettings, WrappedMixture
 from roomtrack.tracking.directions.rows import DirectionRows
 from roomtrack.tracking.directions.spread import VoteSpread
 from roomtrack.tracking.directions.wrapped import Mixture
 
 # Tables 4.2 and A.2, with the first time to live in frames of 16 ms and the greatest in seconds.
+# Per band, birth_votes, inertia, floor and overlap_deg are retuned: see docs/directions.md.
 _PAPER = {**PAPER_VOTES, "rules": "janssen", "overlap_deg": 40, "min_weight": 0.01}
 _BROADBAND = _PAPER | {
     "broadband": True,
@@ -36,6 +37,7 @@ _PER_BAND = _PAPER | {
     "life_gain": 8,
     "longest_life": 15,
     "alias_deg": 15,
+    "overlap_deg": 25,
 }
 
 
@@ -52,14 +54,14 @@ PRESETS: dict[str, dict[str, Any]] = {
     | {"birth_votes": 8, "inertia": 50, "sigma_deg": 14, "min_weight": 0.001},
     "per-band-ds": _PER_BAND
     | _beam("delay-and-sum", 1.8, 4)
-    | {"birth_votes": 50, "inertia": 50, "floor": 0.01},
+    | {"birth_votes": 25, "inertia": 35, "floor": 0.002},
     "per-band-capon": _PER_BAND
     | _beam("capon", 1.4, 10)
-    | {"birth_votes": 20, "inertia": 10, "floor": 0.001},
+    | {"birth_votes": 30, "inertia": 30, "floor": 0.001},
 }
 
 
-class WgmmSettings(EvidenceSettings, VoteSettings):
+class WgmmSettings(JanssenSettings, EvidenceSettings, VoteSettings):
     preset: Literal["none", "broadband-ds", "broadband-capon", "per-band-ds", "per-band-capon"] = (
         Field("none", description="Start from one of the paper's variants, not from the defaults.")
     )

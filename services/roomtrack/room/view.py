@@ -41,6 +41,11 @@ class View:
     front: np.ndarray  # (3,), the mirror plane's normal, towards the side that is reported
     usual_elevation_deg: float
 
+    @property
+    def one_sided(self) -> bool:
+        """Whether half of the horizon is only the other half's image."""
+        return self.shape in ("line", "upright")
+
     def reports(self, directions: np.ndarray) -> np.ndarray:
         """Whether each of (..., 3) is the likelier of itself and its image."""
         if self.shape == "solid":

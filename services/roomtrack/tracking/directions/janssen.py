@@ -10,7 +10,7 @@ from roomtrack.frontend.votes import AZIMUTHS_DEG, Votes
 from roomtrack.room.view import wrapped
 from roomtrack.tracking.directions.aliasing import Aliasing
 from roomtrack.tracking.directions.wrapped import (
-    LifeSettings,
+    AdaptiveSettings,
     Talker,
     offsets_from,
     overshadowed,
@@ -21,20 +21,21 @@ from roomtrack.tracking.directions.wrapped import (
 BIRTH_WEIGHT = 0.1  # π_add, which the paper leaves open
 
 
-class MixtureSettings(LifeSettings):
-    sigma_deg: float = Field(7, ge=1, le=30, description="Width of every class (σ_const).")
-    floor: float = Field(
-        0.002, ge=1e-9, le=1, description="Density of the floor class, per degree (p_floor)."
+class JanssenSettings(AdaptiveSettings):
+    sigma_deg: float = Field(
+        7, ge=1, le=30, description="Janssen's rules: width of every class (σ_const)."
     )
-    min_weight: float = Field(0.02, ge=1e-6, le=0.5, description="Least mixing coefficient.")
+    floor: float = Field(
+        0.002, ge=1e-9, le=1, description="Janssen's rules: the floor class's density per degree."
+    )
     alias_deg: float = Field(
-        8, ge=0, le=45, description="A vote this near a grating lobe is corrected; 0 is off."
+        8, ge=0, le=45, description="Janssen's rules: reach of the aliasing correction; 0 is off."
     )
     buffer_steps: int = Field(
         1, ge=1, le=64, description="Janssen's rules: steps whose votes are fitted together."
     )
     birth_votes: float = Field(
-        20, gt=0, le=10_000, description="Janssen's rules: floor votes that open a class (Γ_add)."
+        8, gt=0, le=10_000, description="Janssen's rules: floor votes that open a class (Γ_add)."
     )
     birth_at: Literal["peak", "mean"] = Field(
         "peak", description="Janssen's rules: which floor votes count: the densest, or all."
@@ -50,7 +51,7 @@ class MixtureSettings(LifeSettings):
 class WrappedMixture:
     """Births (§3.4), MAP-adapted EM (§3.3), time to live (§3.5) and the adjustments of §3.6."""
 
-    def __init__(self, settings: MixtureSettings, step: float, aliasing: Aliasing | None) -> None:
+    def __init__(self, settings: JanssenSettings, step: float, aliasing: Aliasing | None) -> None:
         self._settings, self._step, self._aliasing = settings, step, aliasing
         self._buffer: deque[Votes] = deque(maxlen=settings.buffer_steps)
         self._talkers: list[Talker] = []

@@ -23,7 +23,7 @@ class MadhuMixtureSettings(LifeSettings):
         20, gt=0, le=180, description="Classes this close are one talker (Γ_dist)."
     )
     least_votes: float = Field(
-        70, gt=0, le=257, description="A class with fewer votes is dropped (Γ_affil)."
+        30, gt=0, le=257, description="A class with fewer votes is dropped (Γ_affil)."
     )
     floor: float = Field(
         0.001, ge=1e-9, le=1, description="Density of the floor class, per degree (p_floor)."

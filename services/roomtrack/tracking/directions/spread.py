@@ -7,7 +7,7 @@ from roomtrack.room.view import unit_vectors
 
 PHASE_ERROR = 0.12  # rad, at each microphone
 ANGLE_ERROR_DEG = 3.0  # what no aperture removes: echoes close behind the voice, and its motion
-SKIRT_SHARE, SKIRT_WIDTH = 0.4, 2.5
+SKIRT_SHARE, SKIRT_WIDTH = 0.25, 2.5  # a wider part, for votes that an echo has pulled
 
 
 class VoteSpread:
@@ -24,6 +24,13 @@ class VoteSpread:
         phase_per_radian = self._angular * self._horizon.std(axis=1).max()
         variance = PHASE_ERROR**2 + (phase_per_radian * np.radians(ANGLE_ERROR_DEG)) ** 2
         self._sharpness = (0.5 / variance).astype(np.float32)
+
+    def information(self) -> float:
+        """What a step would tell, in nats, if every band voted for one talker."""
+        bands = np.arange(len(self._angular))
+        level, broadside = np.zeros(len(bands)), AZIMUTHS_DEG[self._horizon.std(axis=1).argmin()]
+        ratios = self.ratios(Votes(bands, level + broadside, level, level + 1))
+        return float((ratios * np.log(ratios + 1e-9)).mean(axis=1).sum())
 
     def ratios(self, votes: Votes) -> np.ndarray:
         """(votes, azimuths): likelihood ratios against the floor class, so each row averages 1."""

@@ -28,6 +28,10 @@ class LifeSettings(Settings):
     )
 
 
+class AdaptiveSettings(LifeSettings):
+    min_weight: float = Field(0.02, ge=1e-6, le=0.5, description="Least mixing coefficient.")
+
+
 @dataclass(eq=False)
 class Talker:
     """One class of the mixture."""
