@@ -192,6 +192,7 @@ class VoteFrontEnd:
         return np.asarray(weights.mean(axis=0).reshape(self._bands.frequencies.shape))
 
     def _watch_levels(self, levels: np.ndarray, seconds: float) -> None:
+        """In a compact array all microphones hear one level, so any difference is their own."""
         self._levels += (levels - self._levels) * seconds / HEALTH_SECONDS
         live = self._levels >= DEAD_SHARE * np.sort(self._levels)[len(levels) // 2]
         if (live != self._live).any():
@@ -202,7 +203,8 @@ class VoteFrontEnd:
         """(bands, directions): the weighted sum of the bins' steered powers."""
         rows, columns = np.nonzero(weights)
         bins = bands[rows] * weights.shape[1] + columns
-        covariance = self._covariance[bins]
+        gains = self._live / np.sqrt(self._levels + SILENT)
+        covariance = self._covariance[bins] * np.outer(gains, gains)
         level = np.einsum("bmm->b", covariance).real / covariance.shape[1]
         coherence = covariance / np.maximum(level, SILENT)[:, None, None]
         power = self._steer(coherence.astype(np.complex64), bins)

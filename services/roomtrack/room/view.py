@@ -46,6 +46,11 @@ class View:
         """Whether half of the horizon is only the other half's image."""
         return self.shape in ("line", "upright")
 
+    @property
+    def elevation_quantile(self) -> float:
+        """Which of a talker's votes to believe: echoes bend a level array's off its plane."""
+        return 0.5 - 0.25 * float(self.front[2]) if self.shape == "level" else 0.5
+
     def reports(self, directions: np.ndarray) -> np.ndarray:
         """Whether each of (..., 3) is the likelier of itself and its image."""
         if self.shape == "solid":

@@ -32,7 +32,7 @@ class Aliasing:
         for talker in sorted(talkers, key=lambda talker: talker.activity):
             lobes = self._near_lobes(
                 AZIMUTH_STEP_DEG * round(talker.azimuth / AZIMUTH_STEP_DEG),
-                ELEVATION_STEP_DEG * round(talker.elevation / ELEVATION_STEP_DEG),
+                ELEVATION_STEP_DEG * round(talker.elevation() / ELEVATION_STEP_DEG),
             )
             azimuths[free & lobes[votes.bands, codes]] = talker.azimuth
         return replace(votes, azimuths_deg=azimuths)

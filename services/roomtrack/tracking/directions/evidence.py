@@ -166,7 +166,10 @@ class EvidenceMixture:
             return float(abs(wrapped(talker.azimuth - azimuth)))
 
         silent = [each for each in self._talkers if each.quiet > RECALL_AFTER]
-        if any(distance(each) < settings.overlap_deg for each in {*self._talkers} - {*silent}):
+        speaking = [each for each in self._talkers if each not in silent]
+        talker = min(speaking, key=distance, default=None)
+        if talker is not None and distance(talker) < settings.overlap_deg:
+            talker.covariance = talker.covariance + _birth_covariance()  # it has changed pace
             return
         talker = min(silent, key=distance, default=None)
         if talker is None or distance(talker) > RECALL_DEG:

@@ -50,6 +50,7 @@ class _ArrayRows:
         }
         for talker, known in self._known.items():
             known.quiet = 0.0 if talker.excited else known.quiet + self._step
-            azimuth, elevation, mirror = self._view.sides(talker.azimuth, talker.elevation)
+            elevation = talker.elevation(self._view.elevation_quantile)
+            azimuth, elevation, mirror = self._view.sides(talker.azimuth, elevation)
             active = known.quiet < PAUSE
             yield Direction(time, self._name, known.id, azimuth, elevation, active, mirror)

@@ -1,7 +1,7 @@
 """What the mixtures over azimuth share. Angles are in degrees, and densities per degree."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Protocol
 
@@ -13,7 +13,7 @@ from roomtrack.room.view import wrapped
 from roomtrack.settings import Settings
 
 ACTIVITY_SECONDS = 0.5  # B_overlap, which the paper leaves open
-ELEVATION_VOTES = 150.0  # the confidence that a talker's elevation is averaged over
+ELEVATION_VOTES = 100.0  # the confidence that a talker's elevation is averaged over
 
 
 class LifeSettings(Settings):
@@ -39,8 +39,7 @@ class Talker:
     azimuth: float
     weight: float  # the mixing coefficient π
     time_to_live: float  # s
-    elevation: float = 0.0
-    elevation_votes: float = 0.0
+    elevations: np.ndarray = field(default_factory=lambda: np.zeros(181))  # votes by degree
     activity: float = 0.0  # the recent mean of its weight
     excited: bool = True  # heard in this step
 
@@ -54,13 +53,13 @@ class Talker:
         self.activity += (weight - self.activity) * step / ACTIVITY_SECONDS
 
     def note_elevations(self, elevations: np.ndarray, shares: np.ndarray) -> None:
-        """Move towards the votes' median, which floor and ceiling echoes pull less than a mean."""
-        total = float(shares.sum())
-        if total > 1e-6:
-            order = np.argsort(elevations)
-            median = elevations[order[np.searchsorted(np.cumsum(shares[order]), total / 2)]]
-            self.elevation_votes = min(self.elevation_votes, ELEVATION_VOTES) + total
-            self.elevation += float(median - self.elevation) * total / self.elevation_votes
+        self.elevations *= np.exp(-shares.sum() / ELEVATION_VOTES)
+        np.add.at(self.elevations, np.clip(elevations, -90, 90).astype(int) + 90, shares)
+
+    def elevation(self, quantile: float = 0.5) -> float:
+        """A quantile of its recent votes, which floor and ceiling echoes pull less than a mean."""
+        below = np.cumsum(self.elevations)
+        return float(np.searchsorted(below, quantile * below[-1]) - 90) if below[-1] > 0 else 0.0
 
 
 class Mixture(Protocol):
