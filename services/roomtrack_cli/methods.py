@@ -6,8 +6,6 @@ from typing import Any
 
 import click
 
-BOUNDS = {"minimum": ">=", "exclusiveMinimum": ">", "maximum": "<=", "exclusiveMaximum": "<"}
-
 
 @click.command("methods")
 @click.argument("name", required=False)
@@ -38,11 +36,6 @@ def command(name: str | None, brief: bool) -> None:
 def _row(key: str, field: Mapping[str, Any]) -> tuple[str, str]:
     default = field.get("default")
     shown = "(unset)" if default is None else json.dumps(default, ensure_ascii=False)
-    allowed = []
-    for option in field.get("anyOf", [field]):
-        allowed += [str(choice) for choice in option.get("enum", [])]
-        allowed += [
-            f"{sign} {option[bound]:.10g}" for bound, sign in BOUNDS.items() if bound in option
-        ]
-    limits = f" [{', '.join(allowed)}]" if allowed else ""
-    return f"{key} = {shown}", field.get("description", "") + limits
+    choices = [str(each) for kind in field.get("anyOf", [field]) for each in kind.get("enum", [])]
+    listed = f" [{', '.join(choices)}]" if choices else ""
+    return f"{key} = {shown}", field.get("description", "") + listed

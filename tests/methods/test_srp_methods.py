@@ -167,6 +167,7 @@ def test_seven_microphones_send_under_29_kb_a_second(talker, method):
     [
         ("src", {"low_hz": 5000, "high_hz": 4000}, "low_hz must be below"),
         ("src", {"min_height": 2.5}, "min_height must not be above"),
+        ("src", {"min_height": 4, "max_height": 5}, "the ceiling, at 3 m, is below"),
         ("src", {"motion": "cl-rwve-raac"}, "motion"),
         ("pf-vad", {"sigma_a": 1}, "'cu-lan' has no sigma_a"),
         ("pf-vad", {"switch_on_voice": True}, "needs a second_motion"),
@@ -175,4 +176,4 @@ def test_seven_microphones_send_under_29_kb_a_second(talker, method):
 )
 def test_bad_settings_are_explained(talker, method, settings, message):
     with pytest.raises(InputError, match=message):
-        choose_recipe(talker.room, method, settings)
+        choose_recipe(talker.room, method, settings).estimator()

@@ -40,7 +40,7 @@ class Gaussian:
 
 def predict(belief: Gaussian, motion: LinearMotion) -> Gaussian:
     spread = np.hstack([motion.transition @ belief.root, motion.noise_root])
-    return Gaussian(motion.transition @ belief.mean, np.linalg.qr(spread.T, mode="r").T)
+    return Gaussian(motion.transition @ belief.mean, np.linalg.qr(spread.T).R.T)
 
 
 def update(

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from roomtrack.errors import InputError
 from roomtrack.frontend.curves import CurveSettings
 from roomtrack.messages import Observation
 from roomtrack.roles import Context
@@ -36,6 +37,11 @@ class RoomSettings(CurveSettings):
 
     def box(self, room: Room) -> np.ndarray:
         """The lowest and the highest corner of where a talker may be, (2, 3)."""
+        if self.min_height > room.extent[2]:
+            raise InputError(
+                f"{room.source}: the ceiling, at {room.extent[2]:g} m, is below the setting "
+                f"min_height ({self.min_height:g} m). Lower min_height."
+            )
         corners = [[0, 0, self.min_height], [np.inf, np.inf, self.max_height]]
         return np.minimum(corners, room.extent)
 
