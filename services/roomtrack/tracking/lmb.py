@@ -19,7 +19,8 @@ SHIFT = 0.15
 FIDGET = 0.05
 TOGETHER = 3.0
 QUIET_PRESENCE, NEW_PRESENCE = 0.1, 0.3
-CROWD = 0.0
+CROWD = 0.2
+LAG = 0.035
 BIAS_SCALE = 1.0
 
 
@@ -33,8 +34,9 @@ class TalkerFilter:
         self._together: dict[tuple[Talker, Talker], float] = {}
 
     def predict(self) -> list[Expectation]:
+        crowd = sum(t.active and t.label > 0 for t in self.talkers)
         for t in self.talkers:
-            t.silence += self._step
+            t.silence += self._step / (1 + CROWD * max(crowd - 2, 0)) if t.active else self._step
             t.age += self._step
         active = [t for t in self.talkers if t.active and t.label]
         self._listening = [
@@ -124,7 +126,7 @@ class TalkerFilter:
             Track(
                 time,
                 t.label,
-                t.mean[:3],
+                t.mean[:3] + LAG * t.mean[3:],
                 t.mean[3:],
                 t.covariance[:3, :3] + BIAS_SCALE * t.bias,
                 t.active,

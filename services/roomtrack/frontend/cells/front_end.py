@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 
 from roomtrack.frontend.cells import kernels, levels, trust
+from roomtrack.frontend.cells.baselines import BaselineListener, long_pairs
 from roomtrack.frontend.cells.clusters import (
     BANDS,
     CELLS,
@@ -20,7 +21,7 @@ from roomtrack.frontend.cells.clusters import (
     split_into_clusters,
     width_in_wavelengths,
 )
-from roomtrack.messages import Layout, Observation, Slot
+from roomtrack.messages import Observation, Slot
 from roomtrack.room.model import MicArray
 
 WINDOW = np.hanning(FRAME + 1)[:-1].astype(np.float32)
@@ -35,12 +36,16 @@ class CellFrontEnd:
             for members in split_into_clusters(array.mics)
         ]
         count, mics = len(self.clusters), sum(len(each.members) for each in self.clusters)
-        self.layout: Layout = {
+        self.layout = {
             "vectors": Slot("int8", (2 * mics - count, CELLS)),
             "trust": Slot("uint8", (count, 2, CELLS)),
             "levels": Slot("uint8", (count, BANDS)),
             "live": Slot("uint8", (count,)),  # one bit per microphone
         }
+        self._baselines = None
+        if len(pairs := long_pairs(array.mics)):
+            self._baselines = BaselineListener(array.mics, pairs, speed_of_sound)
+            self.layout["baselines"] = Slot("int8", self._baselines.shape)
 
     def push(self, block: np.ndarray) -> Observation:
         block = np.ascontiguousarray(block, np.float32)
@@ -51,6 +56,9 @@ class CellFrontEnd:
             cluster.hear(block, out["vectors"][row : row + rows], out["trust"][k], out["levels"][k])
             out["live"][k] = cluster.live_bits
             row += rows
+        if self._baselines:
+            clear = (out["trust"][:, 0] >= trust.CLEAR_BIT).any(axis=0)
+            out["baselines"] = self._baselines.hear(block, clear)
         return out
 
 

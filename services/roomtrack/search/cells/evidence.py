@@ -30,7 +30,8 @@ HISTORY = 6  # steps
 SHARPNESS, BASE, PEAK = 0, 1, 2
 STRETCH, STRETCH_WIDTH = 0.3, 0.07
 OUTLIER_FLOOR = 0.05
-SHARP_SCALE, ODDS_SCALE, ODDS_TILT = 1.0, 1.0, 0.0
+SHARP_SCALE, ODDS_SCALE = 0.7, 0.7
+SURVEY_BIAS, ECHO_BIAS = 0.014, 0.002
 CODES = np.arange(256) * trust.LOG_UNIT
 SHARPNESS_OF_CODE = np.tile(
     np.exp(CODES[: trust.CLEAR_BIT] + trust.LOWEST_LOG_SHARPNESS, dtype=np.float32), 2
@@ -46,9 +47,12 @@ class Heard(NamedTuple):
     centres: np.ndarray  # (clusters, 3)
     turns_per_metre: np.ndarray  # (clusters, CELLS)
     stretch_precisions: np.ndarray  # (clusters,)
+    bearing_biases: np.ndarray  # (clusters,), rad
     precisions: np.ndarray  # (clusters, mics, mics, CELLS): the whitener, squared
     vectors: np.ndarray  # (HISTORY, clusters, mics, 2, CELLS): u, through the whitener again
     shapes: np.ndarray  # (HISTORY, clusters, 3, CELLS): SHARPNESS, BASE and PEAK
+    clear: np.ndarray  # (HISTORY, clusters, CELLS): far above the steady noise
+    levels: np.ndarray  # (HISTORY, clusters, BANDS), as codes
 
 
 class Evidence:
@@ -64,20 +68,19 @@ class Evidence:
         self.array_of_cluster = np.array([index for index, _, _ in self._rows])
         counts = np.array([len(mics) for mics in self._mics])
         clusters, most = len(counts), counts.max()
+        spreads = np.array([np.sqrt(mics.var(axis=0).sum()) for mics in self._mics])
         self.heard = Heard(
-            np.array([np.pad(mics, ((0, most - len(mics)), (0, 0))) for mics in self._mics]),
-            counts,
-            np.array([mics.mean(axis=0) for mics in self._mics]),
-            np.array([apparent_turns(mics, room.speed_of_sound) for mics in self._mics]),
-            np.array(
-                [
-                    (1 + mics.var(axis=0).sum() / STRETCH_WIDTH**2) ** 2 / STRETCH**2
-                    for mics in self._mics
-                ]
-            ),
-            np.zeros((clusters, most, most, CELLS), np.float32),
-            np.zeros((HISTORY, clusters, most, 2, CELLS), np.float32),
-            np.zeros((HISTORY, clusters, 3, CELLS), np.float32),
+            mics=np.array([np.pad(mics, ((0, most - len(mics)), (0, 0))) for mics in self._mics]),
+            mic_counts=counts,
+            centres=np.array([mics.mean(axis=0) for mics in self._mics]),
+            turns_per_metre=np.array([apparent_turns(m, room.speed_of_sound) for m in self._mics]),
+            stretch_precisions=((1 + (spreads / STRETCH_WIDTH) ** 2) / STRETCH) ** 2,
+            bearing_biases=np.hypot(SURVEY_BIAS, ECHO_BIAS / (spreads * np.sqrt(counts) + 1e-6)),
+            precisions=np.zeros((clusters, most, most, CELLS), np.float32),
+            vectors=np.zeros((HISTORY, clusters, most, 2, CELLS), np.float32),
+            shapes=np.zeros((HISTORY, clusters, 3, CELLS), np.float32),
+            clear=np.zeros((HISTORY, clusters, CELLS), bool),
+            levels=np.zeros((HISTORY, clusters, BANDS), np.uint8),
         )
         self.heard.shapes[:, :, BASE] = 1
         self.grid = lay_grid(low, high, self.heard.centres)
@@ -86,8 +89,6 @@ class Evidence:
         codes = np.stack([book.code_of_point for book in self._books], axis=1) + self._starts[:-1]
         self.rows_of_point = np.take_along_axis(codes, self.grid.nearest, axis=1).astype(np.uint32)
         self.ratios = np.ones((self._starts[-1], CELLS), np.float32)  # of each code, this step
-        self.levels = np.zeros((clusters, BANDS), np.uint8)
-        self.clear = np.zeros((HISTORY, clusters, CELLS), bool)
         self.present = np.zeros(clusters, bool)  # whether it heard anything this step
         self.now = 0  # this step's place in the history
         self._live_bits = [(1 << len(mics)) - 1 for mics in self._mics]
@@ -109,32 +110,34 @@ class Evidence:
         blur = ((2 * np.pi * book.error * self.heard.turns_per_metre[cluster]) ** 2).astype(
             np.float32
         )
-        return whitener, steering, book.shares.astype(np.float32), blur
+        return (
+            whitener,
+            np.rint(127 * steering).astype(np.int8),
+            book.shares.astype(np.float32),
+            blur,
+        )
 
     def take(self, observations: Sequence[Observation | None], weights: np.ndarray) -> None:
         """Add a step. `weights` scale each cluster's say, from 0 to 1."""
-        self.now = (self.now + 1) % HISTORY
+        now = self.now = (self.now + 1) % HISTORY
+        heard = self.heard
         for cluster, (index, place, rows) in enumerate(self._rows):
-            observation = observations[index]
-            shape = self.heard.shapes[self.now, cluster]
+            observation, shape = observations[index], heard.shapes[now, cluster]
             ratios = self.ratios[self._starts[cluster] : self._starts[cluster + 1]]
-            self.present[cluster] = observation is not None and observation["trust"][place, 1].any()
-            if observation is None or not self.present[cluster]:
-                shape[BASE], shape[PEAK], ratios[:] = 1, 0, 1
-                self.clear[self.now, cluster] = False
+            if observation is None:
+                shape[BASE], shape[PEAK], ratios[:], heard.clear[now, cluster] = 1, 0, 1, False
                 continue
             if (live := int(observation["live"][place])) != self._live_bits[cluster]:
                 self._live_bits[cluster] = live
                 self._tables[cluster] = self._build_tables(cluster)
-            self.levels[cluster] = observation["levels"][place]
             sharpness, odds = observation["trust"][place]
-            shape[SHARPNESS], shape[PEAK] = SHARPNESS_OF_CODE[sharpness], ODDS_OF_CODE[odds]
-            self.clear[self.now, cluster] = sharpness >= trust.CLEAR_BIT
-            shape[SHARPNESS] *= SHARP_SCALE
-            shape[PEAK] *= ODDS_SCALE * (np.arange(1, 97, dtype="f") / 48) ** ODDS_TILT
-            packed = np.array(observation["vectors"][rows], np.float32)
-            vectors = self.heard.vectors[self.now, cluster]
-            say = f32(weights[cluster] * (1 - OUTLIER_FLOOR))
+            heard.levels[now, cluster] = observation["levels"][place]
+            heard.clear[now, cluster] = sharpness >= trust.CLEAR_BIT
+            shape[SHARPNESS] = SHARPNESS_OF_CODE.take(sharpness) * SHARP_SCALE
+            shape[PEAK] = ODDS_OF_CODE.take(odds) * ODDS_SCALE
+            packed = observation["vectors"][rows].astype(np.float32)
+            say = weights[cluster] * (1 - OUTLIER_FLOOR)
+            vectors = heard.vectors[now, cluster]
             tabulate(packed, *self._tables[cluster], say, shape, vectors, ratios)
 
 
@@ -145,7 +148,7 @@ def tabulate(
     steering: np.ndarray,
     shares: np.ndarray,
     blur: np.ndarray,
-    say: np.float32,
+    say: float,
     shape: np.ndarray,
     vectors: np.ndarray,
     ratios: np.ndarray,
@@ -165,19 +168,20 @@ def tabulate(
     for code in range(len(steering)):
         for m in range(mics):
             for c in range(CELLS):
-                re, im = steering[code, m, 0, c], steering[code, m, 1, c]
+                re, im = f32(steering[code, m, 0, c]), f32(steering[code, m, 1, c])
                 work[0, c] += re * unit[m, 0, c] + im * unit[m, 1, c]
                 work[1, c] += re * unit[m, 1, c] - im * unit[m, 0, c]
         share = shares[code]
         for c in range(CELLS):
-            misfit = max(ONE - work[0, c] * work[0, c] - work[1, c] * work[1, c], ZERO)
+            fit = (work[0, c] * work[0, c] + work[1, c] * work[1, c]) * f32(1 / 127**2)
+            misfit = max(ONE - fit, ZERO)
             root = ONE / (ONE + work[2, c] * misfit)
             ratios[code, c] = (root * root) * (root * root)
             work[3, c] += share * ratios[code, c]
             work[0, c] = work[1, c] = ZERO
     for c in range(CELLS):
-        scale = say / (ONE + shape[PEAK, c] * work[3, c])
-        shape[BASE, c] = ONE - say + scale
+        scale = f32(say) / (ONE + shape[PEAK, c] * work[3, c])
+        shape[BASE, c] = ONE - f32(say) + scale
         shape[PEAK, c] *= scale
     for code in range(len(steering)):
         for c in range(CELLS):

@@ -8,11 +8,11 @@ from roomtrack.jit import kernel
 
 TILE = 0.8  # m; the spacing is constant within a tile
 ANGLE = 0.1  # rad between neighbouring points, seen from the nearest cluster
-FINEST_SPACING, FINEST_LAYER = 0.14, 0.3  # m
+FINEST_SPACING, FINEST_LAYER = 0.18, 0.4  # m
 MOST_POINTS = 8000  # so the cost stops growing with the floor area
 NEAREST_CLUSTERS = 8  # further ones mostly hear other talkers, and echoes
 
-CODE_ANGLE = 0.04  # rad within which places share a steering vector
+CODE_ANGLE = 0.055  # rad within which places share a steering vector
 MOST_CODES = 400
 
 
@@ -29,14 +29,14 @@ def lay_grid(low: np.ndarray, high: np.ndarray, centres: np.ndarray) -> Grid:
     span = high - low
     tiles = np.ceil(span[:2] / max(TILE, np.sqrt(span[0] * span[1] / MOST_POINTS * 8)))
     tile = np.append(span[:2] / tiles, span[2])
-    corners = low + _lattice([*tiles, 1]) * tile
+    corners = low + lattice([*tiles, 1]) * tile
     distance = np.linalg.norm((corners + tile / 2)[:, None] - centres, axis=2).min(axis=1)
     spacing = np.maximum(
         ANGLE * distance[:, None] * [1, 1, 2], [*[FINEST_SPACING] * 2, FINEST_LAYER]
     )
     while (counts := np.maximum(np.round(tile / spacing), 1)).prod(axis=1).sum() > MOST_POINTS:
         spacing *= 1.1
-    parts = [c + (_lattice(n) + 0.5) / n * tile for c, n in zip(corners, counts, strict=True)]
+    parts = [c + (lattice(n) + 0.5) / n * tile for c, n in zip(corners, counts, strict=True)]
     volumes = np.concatenate([np.full(len(part), 1 / len(part) / len(parts)) for part in parts])
     points = np.concatenate(parts)
     by_tile = nearest_clusters(corners + tile / 2, centres)
@@ -50,7 +50,7 @@ def nearest_clusters(places: np.ndarray, centres: np.ndarray) -> np.ndarray:
     return np.sort(order[:, :NEAREST_CLUSTERS], axis=1)
 
 
-def _lattice(counts: np.ndarray | list[float]) -> np.ndarray:
+def lattice(counts: np.ndarray | list[float]) -> np.ndarray:
     return np.indices([int(count) for count in counts]).reshape(3, -1).T
 
 

@@ -9,7 +9,8 @@ sum over cells. A talker at x is then tested against the rivals, the talkers alr
 import numpy as np
 
 from roomtrack.fastmath import ONE, ZERO, f32, fast_log
-from roomtrack.frontend.cells.clusters import CELLS
+from roomtrack.frontend.cells.clusters import BANDS, CELLS, CELLS_PER_BAND
+from roomtrack.frontend.cells.levels import LEVEL_UNIT_DB
 from roomtrack.jit import kernel
 from roomtrack.search.cells.evidence import Heard
 from roomtrack.search.cells.steering import (
@@ -22,7 +23,8 @@ from roomtrack.search.cells.steering import (
 )
 from roomtrack.tracking.small_matrices import dot, invert, times
 
-SHARE, RIVAL_SHARE, SPLIT, TEMPER, CURVATURE = range(5)
+SHARE, RIVAL_SHARE, SPLIT, TEMPER, CURVATURE, DOUBT = range(6)
+LASTING_STRETCH = 0.2  # of one step's
 LONGEST_MOVE = 0.25  # m in one Newton step
 WIDEST = 2.0  # m, the deviation along a direction that the evidence says nothing about
 
@@ -96,7 +98,7 @@ def rate_position(
 ) -> None:
     """Fill `ratios` (clusters, CELLS) for a talker at `position` in one step."""
     steering = np.empty((2, heard.mics.shape[1], 2, CELLS), np.float32)
-    fit = np.empty((4, CELLS), np.float32)
+    fit = np.empty((5, CELLS), np.float32)
     ratios[:] = ONE
     for a in near:
         count = heard.mic_counts[a]
@@ -113,7 +115,7 @@ def weigh_position(
     near: np.ndarray,
     inverses: np.ndarray,
     position: np.ndarray,
-    share: np.float32,
+    knobs: np.ndarray,
     ratios: np.ndarray,
     shares: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -125,7 +127,7 @@ def weigh_position(
     most, turns = heard.mics.shape[1], heard.turns_per_metre
     steering = np.empty((len(near), 2, most, 2, CELLS), np.float32)
     scales = np.empty((len(near), CELLS), np.float32)
-    fits = np.empty((len(steps), len(near), 4, CELLS), np.float32)
+    fits = np.empty((len(steps), len(near), 5, CELLS), np.float32)
     for n, a in enumerate(near):
         count = heard.mic_counts[a]
         paths, _ = path_slopes(heard.mics[a, :count], position)
@@ -146,7 +148,7 @@ def weigh_position(
         for c in range(CELLS):
             total += fast_log(ONE + shares[s, c])
             shares[s, c] /= ONE + shares[s, c]
-        evidence[s] = total + CELLS * np.log(ONE - share)
+        evidence[s] = total + CELLS * np.log(ONE - knobs[SHARE])
     gradient, curvature = np.zeros(3), np.zeros((3, 3))
     for n, a in enumerate(near):
         _, slopes = path_slopes(heard.mics[a, : heard.mic_counts[a]], position)
@@ -154,7 +156,15 @@ def weigh_position(
         for s, step in enumerate(steps):
             vectors = heard.vectors[step, a]
             add_slope(
-                steering[n], scales[n], turns[a], vectors, fits[s, n], shares[s], slope, stiffness
+                steering[n],
+                scales[n],
+                turns[a],
+                vectors,
+                fits[s, n],
+                shares[s],
+                knobs[DOUBT],
+                slope,
+                stiffness,
             )
         pull, bend = np.zeros(4), np.zeros((4, 4))
         for m in range(len(slopes)):
@@ -192,7 +202,7 @@ def climb(
     position, temper = start.copy(), knobs[TEMPER]
     for move in range(moves + 1):
         evidence, gradient, curvature = weigh_position(
-            heard, steps, near, inverses, position, knobs[SHARE], ratios, shares
+            heard, steps, near, inverses, position, knobs, ratios, shares
         )
         force = np.empty(3)
         for i in range(3):
@@ -219,9 +229,7 @@ def climb(
 
 
 @kernel
-def bias_covariance(
-    heard: Heard, near: np.ndarray, position: np.ndarray, angle: float
-) -> np.ndarray:
+def bias_covariance(heard: Heard, near: np.ndarray, position: np.ndarray) -> np.ndarray:
     """The position error that follows when each cluster's bearing is off by about `angle`."""
     information = np.zeros((3, 3))
     for a in near:
@@ -231,10 +239,53 @@ def bias_covariance(
         for m in range(count):
             for i in range(3):
                 spread += (heard.mics[a, m, i] - heard.centres[a, i]) ** 2 / min(count - 1, 2)
+        own = np.zeros((4, 4))
         for m in range(count):
-            for i in range(3):
-                for j in range(3):
-                    information[i, j] += slopes[m, i] * slopes[m, j] / (spread * angle**2)
+            for i in range(4):
+                for j in range(4):
+                    own[i, j] += (
+                        slopes[m, i] * slopes[m, j] / (spread * heard.bearing_biases[a] ** 2)
+                    )
+        stiff = own[3, 3] + LASTING_STRETCH**-2 * heard.stretch_precisions[a]
+        for i in range(3):
+            for j in range(3):
+                information[i, j] += own[i, j] - own[i, 3] * own[3, j] / stiff
     for i in range(3):
         information[i, i] += 1 / 0.3**2
     return invert(information)[0]
+
+
+@kernel
+def leak(places, claims, position, bias, own, anywhere, nearby, reach):
+    inverse, _ = invert(bias)
+    total, gap = 0.0, np.zeros(3)
+    for k in range(len(claims)):
+        if claims[k] > own:
+            for i in range(2):
+                gap[i] = places[k, i] - position[i]
+            total += claims[k] * (
+                anywhere + nearby * np.exp(-dot(gap, times(inverse, gap)) / (2 * reach**2))
+            )
+    return total
+
+
+@kernel
+def describe(
+    heard: Heard, steps: np.ndarray, near: np.ndarray, shares: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """How many of a talker's cells are clear of the noise, and the spectrum of their voice."""
+    clear, spectrum = 0.0, np.zeros((2, BANDS))
+    for s, step in enumerate(steps):
+        for c in range(CELLS):
+            level, is_clear = 0.0, False
+            for a in near:
+                is_clear |= heard.clear[step, a, c]
+                level += heard.levels[step, a, c // CELLS_PER_BAND]
+            if is_clear:
+                clear += shares[s, c]
+                weight = shares[s, c] ** 2 / CELLS_PER_BAND
+                spectrum[0, c // CELLS_PER_BAND] += weight
+                spectrum[1, c // CELLS_PER_BAND] += weight * level * LEVEL_UNIT_DB / len(near)
+    for band in range(BANDS):
+        spectrum[1, band] /= spectrum[0, band] + 1e-30
+    return clear, spectrum

@@ -1,85 +1,83 @@
-"""Observations to detections: one for each talker the tracker expects, and one for each newcomer."""
+"""Observations to detections: one for each talker the tracker expects, and one per newcomer."""
 
 from collections.abc import Sequence
+from math import exp
 
 import numpy as np
 
 from roomtrack.frontend.cells.clusters import CELLS
+from roomtrack.frontend.cells.baselines import long_pairs
+from roomtrack.search.cells.baselines import BaselineSearch
 from roomtrack.messages import Observation
 from roomtrack.room.model import Room
 from roomtrack.search.cells import joint
+from roomtrack.search.cells.agreement import Agreement
 from roomtrack.search.cells.evidence import HISTORY, Evidence
 from roomtrack.search.cells.grid import NEAREST_CLUSTERS, nearest_clusters
 from roomtrack.tracking.detection import Detection, Expectation
 
 MOST_TALKERS = 32  # tested at once
-SHARE, RIVAL_SHARE, SPLIT, TEMPER, CURVATURE = 0.1, 0.5, 0.3, 0.5, 0.6
-BEARING_BIAS = np.radians(1.0)
-LEAK, LEAK_NEAR, LEAK_RANGE, KNOWN_LEAK, NEW_LEAK, LEAK_STRONGER = 0.03, 0.15, 0.6, 0.5, 2, 1
-CLEAR_KNOWN, CLEAR_NEW, STEP_BIAS, NOISE_SCALE, BIRTH_SCALE, COST = 0.3, 1.5, 4.0, 1.0, 2.0, 0.0
+SHARE, RIVAL_SHARE, SPLIT, TEMPER, CURVATURE, DOUBT = 0.1, 1.0, 0.3, 0.5, 1.0, 0.2
+LEAK, LEAK_NEAR, LEAK_RANGE, KNOWN_LEAK = 0.03, 0.3, 8.0, 0.5
+CLEAR_KNOWN, CLEAR_NEW, STEP_BIAS, NOISE_SCALE, BIRTH_SCALE = 0.3, 1.5, 2.0, 1.0, 2.0
 MAP_DECAY = 0.85
 CANDIDATE = 0.7
 PROBE_SPREAD = 0.05
-MOVES = 1
-BIRTH_PRIOR = np.diag([0.3, 0.3, 0.15]) ** 2
+BIRTH_PRIOR = np.diag([0.4, 0.4, 0.2]) ** 2
+EYE = np.eye(3)
 
 
 class CellLocaliser:
     def __init__(self, room: Room, low: np.ndarray, high: np.ndarray, threshold: float) -> None:
         self.evidence = Evidence(room, low, high)
+        self._agreement = Agreement(room, self.evidence.array_of_cluster)
+        self._baselines = [
+            BaselineSearch(room, k, low, high)
+            for k, a in enumerate(room.arrays)
+            if len(long_pairs(a.mics))
+        ]
         self._size, self._threshold = room.extent, threshold
         clusters, points = len(self.evidence.present), len(self.evidence.grid.points)
-        self._knobs = np.array([SHARE, RIVAL_SHARE, SPLIT, TEMPER, CURVATURE], np.float32)
+        self._knobs = np.array([SHARE, RIVAL_SHARE, SPLIT, TEMPER, CURVATURE, DOUBT], np.float32)
         self._everyone = np.arange(clusters)
         self._ratios = np.ones((HISTORY, MOST_TALKERS, clusters, CELLS), np.float32)
         self._presence = np.zeros((HISTORY, MOST_TALKERS), np.float32)
-        self._talkers = np.zeros(HISTORY, int)
-        self._novelty, self._scanned = np.zeros((2, points), np.float32)
-        self._places, self._claims = (
-            np.zeros((HISTORY, MOST_TALKERS, 2)),
+        self._claims, self._places = (
             np.zeros((HISTORY, MOST_TALKERS)),
+            np.zeros((HISTORY, MOST_TALKERS, 3)),
         )
-        self._weights = np.ones(clusters)
+        self._talkers = [0] * HISTORY
+        self._novelty, self._scanned = np.zeros((2, points), np.float32)
+        self._own = np.empty((HISTORY, min(clusters, NEAREST_CLUSTERS), CELLS), np.float32)
+        self._shares = np.empty((HISTORY, CELLS), np.float32)
+        self._flat = self.evidence.grid.points[:, :2].T.astype(np.float32, order="C")
 
     def detect(
         self, observations: Sequence[Observation | None], expected: Sequence[Expectation]
     ) -> tuple[list[Detection], list[Detection]]:
-        self.evidence.take(observations, self._weights)
-        now = self.evidence.now
+        self.evidence.take(observations, self._agreement.weights)
+        heard, now = self.evidence.heard, self.evidence.now
         self._talkers[now] = len(expected)
+        self._claims[now] = 0
         nears = [self._near(each.position) for each in expected]
         for k, each in enumerate(expected):
-            joint.rate_position(
-                self.evidence.heard, now, nears[k], each.position, self._ratios[now, k]
-            )
-            self._presence[now, k] = each.presence
-        probes = [self._probe(k, each, nears[k]) for k, each in enumerate(expected)]
-        self._places[now, : len(expected)] = np.array(
-            [each.position[:2] for each in expected]
-        ).reshape(-1, 2)
-        self._claims[now] = 0
-        self._claims[now, : len(expected)] = [max(e, 0) for _, e in probes]
-        known = []
-        for k, (d, e) in enumerate(probes):
-            claims = (
-                self._claims[now] * (self._claims[now] > e + 1e-9)
-                if LEAK_STRONGER
-                else self._claims[now] * (np.arange(MOST_TALKERS) != k)
-            )
-            known.append(
-                d._replace(
-                    strength=d.strength
-                    - KNOWN_LEAK
-                    * (self._leak(now, expected[k].position) @ claims)
-                    * (1 if expected[k].presence == 1 else NEW_LEAK)
-                    - COST
+            joint.rate_position(heard, now, nears[k], each.position, self._ratios[now, k])
+            self._presence[now, k], self._places[now, k] = each.presence, each.position
+        known = [self._probe(k, each, nears[k]) for k, each in enumerate(expected)]
+        for k, each in enumerate(expected):
+            leak = self._leak(now, each.position, known[k].bias, self._claims[now, k])
+            if leak:
+                known[k] = known[k]._replace(
+                    strength=known[k].strength - leak * (KNOWN_LEAK if each.presence == 1 else 1)
                 )
-            )
-        return known, self._newcomers()
+        new = self._newcomers()
+        for search in self._baselines:
+            search.refine(observations, expected, known, new)
+        return known, new
 
-    def _leak(self, step, position):
-        return LEAK + LEAK_NEAR * np.exp(
-            -((self._places[step] - position[:2]) ** 2).sum(axis=-1) / (2 * LEAK_RANGE**2)
+    def _leak(self, step, position, bias, own):
+        return joint.leak(
+            self._places[step], self._claims[step], position, bias, own, LEAK, LEAK_NEAR, LEAK_RANGE
         )
 
     def _near(self, position: np.ndarray) -> np.ndarray:
@@ -96,45 +94,33 @@ class CellLocaliser:
         self._presence[now, k] = 0
         inverse = self._rivals(now, near)
         self._presence[now, k] = expected.presence
-        ratios = np.empty((1, len(near), CELLS), np.float32)
-        shares = np.empty((1, CELLS), np.float32)
-        prior = expected.covariance + PROBE_SPREAD**2 * np.eye(3)
+        prior, steps = expected.covariance + PROBE_SPREAD**2 * EYE, np.array([now])
         _, evidence, top, covariance, strength = joint.climb(
             heard,
-            np.array([now]),
+            steps,
             near,
             inverse[None],
             expected.position,
             prior,
-            MOVES,
+            1,
             self._knobs,
-            ratios,
-            shares,
+            self._own,
+            self._shares,
         )
-        self._ratios[now, k, near] = ratios[0]
-        bias = joint.bias_covariance(heard, near, expected.position, BEARING_BIAS)
-        if shares[0] @ self.evidence.clear[now, near].any(axis=0) < CLEAR_KNOWN:
+        self._ratios[now, k, near] = self._own[0]
+        self._claims[now, k] = max(evidence[0], 0)
+        bias = joint.bias_covariance(heard, near, expected.position)
+        clear, spectrum = joint.describe(heard, steps, near, self._shares)
+        if clear < CLEAR_KNOWN:
             strength = min(strength, 0)
-        return Detection(
-            top,
-            covariance * NOISE_SCALE + STEP_BIAS * bias,
-            strength,
-            bias,
-            self._spectrum(shares[0], near),
-        ), evidence[0]
-
-    def _spectrum(self, shares, near):
-        return np.array(
-            [
-                shares.reshape(-1, 4).sum(axis=1) / 4,
-                self.evidence.levels[near].sum(axis=0) * (0.75 / len(near)),
-            ]
-        )
+        elif strength > 3 and expected.presence == 1:
+            self._agreement.weigh(near, inverse, self._own[0])
+        return Detection(top, covariance * NOISE_SCALE + STEP_BIAS * bias, strength, bias, spectrum)
 
     def _newcomers(self) -> list[Detection]:
         evidence, grid = self.evidence, self.evidence.grid
         self._novelty *= MAP_DECAY
-        if not evidence.present.any():
+        if not evidence.heard.clear[evidence.now].any():
             return []
         for start, end in zip(grid.patches, grid.patches[1:], strict=False):
             inverse = self._rivals(evidence.now, grid.nearest[start])
@@ -147,64 +133,63 @@ class CellLocaliser:
                 self._knobs[0],
                 self._scanned,
             )
-        self._novelty += TEMPER * self._scanned - LEAK * self._claims[evidence.now].sum()
+        self._novelty += TEMPER * self._scanned - np.float32(
+            LEAK * self._claims[evidence.now].sum()
+        )
         np.maximum(self._novelty, 0, out=self._novelty)
         found = []
         worth_a_look = CANDIDATE * self._threshold
         for _ in range(2):
             best = int(self._novelty.argmax())
-            if self._novelty[best] < worth_a_look or self._talkers.max() == MOST_TALKERS:
+            if self._novelty[best] < worth_a_look or max(self._talkers) == MOST_TALKERS:
                 break
             if detection := self._verify(grid.points[best]):
                 found.append(detection)
                 np.minimum(self._novelty, 0.9 * worth_a_look, out=self._novelty)
             else:
-                around = ((grid.points[:, :2] - grid.points[best, :2]) ** 2).sum(axis=1) < 0.3**2
-                self._novelty[around] *= 0.5
+                self._novelty[
+                    ((self._flat - self._flat[:, best, None]) ** 2).sum(axis=0) < 0.4**2
+                ] *= 0.3
         return found
 
     def _verify(self, start: np.ndarray) -> Detection | None:
         heard, near = self.evidence.heard, self._near(start)
         steps = (self.evidence.now - np.arange(HISTORY)) % HISTORY
         inverses = np.array([self._rivals(step, near) for step in steps])
-        ratios = np.empty((HISTORY, len(near), CELLS), np.float32)
-        shares = np.empty((HISTORY, CELLS), np.float32)
         position, evidence, _, covariance, _ = joint.climb(
             heard,
             steps,
             near,
             inverses,
-            start + [0, 0, 0.5 * (1.45 - start[2])],
+            start,
             BIRTH_PRIOR,
             3,
             self._knobs,
-            ratios,
-            shares,
+            self._own,
+            self._shares,
         )
-        evidence -= (self._leak(steps, position) * self._claims[steps]).sum(axis=1) + COST
+        bias = joint.bias_covariance(heard, near, position)
+        claims = np.maximum(evidence, 0)
+        evidence -= [self._leak(step, position, bias, 0.0) for step in steps]
         strength = evidence.cumsum().max()
-        if (shares * self.evidence.clear[steps][:, near].any(axis=1)).sum() < CLEAR_NEW:
-            return None
-        self.last = (position, evidence, ratios, shares, inverses)
         if (
             strength < self._threshold
             or (position < -0.1).any()
             or (position > self._size + 0.1).any()
         ):
             return None
-        for step, own in zip(steps, ratios, strict=True):
+        clear, spectrum = joint.describe(heard, steps, near, self._shares)
+        if clear < CLEAR_NEW:
+            return None
+        for step, own, claim in zip(steps, self._own, claims, strict=True):
             slot = self._talkers[step]
             self._ratios[step, slot] = 1
             self._ratios[step, slot, near], self._presence[step, slot] = own, 1
+            self._places[step, slot], self._claims[step, slot] = position, claim
             self._talkers[step] += 1
         covariance = np.linalg.inv(
-            np.linalg.inv(covariance) + np.linalg.inv(np.diag([0.5, 0.5, 0.3]) ** 2)
+            np.linalg.inv(covariance * BIRTH_SCALE + bias)
+            + np.linalg.inv(np.diag([0.7, 0.7, 0.3]) ** 2)
         )
-        bias = joint.bias_covariance(heard, near, position, BEARING_BIAS)
-        return Detection(
-            position,
-            covariance * BIRTH_SCALE + bias,
-            strength,
-            bias,
-            self._spectrum(shares[0], near),
-        )
+        position[2] += covariance[2, 2] / 0.3**2 * (1.45 - position[2])
+        return Detection(position, covariance, strength, bias, spectrum)

@@ -83,7 +83,8 @@ def match(
         root = ONE / (ONE + shape[SHARPNESS, c] * (ONE - fit[2, c]))
         direct = shape[PEAK, c] * (root * root) * (root * root)
         ratio[c] = shape[BASE, c] + direct
-        fit[3, c] = f32(4) * shape[SHARPNESS, c] * root * direct / ratio[c]
+        fit[4, c] = root * direct / ratio[c]
+        fit[3, c] = f32(4) * shape[SHARPNESS, c] * fit[4, c]
 
 
 @kernel
@@ -94,6 +95,7 @@ def add_slope(
     vectors: np.ndarray,
     fit: np.ndarray,
     shares: np.ndarray,
+    doubt: np.float32,
     slope: np.ndarray,
     stiffness: np.ndarray,
 ) -> None:
@@ -102,7 +104,7 @@ def add_slope(
     for c in range(CELLS):
         wavenumber = f32(2 * np.pi) * turns_per_metre[c]
         pull[c] = TWO * wavenumber * scale[c] * shares[c] * fit[3, c]
-        stiffness[c] += pull[c] * wavenumber * fit[2, c]
+        stiffness[c] += pull[c] * wavenumber * fit[2, c] * (doubt + shares[c] * fit[4, c])
     for m in range(len(slope)):
         plain, weighted, total = steering[PLAIN, m], steering[WEIGHTED, m], ZERO
         for c in range(CELLS):
