@@ -23,11 +23,12 @@ def track(
     seed: int = 0,
     pool: SearchPool | None = None,
     progress: Callable[[float, float], None] | None = None,
+    on_finish: Callable[[Pipeline], None] | None = None,
 ) -> Iterator[Row]:
     """Yield the rows of a room's recordings in time order, reading a second at a time.
 
     Rows are Tracks, or Directions where the method yields those. `progress` is called with the
-    seconds done and the seconds in all.
+    seconds done and the seconds in all, and `on_finish` with the pipeline after the last row.
     """
     room = room if isinstance(room, Room) else load_room(room)
     choose_recipe(room, method, settings)  # a bad setting is reported before any audio is read
@@ -43,3 +44,5 @@ def track(
                     yield from pipeline.finish(name)
             if progress:
                 progress(min(second, lined_up.seconds), lined_up.seconds)
+    if on_finish:
+        on_finish(pipeline)

@@ -24,6 +24,7 @@ _UNITS = {  # to metres, seconds and degrees
     "rad": 180 / math.pi,
 }
 _TITLE = re.compile(r"(.*?)(?:\s*[(\[](.*)[)\]]|[_/ ](m|cm|mm|s|ms|deg|rad))?", re.DOTALL)
+_COMMENT = re.compile(r"#(?![#A-Z/0-9]+[!?]?$)")  # but not a spreadsheet's #DIV/0! or #N/A
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -109,7 +110,7 @@ def read_table(
     table = Table(path, [], {name: [] for name in places}, units)
     width = max(place for place, name in enumerate(names) if name) + 1
     for line, row in _rows(text, separator, path):
-        if line <= header_line or row == header or row[0].startswith("#"):
+        if line <= header_line or row == header or _COMMENT.match(row[0]):
             continue
         if any(row[len(header) :]):
             raise InputError(

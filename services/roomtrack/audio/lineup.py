@@ -1,4 +1,4 @@
-"""Reading a room's recordings in step, although they were started by hand and their clocks drift."""
+"""Reading a room's recordings in step, although they were started by hand and clocks drift."""
 
 import logging
 from collections.abc import Iterator, Sequence

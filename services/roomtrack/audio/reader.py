@@ -41,7 +41,7 @@ class Recording:
             self._width = sum(file.channels for file in self._files)
             many = f"the list of {len(self._files)} audio files"
             source = str(array.audio[0]) if len(self._files) == 1 else many
-            self._channels = array.pick_channels(self._width, source)
+            self.channels = array.pick_channels(self._width, source)
             self._skipped = round(array.skip * self.rate)
             self.frames: int = self._common_length(array) - self._skipped
             if self.frames <= 0:
@@ -59,7 +59,7 @@ class Recording:
         pieces = [self._piece(min(most, frames - done)) for done in range(0, frames, most)]
         if len(pieces) == 1:
             return pieces[0]
-        return np.concatenate([np.zeros((0, len(self._channels)), np.float32), *pieces])
+        return np.concatenate([np.zeros((0, len(self.channels)), np.float32), *pieces])
 
     def seek(self, frame: int) -> None:
         self._position = min(frame, self.frames)
@@ -79,9 +79,9 @@ class Recording:
     def _piece(self, frames: int) -> np.ndarray:
         blocks = [file.read(frames) for file in self._files]
         block = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
-        if self._channels == list(range(self._width)):
+        if self.channels == list(range(self._width)):
             return block
-        return block.take(self._channels, axis=1)
+        return block.take(self.channels, axis=1)
 
     def _common_length(self, array: MicArray) -> int:
         for file in self._files:

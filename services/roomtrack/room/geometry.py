@@ -143,6 +143,10 @@ class ArrayGeometry(Settings):
                     )
         if self.position is None and np.abs(centre).max() < width:
             return "If the microphones are relative to the array, add its `position`."
+        if not _outside(centre[None], size).any():
+            small = 0 < max(abs(self.yaw), abs(self.pitch), abs(self.roll)) < 6.3
+            hint = "Its angles look like radians: write degrees." if small else "Check its yaw."
+            return f"Its centre is inside, so it may be turned or placed wrongly. {hint}"
         if self.position is not None and not _outside(offsets, size).any():
             return "With `position`, microphones are relative to it: remove one or the other."
         return "Measure in metres (not centimetres or millimetres) from a floor corner, with z up."

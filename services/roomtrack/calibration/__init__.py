@@ -1,0 +1,1 @@
+"""Measuring the arrays from speech: snapshots of one talker, their bearings, and poses."""

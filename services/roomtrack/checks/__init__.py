@@ -1,0 +1,1 @@
+"""Finding set-up mistakes, for `roomtrack check`."""

@@ -1,0 +1,40 @@
+"""`roomtrack calibrate`."""
+
+import logging
+import math
+from pathlib import Path
+
+import click
+
+from roomtrack_cli.check import start_option
+from roomtrack_cli.options import PATH, room_argument
+
+
+@click.command()
+@room_argument
+@click.option("-o", "--output", type=PATH, required=True, help="The new room file.")
+@start_option
+def command(room_file: Path, output: Path, start: int) -> None:
+    """Refine each array's yaw and position from someone talking while walking round the room.
+
+    The yaws may be unknown. The given positions fix the scale and the frame. ROOM is not changed.
+    """
+    from roomtrack.calibration.poses import calibrate
+    from roomtrack.calibration.rewrite import refuse_overwriting, undetermined, write_calibrated
+    from roomtrack.room.file import load_room
+
+    room = load_room(room_file)
+    refuse_overwriting(room, room_file, output)
+    corrections = calibrate(room, start)
+    write_calibrated(room, corrections, room_file, output)
+    for name, found in corrections.items():
+        if found.turn_deg is not None:
+            line = f"turned {found.turn_deg:+.1f} +/- {found.turn_uncertainty_deg:.1f} degrees"
+            if found.shift:
+                line += (
+                    f", moved {math.hypot(*found.shift):.2f} +/- {found.shift_uncertainty:.2f} m"
+                )
+            click.echo(f"array {name!r}: {line}")
+        if found.reason:
+            logging.getLogger(__name__).warning("array %r: %s", name, undetermined(found))
+    click.echo(f"Wrote {click.format_filename(output)}.")

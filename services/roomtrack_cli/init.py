@@ -1,0 +1,63 @@
+"""`roomtrack init`."""
+
+from pathlib import Path
+
+import click
+
+from roomtrack.errors import InputError, suggest
+from roomtrack.files import replacing
+from roomtrack_cli.options import PATH
+
+_ROOM = """\
+# Lengths are in metres and angles in degrees. Take a floor corner as the origin, so that seen from
+# above, x runs to the right and y away from you; z is up. Then run `roomtrack check` on this file.
+
+[room]
+size = [6.0, 5.0, 3.0]  # x, y, z
+"""
+_ARRAY = """
+[[arrays]]
+name = "{name}"
+audio = "{name}.wav"  # relative to this file; or a list of mono files
+# device = "..."  # to capture live: a name from `roomtrack devices`
+model = "{model}"
+position = [{x}, {y}, 1.0]  # of the array's centre
+yaw = 0  # anticlockwise seen from above; `roomtrack calibrate` can find it
+"""
+_OTHER_WAYS = """
+# Models: {models}.
+# In place of `model`, an array may have one of:
+#   shape = "ring", with count = 6 and radius = 0.05
+#   shape = "line", with count = 4 and spacing = 0.04
+#   shape = "pair", with spacing = 0.5
+#   geometry = "FILE", an ODAS .cfg, an Acoular .xml or a .csv with columns x, y, z
+#   mics = [[x, y, z], ...], relative to `position`, or in room coordinates without it
+# `channels = [2, 3, 4, 5]` picks and orders the microphones' channels, counted from 1.
+"""
+_PLACES = ((1.0, 0.5), (5.0, 0.5), (5.0, 4.5), (1.0, 4.5), (3.0, 0.5), (3.0, 4.5))
+
+
+@click.command()
+@click.argument("room_file", metavar="[ROOM]", type=PATH, required=False)
+@click.option("-o", "--output", type=PATH, help="The same as ROOM. Default: room.toml.")
+@click.option("--model", default="respeaker-usb-4", show_default=True, help="The arrays' model.")
+@click.option("--arrays", type=click.IntRange(1, len(_PLACES)), default=2, help="How many (2).")
+def command(room_file: Path | None, output: Path | None, model: str, arrays: int) -> None:
+    """Write a commented room file to start from. An existing file is never replaced."""
+    import textwrap
+
+    from roomtrack.room.presets import MODELS
+
+    path = output or room_file or Path("room.toml")
+    path = path / "room.toml" if path.is_dir() else path
+    if (model := model.lower()) not in MODELS:
+        raise InputError(f"unknown model {model!r}. {suggest(model, MODELS)}")
+    if path.is_file():
+        raise InputError(f"{path} exists already. Give another name, or remove it first.")
+    text = _ROOM
+    for number, (x, y) in enumerate(_PLACES[:arrays], start=1):
+        text += _ARRAY.format(name=f"array{number}", model=model, x=x, y=y)
+    models = textwrap.fill(", ".join(MODELS), 85, subsequent_indent="#   ", break_on_hyphens=False)
+    with replacing(path) as scratch:
+        scratch.write_text(text + _OTHER_WAYS.format(models=models), encoding="utf-8")
+    click.echo(f"Wrote {click.format_filename(path)}. Edit it, then run `roomtrack check` on it.")
