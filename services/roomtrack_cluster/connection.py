@@ -9,9 +9,10 @@ import os
 import secrets
 import site
 import socket
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -20,6 +21,7 @@ from typing import Any, TypeAlias
 from threadpoolctl import threadpool_limits
 
 from roomtrack.errors import InputError
+from roomtrack_cluster.janitor import start_janitor
 
 Ray: TypeAlias = Any
 """The `ray` module, connected."""
@@ -45,12 +47,15 @@ def connected(address: str = EMBEDDED, workers: int | None = None) -> Iterator[R
     """Ray, on the cluster at HOST:PORT or "auto", or else embedded with `workers` CPUs."""
     check_reachable(address)
     with ExitStack() as stack:
+        stack.enter_context(redirect_stdout(sys.stderr))  # where Ray reports lost workers
         if address == EMBEDDED:
             folder = stack.enter_context(private_folder())
+            after_shutdown = stack.enter_context(ExitStack())
             with environment(embedded_settings(folder)):
                 ray = import_module("ray")
                 stack.callback(ray.shutdown, wait_for_processes=True)
-                _start(ray, workers)
+                raylet_pid = _start(ray, workers)
+            after_shutdown.enter_context(start_janitor(raylet_pid, folder))
         else:
             with environment(_joining_settings(address)):
                 ray = import_module("ray")
@@ -130,10 +135,13 @@ def _set_variables(settings: Mapping[str, str | None]) -> None:
             os.environ[name] = value
 
 
-def _start(ray: Ray, workers: int | None) -> None:
+def _start(ray: Ray, workers: int | None) -> int:
+    """Returns the id of the raylet, the process that starts the workers."""
     if ray._private.ray_constants.ENABLE_RAY_CLUSTER:
         raise RuntimeError("Ray was imported too early to be kept on loopback.")
     ray.init(address="local", num_cpus=workers, num_gpus=0, include_dashboard=False, **_QUIET)
+    [raylet] = ray._private.worker._global_node.all_processes["raylet"]
+    return int(raylet.process.pid)
 
 
 def _joining_settings(address: str) -> dict[str, str]:

@@ -1,0 +1,18 @@
+from contextlib import nullcontext
+
+import pytest
+
+from roomtrack_cluster import runner
+from tests.cluster.eager_ray import EagerRay
+
+
+@pytest.fixture
+def eager_ray(monkeypatch):
+    ray = EagerRay()
+    monkeypatch.setattr(runner, "connected", lambda *_: nullcontext(ray))
+    return ray
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    monkeypatch.setattr("roomtrack_cluster.report.page.MOST_PLOTS", 0)
