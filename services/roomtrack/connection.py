@@ -28,6 +28,7 @@ _CHANNEL_OPTIONS = (
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
 )
+_BOILERPLATE = "failed to connect to all addresses; last error: "
 
 
 class ServiceError(InputError):
@@ -35,11 +36,11 @@ class ServiceError(InputError):
 
     def __init__(self, service: str, error: grpc.RpcError) -> None:
         self.code: grpc.StatusCode = error.code()
-        details = error.details()
+        details = (error.details() or "").removeprefix(_BOILERPLATE)
         if self.code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED):
             super().__init__(
-                f"cannot reach {service}. Check that it runs there, and that both ends use TLS "
-                f"(--ca) or neither does. ({self.code.name}: {details})"
+                f"no connection to {service} ({self.code.name}: {details}). Check that it is "
+                "running, and that both ends use TLS or neither does."
             )
         else:
             super().__init__(f"{service} refused ({self.code.name}): {details}")

@@ -23,8 +23,8 @@ class Wishes:
     def recipe(self, setup: tracks_pb2.Setup) -> Recipe:
         """Fusion's method, unless the edge was told one, which fusion may then refuse."""
         theirs = convert.from_room(setup.room, self.room.source)
-        if self.array.name not in (array.name for array in theirs.arrays):
-            theirs = replace(theirs, arrays=(*theirs.arrays, self.array))  # fusion will refuse it
+        arrays = {array.name: array for array in (*theirs.arrays, self.array)}
+        theirs = replace(theirs, arrays=tuple(arrays.values()))
         in_file = bool(self.room.method or self.room.settings) and not setup.method_overridden
         if self.method or self.settings or in_file:
             room = replace(theirs, method=self.room.method, settings=self.room.settings)

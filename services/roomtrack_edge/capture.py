@@ -53,10 +53,15 @@ class Capture:
         self._error: Exception | None = None
         self._unmeasured: list[np.ndarray] = []
         self._throttle = Throttle(60)
-        self.buffered = self.dropped = 0.0  # s
+        self.buffered = self._discarded = 0.0  # s
         self.levels_db: list[float] = []
         self._thread = threading.Thread(target=self._run, name="capture", daemon=True)
         self._thread.start()
+
+    @property
+    def dropped(self) -> float:
+        """Seconds of audio discarded here or lost before it arrived."""
+        return self._discarded + self._arrivals.lost
 
     def decide(self, replay: bool) -> None:
         with self._turn:
@@ -142,7 +147,7 @@ class Capture:
         return block
 
     def _drop_oldest(self) -> None:
-        self.dropped += self._pop().seconds
+        self._discarded += self._pop().seconds
         if self._throttle.allows("drop"):
             log.warning("dropping audio that could not be sent in time")
 

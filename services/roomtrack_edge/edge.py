@@ -17,20 +17,20 @@ from roomtrack_edge.agreement import Wishes
 from roomtrack_edge.capture import Capture
 from roomtrack_edge.link import Link
 from roomtrack_edge.metrics import Metrics
-from roomtrack_edge.observer import Observer
+from roomtrack_edge.observer import Observer, warm_up
 from roomtrack_edge.sources import Source
 from roomtrack_serving.access import Access
 from roomtrack_serving.clock import Clock
 from roomtrack_serving.lifecycle import Changes, Throttle, first_of
 from roomtrack_serving.ports import Port
-from roomtrack_serving.recipes import describe, rehearse
+from roomtrack_serving.recipes import describe
 from roomtrack_serving.web import new_registry, web_server
 
 log = logging.getLogger(__name__)
 
 BACK_OFF = (0.1, 2.0)  # s, first and longest
 SEAT_PATIENCE = 8.0  # s; by then fusion has noticed that a predecessor on this array is dead
-REPORT_INTERVAL = 0.25  # s
+REPORT_INTERVAL = 0.5  # s
 BATCH_BYTES = 1 << 18
 _FINAL = {
     StatusCode.DATA_LOSS,
@@ -127,7 +127,7 @@ class Edge:
             raise InputError("fusion has switched between live and --replay. Restart this edge.")
         if self._recipe is None or setup != self._setup:
             self._recipe, self._observer = self._wishes.recipe(setup), None
-            await asyncio.to_thread(rehearse, self._recipe, self._wishes.array)
+            await asyncio.to_thread(warm_up, self._recipe, self._wishes.array, self._source.rate)
             self._setup = setup
         if setup.replay and self._source.kind != "stream" and self._capture:
             self._capture.stop()

@@ -32,7 +32,7 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         report = self._report()
-        dropped = "Audio discarded because it could not be sent in time"
+        dropped = "Audio that could not be sent in time, or that its source lost"
         yield CounterMetricFamily(PREFIX + "dropped_audio_seconds", dropped, report.dropped_audio)
         yield GaugeMetricFamily(PREFIX + "warnings", "Faults in the audio", len(report.warnings))
         levels = GaugeMetricFamily(PREFIX + "level_db", "RMS below full scale", labels=["mic"])

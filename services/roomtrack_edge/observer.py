@@ -1,5 +1,7 @@
 """Blocks of audio in, stamped observations out."""
 
+import numpy as np
+
 from roomtrack.frontend.stream import ArrayStream
 from roomtrack.messages import Observation
 from roomtrack.methods.recipe import Recipe
@@ -7,8 +9,15 @@ from roomtrack.room.model import MicArray
 from roomtrack.v1 import ingest_pb2
 from roomtrack.v1.codec import Codec
 from roomtrack_edge.capture import Block
+from roomtrack_serving.recipes import rehearse
 
 PHASE_TOLERANCE = 0.008  # s
+
+
+def warm_up(recipe: Recipe, array: MicArray, rate: int) -> None:
+    """Load and compile all that audio at this rate will need."""
+    rehearse(recipe, array)
+    recipe.stream(array, rate).push(np.zeros((rate // 10, len(array.mics)), np.float32))
 
 
 class Observer:

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, TypeAlias
 
 import grpc
@@ -20,6 +21,7 @@ from roomtrack.audio.wav import RawLayout
 from roomtrack.connection import Address, Credentials, ServiceError
 from roomtrack.errors import InputError
 from roomtrack.limits import MAX_RATE, MIN_RATE
+from roomtrack.messages import RATE
 from roomtrack.room.model import STANDARD_INPUT, MicArray
 from roomtrack.v1 import convert, simulator_pb2, simulator_pb2_grpc
 from roomtrack_serving.lifecycle import Throttle
@@ -30,6 +32,7 @@ Audio: TypeAlias = Iterator[tuple[np.ndarray, int]]
 """Blocks of float32 (frames, mics), each with the one sample rate. Reading them may block."""
 
 LIVE_BLOCK = 0.01  # s
+USUAL_RATE = 48_000  # Hz, of a sound card
 _PIPE_READ = 1 << 16  # bytes, at most; a read returns whatever has arrived
 _WAV_FORMATS = {
     "PCM_U8": "u8",
@@ -47,22 +50,24 @@ class Source:
 
     kind: Literal["stream", "file", "simulator"]
     open: Callable[[bool], Audio]  # told whether this is a replay
+    rate: int  # the likely one, for which to prepare
 
 
 def local_source(array: MicArray) -> Source:
     """The device, file or standard input that the array names. With none, piped input."""
     if array.device is not None:
-        return Source("stream", lambda _: record(array, LIVE_BLOCK))
+        return Source("stream", lambda _: record(array, LIVE_BLOCK), array.rate or USUAL_RATE)
     if array.audio and STANDARD_INPUT not in array.audio:
-        Recording(array).close()  # a bad file is reported without waiting for fusion
-        return Source("file", lambda replay: _file(array, 1.0 if replay else LIVE_BLOCK))
+        with Recording(array) as recording:  # a bad file is reported without waiting for fusion
+            rate = recording.rate
+        return Source("file", lambda replay: _file(array, 1.0 if replay else LIVE_BLOCK), rate)
     if sys.stdin is None or sys.stdin.isatty():
         raise _no_audio(array)
-    return Source("stream", lambda _: _pipe(array, sys.stdin.fileno()))
+    return Source("stream", lambda _: _pipe(array, sys.stdin.fileno()), array.rate or RATE)
 
 
 def simulator_source(array: MicArray, address: Address, credentials: Credentials) -> Source:
-    return Source("simulator", lambda replay: _simulator(array, address, credentials, replay))
+    return Source("simulator", partial(_simulator, array, address, credentials), RATE)
 
 
 def _file(array: MicArray, block_seconds: float) -> Audio:

@@ -3,6 +3,7 @@
 import math
 
 WINDOW = 1.0  # s
+GAP = 0.05  # s; a start that moves later by more than this is no drift
 HEAD_START = 5.0  # s of audio that may have queued up before the edge began to read
 FASTEST = 1.01  # no sound card's clock runs this much faster than the machine's
 
@@ -18,6 +19,7 @@ class ArrivalClock:
     def __init__(self, now: float) -> None:
         self._began = self._window_began = now
         self._origin = self._earliest = math.inf
+        self.lost = 0.0  # s of audio that never arrived, as when a sound card overruns
 
     def lead(self, seconds: float, now: float) -> float:
         """Above 0 when `seconds` of audio cannot have been captured by now."""
@@ -29,5 +31,7 @@ class ArrivalClock:
         self._earliest = min(self._earliest, origin)
         self._origin = min(self._origin, origin)
         if now - self._window_began >= WINDOW:
+            if self._earliest - self._origin > GAP:
+                self.lost += self._earliest - self._origin
             self._origin, self._earliest, self._window_began = self._earliest, origin, now
         return self._origin + seconds

@@ -11,7 +11,7 @@ from roomtrack_fusion.clocks import EdgeClock
 
 RECENT = 1.0  # s
 CURTAIN = 3.0  # s for which the first recording waits for the other arrays
-CUE_LEAD = 0.5  # s in which every edge hears when to start
+CUE_LEAD = 0.75  # s in which every edge hears when to start
 
 
 @dataclass(eq=False)

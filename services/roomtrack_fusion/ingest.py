@@ -21,8 +21,9 @@ log = logging.getLogger(__name__)
 
 HANDSHAKE = 10.0  # s
 FIRST_PINGS = 5
-PING_INTERVAL = 0.25  # s
+PING_INTERVAL = 0.5  # s
 MAX_AHEAD = 1.0  # s
+LATE_FOR = 2.0  # s of nothing but late observations, before a warning
 
 
 class Ingest(ingest_pb2_grpc.IngestServicer):
@@ -44,9 +45,9 @@ class Ingest(ingest_pb2_grpc.IngestServicer):
                 await first_of(conversation, fusion.refuse_when_stopping())
             finally:
                 seat.leave()
-                if seat.finished or fusion.stopping:
-                    log.info("array %r is done", seat.array.name)
-                else:
+                if seat.finished:
+                    log.info("the audio of array %r has ended", seat.array.name)
+                elif not fusion.stopping:
                     log.warning("array %r left", seat.array.name)
 
     async def TellPeople(
@@ -75,6 +76,7 @@ class _Live:
         self._now = fusion.clock.now
         self._began = self._now()
         self._throttle = Throttle(60)
+        self._late_since: float | None = None
 
     async def run(self, hello: ingest_pb2.Hello) -> None:
         seat, context = self._seat, self._context
@@ -134,10 +136,11 @@ class _Live:
         seat.observations += 1
         seat.heard_at, seat.delay = now, now - time
         if self._aligner.add(seat.index, time, observation):
-            seat.used_at = now
+            seat.used_at, self._late_since = now, None
             return
         seat.late += 1
-        if now - max(seat.used_at, self._began) > 2 and self._throttle.allows():
+        self._late_since = self._late_since or now
+        if now - self._late_since > LATE_FOR and self._throttle.allows():
             log.warning(
                 "array %r is left out, since it arrives %.0f ms after capture. Shorten its "
                 "recorder's period, or raise --deadline.",

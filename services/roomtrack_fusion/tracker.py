@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from roomtrack.messages import Row
 from roomtrack.methods.recipe import Recipe
-from roomtrack.roles import ReadsAhead, SearchPool
+from roomtrack.roles import DrawsHeatMap, ReadsAhead, SearchPool
 from roomtrack.v1 import convert, tracks_pb2
 from roomtrack_fusion import schema
 from roomtrack_fusion.alignment import Step
@@ -34,6 +34,8 @@ class Tracker:
         heard = [rehearse(self._recipe, array) for array in self._recipe.room.arrays]
         for number, observations in enumerate(zip(*heard, strict=True), 1):
             spare.step(self._recipe.time_after(number), observations)
+        if isinstance(spare, DrawsHeatMap):
+            spare.heat_map()
 
     def track_live(self, step: Step) -> tracks_pb2.Frame:
         """Ids go on from those in the history. A room is not left untracked by one bad step."""

@@ -1,11 +1,13 @@
 """A gRPC server with health, reflection and a check of credentials before every call."""
 
+import asyncio
 import inspect
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakSet
 
 import grpc
 from google.protobuf.message import DecodeError
@@ -26,6 +28,7 @@ Context = grpc.aio.ServicerContext
 _OPTIONS = (
     *KEEPALIVE,
     ("grpc.so_reuseport", 0),  # or two servers would silently share a port
+    ("grpc.http2.bdp_probe", 0),  # its pings would outnumber ours, and it lets buffers grow
     ("grpc.keepalive_permit_without_calls", 1),
     ("grpc.http2.min_ping_interval_without_data_ms", 500),
     ("grpc.max_receive_message_length", 4 << 20),
@@ -52,7 +55,8 @@ class Service:
 async def grpc_server(
     port: Port, access: Access, registry: CollectorRegistry, services: Sequence[Service]
 ) -> AsyncIterator[None]:
-    server = grpc.aio.server(interceptors=[_Guard(access, registry, services)], options=_OPTIONS)
+    guard = _Guard(access, registry, services)
+    server = grpc.aio.server(interceptors=[guard], options=_OPTIONS)
     checks = health.aio.HealthServicer()
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     for service in services:
@@ -68,6 +72,7 @@ async def grpc_server(
     finally:
         await checks.enter_graceful_shutdown()
         await server.stop(grace=0.5)
+        await guard.end_calls()
 
 
 def _bind(server: grpc.aio.Server, port: Port, access: Access) -> Address:
@@ -102,6 +107,15 @@ class _Guard(grpc.aio.ServerInterceptor):
             "roomtrack_refused_calls", "gRPC calls refused", ["code"], registry=registry
         )
         self._throttle = Throttle()
+        self._calls: WeakSet[asyncio.Task[Any]] = WeakSet()
+
+    async def end_calls(self) -> None:
+        """gRPC prints a traceback for each handler that is still unwinding when the loop closes."""
+        calls = list(self._calls)
+        for call in calls:
+            call.cancel()
+        await asyncio.gather(*calls, return_exceptions=True)
+        await asyncio.sleep(0.01)
 
     async def intercept_service(
         self, continuation: Callable[[Any], Awaitable[Any]], handler_call_details: Any
@@ -115,6 +129,7 @@ class _Guard(grpc.aio.ServerInterceptor):
         )
 
         async def guarded(request: Any, context: Context) -> Any:
+            self._calls.update(filter(None, [asyncio.current_task()]))
             try:
                 self._authorise(handler_call_details.method, context)
                 if not handler.request_streaming:

@@ -1,0 +1,57 @@
+groups:
+  - name: roomtrack
+    rules:
+      - alert: RoomtrackServiceDown
+        expr: up{job="roomtrack"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer."
+
+      - alert: RoomtrackArrayDown
+        expr: roomtrack_fusion_array_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Array {{ $labels.array }} is absent, stalled or late."
+
+      - alert: RoomtrackArrayLosingSteps
+        expr: >-
+          rate(roomtrack_fusion_late_observations_total[5m])
+          > 0.05 * rate(roomtrack_fusion_observations_total[5m])
+          or rate(roomtrack_fusion_dropped_audio_seconds_total[5m]) > 0.05
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Over 5% of what array {{ $labels.array }} hears is late or dropped."
+
+      - alert: RoomtrackMicrophoneDead
+        expr: >-
+          roomtrack_fusion_level_db
+          < ignoring (mic) group_left () (max without (mic) (roomtrack_fusion_level_db) - 30)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Microphone {{ $labels.mic }} of {{ $labels.array }} is 30 dB below the others."
+
+      - alert: RoomtrackSlow
+        expr: >-
+          histogram_quantile(0.95, rate(roomtrack_fusion_latency_seconds_bucket[5m])) > 0.15
+          or rate(roomtrack_fusion_skipped_steps_total[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Fusion takes over 150 ms from sound to frame, or skips steps."
+
+      - alert: RoomtrackHistoryNotStored
+        expr: increase(roomtrack_fusion_unstored_frames_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Fusion cannot write its history. Its disk may be full."
+
+      - alert: RoomtrackRayFallingBack
+        expr: rate(roomtrack_fusion_search_fallbacks_total[5m]) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Fusion searches locally, because the Ray cluster is late or gone."
