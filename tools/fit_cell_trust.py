@@ -21,6 +21,7 @@ from roomtrack.frontend.cells.clusters import (
     STEP,
     STEP_SAMPLES,
     diffuse_whitener,
+    split_into_clusters,
 )
 from roomtrack.frontend.cells.front_end import CellFrontEnd
 from roomtrack.frontend.stream import ArrayStream
@@ -28,7 +29,7 @@ from roomtrack.room.file import load_room
 from roomtrack.search.cells.grid import build_codebook, lay_grid
 
 HIDDEN_UNITS = 16
-CELLS_PER_ARRAY = 3000
+CELLS_PER_ARRAY = 2500
 LOG_SHARPNESS = np.linspace(trust.LOWEST_LOG_SHARPNESS, trust.HIGHEST_LOG_SHARPNESS, 13)
 
 
@@ -93,10 +94,9 @@ def gather(folders, rng):
     for folder in folders:
         room = load_room(folder / "room.toml")
         for array in room.arrays[:3]:
-            count = len(array.mics)
-            members = np.arange(count)
-            if array is room.arrays[2] and count > 2:
-                members = np.sort(rng.permutation(count)[: rng.integers(2, min(count, 5))])
+            members = split_into_clusters(array.mics)[0]
+            if array in room.arrays[2:] and len(members) > 2:
+                members = np.sort(rng.permutation(members)[: rng.integers(2, min(len(members), 5))])
             parts.append(examples(folder, room, array, members, rng))
     return [np.concatenate(column).astype(np.float32) for column in zip(*parts, strict=True)]
 
@@ -118,7 +118,7 @@ def gain_and_slopes(outputs, at_talkers, over_room):
     return gain, slopes
 
 
-def fit(features, at_talkers, over_room, rng, rounds=12_000, batch=1024):
+def fit(features, at_talkers, over_room, rng, rounds=20_000, batch=1024):
     """Adam on standardised features; the standardisation is folded into the hidden layer."""
 
     def with_bias(values):

@@ -75,6 +75,9 @@ class CellLocaliser:
             search.refine(observations, expected, known, new)
         return known, new
 
+    def bias(self, position: np.ndarray) -> np.ndarray:
+        return joint.bias_covariance(self.evidence.heard, self._near(position), position)
+
     def _leak(self, step, position, bias, own):
         return joint.leak(
             self._places[step], self._claims[step], position, bias, own, LEAK, LEAK_NEAR, LEAK_RANGE
