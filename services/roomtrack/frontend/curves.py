@@ -28,7 +28,6 @@ Frame = Annotated[
 Average = Annotated[
     int, Field(ge=1, le=50, description="Steps over which the GCC curves are averaged.")
 ]
-HighHz = Annotated[float, Field(ge=200, le=RATE / 2, description="Top of the band.")]
 
 
 class CurveSettings(Settings):
@@ -36,7 +35,7 @@ class CurveSettings(Settings):
     frame: Frame = 0.032
     average: Average = 2
     low_hz: float = Field(300.0, ge=0, description="Bottom of the band.")
-    high_hz: HighHz = 7000.0
+    high_hz: float = Field(7000.0, ge=200, le=RATE / 2, description="Top of the band.")
     weighting: Weighting = Field("phat", description="Weighting of the GCC.")
     shared_clock: bool = Field(
         False, description="Also pair microphones across arrays. For recordings on one clock."

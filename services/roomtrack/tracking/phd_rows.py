@@ -60,7 +60,8 @@ class PhdRows:
         silence = talker.silent_steps * self._step
         position = np.clip(mean[:3] + mean[3:6] * min(silence, PAUSE), 0, self._size)
         active = silence < PAUSE
-        return Track(time, id_, position, mean[3:6] * active, covariance[:3, :3].copy(), active)
+        velocity = np.where(active, mean[3:6], 0.0)
+        return Track(time, id_, position, velocity, covariance[:3, :3].copy(), active)
 
 
 def _gap(one: Estimate, other: Estimate) -> float:

@@ -26,7 +26,7 @@ class KalmanSettings(MotionSettings):
 
 def only_talker(time: float, state: np.ndarray, covariance: np.ndarray, silence: float) -> Track:
     """The row of a talker last heard `silence` seconds ago."""
-    velocity = state[3:6] * (silence <= COAST)
+    velocity = np.where(silence <= COAST, state[3:6], 0.0)
     return Track(time, 1, state[:3].copy(), velocity, covariance[:3, :3].copy(), silence < PAUSE)
 
 
