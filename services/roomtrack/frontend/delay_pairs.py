@@ -43,6 +43,17 @@ def choose_pairs(array: MicArray, limit: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
+class ArrayPairs:
+    """What one array's front end listens to."""
+
+    mics: int
+    channels: np.ndarray  # (pairs, 2)
+    longest: np.ndarray  # (pairs,), the greatest possible delay in seconds
+    low_hz: float
+    high_hz: float
+
+
+@dataclass(frozen=True, eq=False)
 class DelayPairs:
     """Microphone pairs in room coordinates. A delay is positive when the first hears later."""
 

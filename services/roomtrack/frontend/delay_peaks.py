@@ -8,18 +8,20 @@ from typing import Protocol
 
 import numpy as np
 
+from roomtrack.frontend.delay_pairs import ArrayPairs
 from roomtrack.frontend.gcc import SILENT, Lags, Spectra, band_bins, parabola_top
-from roomtrack.frontend.pair_weights import PairWeights
+from roomtrack.frontend.onsets import Onsets
+from roomtrack.frontend.pair_weights import HOP, PairWeights
 from roomtrack.messages import RATE, Layout, Observation, Slot
 
-STEP_SAMPLES = 1024  # half of the paper's 128 ms, so that rows come at least every 0.1 s
 FRAME_PER_DELAY = 6  # a frame must be much longer than the delay between its two copies
+ECHO_DECAY = 0.01  # s; short, so that one talker does not mask the other for long
 LAG_RATE = 2 * RATE
 
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """The time-frequency bins of the last 128 ms, each array (pairs, frames, bins)."""
+    """The time-frequency bins of one step, each array (pairs, frames, bins)."""
 
     phasors: np.ndarray  # of unit size: the cross-spectrum after the phase transform, eq. 9
     gains: np.ndarray  # the first microphone's share of the amplitude, eq. 13
@@ -36,13 +38,11 @@ class Correlator:
     band: slice
 
     @classmethod
-    def of(
-        cls, pairs: np.ndarray, longest: np.ndarray, frame: int, low_hz: float, high_hz: float
-    ) -> "Correlator":
-        while frame < FRAME_PER_DELAY * RATE * longest.max(initial=0):
+    def of(cls, pairs: ArrayPairs, frame: int) -> "Correlator":
+        while frame < FRAME_PER_DELAY * RATE * pairs.longest.max(initial=0):
             frame *= 2
-        lags = Lags(pairs, np.ceil(longest * LAG_RATE).astype(int), LAG_RATE)
-        return cls(lags, longest, frame, band_bins(frame, low_hz, high_hz))
+        lags = Lags(pairs.channels, np.ceil(pairs.longest * LAG_RATE).astype(int), LAG_RATE)
+        return cls(lags, pairs.longest, frame, band_bins(frame, pairs.low_hz, pairs.high_hz))
 
     @property
     def omegas(self) -> np.ndarray:
@@ -82,22 +82,22 @@ class DelayPeaks:
 
     def __init__(
         self,
-        mics: int,
-        gcc: Correlator,
+        pairs: ArrayPairs,
         find: PeakFinder,
         *,
+        frame: int,
         peaks: int,
         least_strength: float,
         least_share: float,
         favour_onsets: bool,
     ) -> None:
-        self._gcc, self._find, self._pairs = gcc, find, gcc.lags.pairs
+        gcc = Correlator.of(pairs, frame)
+        self._gcc, self._find, self._pairs = gcc, find, pairs.channels
         self._shape = (len(self._pairs), peaks)
         self._least_strength, self._least_share = least_strength, least_share
-        hop = min(gcc.frame // 4, STEP_SAMPLES)
-        self._spectra = Spectra(mics, gcc.frame, hop)
-        self._weights = PairWeights(self._pairs, len(gcc.omegas), hop, favour_onsets)
-        self._previous: tuple[np.ndarray, ...] | None = None
+        self._spectra = Spectra(pairs.mics, gcc.frame, HOP)
+        onsets = Onsets(len(self._pairs) * len(gcc.omegas), HOP, 1, 0, echo_decay=ECHO_DECAY)
+        self._weights = PairWeights(self._pairs, gcc.frame, onsets if favour_onsets else None)
 
     @property
     def layout(self) -> Layout:
@@ -107,6 +107,7 @@ class DelayPeaks:
         if not len(self._pairs):
             return {name: np.zeros(self._shape, np.float32) for name in self.layout}
         delays, strengths = self._find(self._bins(block), self._gcc, self._shape[1])
+        strengths /= np.sqrt(self._gcc.frame / (4 * HOP))  # frames that overlap more repeat more
         least = np.maximum(self._least_strength, self._least_share * strengths.max(axis=1))
         kept = strengths >= least[:, None]
         return {
@@ -121,6 +122,6 @@ class DelayPeaks:
         first, second = self._pairs.T
         power = np.square(levels[first]) + np.square(levels[second])
         weights = self._weights.push(block, power)
-        new = (phasors[first] * phasors[second].conj(), levels[first] / np.sqrt(power), weights)
-        old, self._previous = self._previous or tuple(map(np.zeros_like, new)), new
-        return Bins(*(np.concatenate(both, axis=1) for both in zip(old, new, strict=True)))
+        return Bins(
+            phasors[first] * phasors[second].conj(), levels[first] / np.sqrt(power), weights
+        )

@@ -12,7 +12,7 @@ import numpy as np
 from roomtrack.frontend.delay_peaks import Bins, Correlator
 from roomtrack.jit import kernel
 
-FINEST_DELAY = 20e-6  # s; on a compact array, narrower cells would only split a talker's votes
+FINEST_DELAY = 70e-6  # s; on a compact array, narrower cells would only split a talker's votes
 PEAK_WIDTH = 2.5  # cells to each side that belong to a peak already taken
 
 

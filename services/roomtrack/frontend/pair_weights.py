@@ -5,9 +5,9 @@ import numpy as np
 from roomtrack.frontend.gcc import SILENT
 from roomtrack.frontend.onsets import Onsets
 
+STEP_SAMPLES = 1024  # 64 ms
+HOP = 64  # samples between frames: onsets last only a few milliseconds
 COPY = 1e-9  # two channels that differ by less than this share of their power are one signal
-NOISE_GATE = 2.0
-SHARP = 1
 
 
 def working_pairs(block: np.ndarray, pairs: np.ndarray) -> np.ndarray:
@@ -20,11 +20,12 @@ def working_pairs(block: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 
 
 class PairWeights:
-    """0 for a pair that does not work. Otherwise 1, or more the more a bin is direct sound."""
+    """0 for a pair that does not work. Otherwise 1, or with `onsets` the share of direct sound."""
 
-    def __init__(self, pairs: np.ndarray, bins: int, hop: int, favour_onsets: bool) -> None:
-        self._pairs = pairs
-        self._onsets = Onsets(len(pairs) * bins, hop, 1.0, NOISE_GATE) if favour_onsets else None
+    def __init__(self, pairs: np.ndarray, frame: int, onsets: Onsets | None) -> None:
+        self._pairs, self._onsets = pairs, onsets
+        # The first frames hold the edge where the stream starts, the same at every microphone.
+        self._cut_frames = frame // HOP - 1
 
     def push(self, block: np.ndarray, power: np.ndarray) -> np.ndarray:
         """Weights for the powers (pairs, frames, bins) of the audio (samples, mics)."""
@@ -32,5 +33,7 @@ class PairWeights:
         if self._onsets:
             for frame in range(power.shape[1]):
                 rises = self._onsets.push(power[:, frame].ravel())
-                weights[:, frame] = (rises**SHARP).reshape(len(power), -1)
+                weights[:, frame] = rises.reshape(len(power), -1)
+        weights[:, : self._cut_frames] = 0
+        self._cut_frames = max(self._cut_frames - power.shape[1], 0)
         return np.asarray(weights * working_pairs(block, self._pairs)[:, None, None])

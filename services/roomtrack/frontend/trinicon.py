@@ -7,19 +7,22 @@ between frequencies. For moving talkers, the filters also leak towards their sta
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
+from roomtrack.frontend.delay_pairs import ArrayPairs
 from roomtrack.frontend.gcc import SILENT, Spectra, band_bins, parabola_top
-from roomtrack.frontend.pair_weights import PairWeights
+from roomtrack.frontend.onsets import Onsets
+from roomtrack.frontend.pair_weights import HOP, PairWeights
 from roomtrack.jit import kernel
 from roomtrack.messages import RATE, Layout, Observation, Slot
 
-STEP_SAMPLES = 1024
-HOP = 64
 SUB_BLOCKS = 4  # per step; the criterion rests on speech differing from one to the next
 POWER_SUB_BLOCKS = 8
 REGULARISATION = 0.1  # of an output's power, against the input's
+ECHO_DECAY = 0.04  # s
+NOISE_GATE = 2.0
 UPSAMPLING = 4  # of the filters, to place their extrema between taps
 SAME_DELAY = 0.1  # of the pair's longest delay
 
@@ -27,12 +30,11 @@ SAME_DELAY = 0.1  # of the pair's longest delay
 @dataclass(frozen=True)
 class Adaptation:
     taps: int
+    extrema: int  # read from each output's filters
     offline_steps: int  # of audio that the offline part looks back on
     iterations: int  # of the offline part, per step
     step_size: float
     leak: float
-    low_hz: float
-    high_hz: float
     favour_onsets: bool
 
 
@@ -44,16 +46,17 @@ class Trinicon:
     that talker speaks, and highest while that talker speaks alone.
     """
 
-    def __init__(
-        self, mics: int, pairs: np.ndarray, longest: np.ndarray, adaptation: Adaptation
-    ) -> None:
+    def __init__(self, array: ArrayPairs, adaptation: Adaptation) -> None:
+        pairs, longest = array.channels, array.longest
         self._pairs, self._longest, self._adaptation = pairs, longest, adaptation
+        self._shape = (len(pairs), 2 * adaptation.extrema)
         reach = max(adaptation.taps // 2, int(RATE * longest.max(initial=0)) + 8)
         self._size = size = 1 << (4 * reach - 1).bit_length()
-        self._band = band_bins(size, adaptation.low_hz, adaptation.high_hz)
-        self._spectra = Spectra(mics, size, HOP)
+        self._band = band_bins(size, array.low_hz, array.high_hz)
+        self._spectra = Spectra(array.mics, size, HOP)
         bins = self._band.stop - self._band.start
-        self._trust = PairWeights(pairs, bins, HOP, adaptation.favour_onsets)
+        onsets = Onsets(len(pairs) * bins, HOP, 1, NOISE_GATE, echo_decay=ECHO_DECAY)
+        self._trust = PairWeights(pairs, size, onsets if adaptation.favour_onsets else None)
         self._kept_taps = np.abs(np.fft.fftfreq(size, 1 / size)) <= reach
         self._start = np.zeros((len(pairs), 2, 2, size))
         self._start[..., 0] = np.eye(2)
@@ -65,11 +68,11 @@ class Trinicon:
 
     @property
     def layout(self) -> Layout:
-        return dict.fromkeys(("delays", "drops"), Slot("float32", (len(self._pairs), 2)))
+        return dict.fromkeys(("delays", "drops"), Slot("float32", self._shape))
 
     def push(self, block: np.ndarray) -> Observation:
         if not len(self._pairs):
-            return {name: np.zeros((0, 2), np.float32) for name in self.layout}
+            return {name: np.zeros(self._shape, np.float32) for name in self.layout}
         self._gather(block)
         self._adapt()
         delays, found = self._extrema()
@@ -82,7 +85,7 @@ class Trinicon:
         first, second = spectra[self._pairs[:, 0]], spectra[self._pairs[:, 1]]
         own = np.square(np.abs(first))
         power = own + np.square(np.abs(second)) + SILENT
-        weights = self._trust.push(block, power)
+        weights = np.square(self._trust.push(block, power))
         total, own, cross = (
             (weights * each).reshape(len(power), SUB_BLOCKS, -1, power.shape[2]).mean(axis=2)
             for each in (1.0, own / power, first * second.conj() / power)
@@ -129,13 +132,16 @@ class Trinicon:
         longest = self._longest[:, None, None]
         is_top = (curves > before) & (curves >= after) & (np.abs(lags) <= longest + 1 / RATE)
         tops = np.where(is_top, np.maximum(curves, 0), 0)
+        shifts, _ = parabola_top(before, curves, after)
         pairs, stronger = np.arange(len(tops)), tops.max(axis=2).argmax(axis=1)
-        taken = lags[tops[pairs, stronger].argmax(axis=1)]
-        tops[pairs, 1 - stronger] *= np.abs(lags - taken[:, None]) > SAME_DELAY * longest[:, 0]
-        best = pairs[:, None], np.arange(2), tops.argmax(axis=2)
-        shift, _ = parabola_top(before[best], curves[best], after[best])
-        found = tops[best] > 0
-        return (lags[best[2]] + shift / (UPSAMPLING * RATE)) * found, found
+        delays, found = np.zeros(self._shape), np.zeros(self._shape, bool)
+        for rank, output in product(range(self._adaptation.extrema), (stronger, 1 - stronger)):
+            best = tops[pairs, output].argmax(axis=1)
+            entry = pairs, 2 * rank + output
+            found[entry] = tops[pairs, output, best] > 0
+            delays[entry] = lags[best] + shifts[pairs, output, best] / (UPSAMPLING * RATE)
+            tops *= np.abs(lags - lags[best, None, None]) > SAME_DELAY * longest
+        return delays * found, found
 
 
 @kernel

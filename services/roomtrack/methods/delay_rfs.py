@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from roomtrack.frontend.delay_pairs import DelayPairs, choose_pairs
-from roomtrack.frontend.delay_peaks import STEP_SAMPLES, Correlator, DelayPeaks, PeakFinder
+from roomtrack.frontend.delay_pairs import DelayPairs
+from roomtrack.frontend.delay_peaks import DelayPeaks, PeakFinder
+from roomtrack.frontend.pair_weights import STEP_SAMPLES
 from roomtrack.messages import RATE, Observation, Track
 from roomtrack.methods.delay_settings import DelaySettings
 from roomtrack.roles import Context
@@ -17,32 +18,33 @@ from roomtrack.tracking.rfs_rows import RfsRows
 
 SOURCE = "Zhong and Hopgood 2015"
 STEP = STEP_SAMPLES / RATE
-DOUBT = 10.0  # odds that a peak which only just passes `least_strength` is false
+WEAK_ODDS = 9.0  # that a peak which only just passes `least_strength` is false
+ECHO_ODDS = 0.7  # that a peak nearly as strong as its pair's strongest is an echo of that one
 
 
 class RfsSettings(DelaySettings):
     frame_samples: int = Field(
-        256, ge=128, le=2048, multiple_of=128, description="Length of a spectrum's frame at 16 kHz."
+        512, ge=128, le=2048, multiple_of=128, description="Length of a spectrum's frame at 16 kHz."
     )
     peaks: int = Field(3, ge=1, le=8, description="Most delays per pair and step.")
     least_strength: float = Field(
-        3.0, ge=0.1, le=100, description="Weakest peak, in standard deviations of chance."
+        1.6, ge=0.1, le=100, description="Weakest peak, against the spread of chance."
     )
     least_share: float = Field(
         0.3, ge=0, le=1, description="Weakest peak, as a share of its pair's strongest."
     )
     clutter: float = Field(
-        0.2, ge=0.001, le=0.999, description="Prior chance that a strong peak is false (p_f)."
+        0.05, ge=0.001, le=0.999, description="Prior chance that a strong peak is false (p_f)."
     )
     particles: int = Field(50, ge=1, le=2000, description="Particles of the filter.")
     max_talkers: int = Field(4, ge=1, le=12, description="Most talkers at once (N_max).")
-    birth: float = Field(0.1, ge=1e-9, le=0.9, description="Chance of a birth in a step (P_b).")
+    birth: float = Field(0.03, ge=1e-9, le=0.9, description="Chance of a birth in a step (P_b).")
     death_shape: float = Field(
         4, ge=0.1, le=100, description="Shape (α) of the Gamma lifetime of an unheard talker."
     )
     death_scale: float = Field(0.4, ge=0.01, le=100, description="Its scale (β), in seconds.")
-    sigma_v: float = Field(1.0, ge=0.01, le=10, description="Langevin speed (v), in m/s.")
-    beta_v: float = Field(10.0, ge=0.01, le=100, description="Langevin rate (ρ), per second.")
+    sigma_v: float = Field(0.6, ge=0.01, le=10, description="Langevin speed (v), in m/s.")
+    beta_v: float = Field(1.0, ge=0.01, le=100, description="Langevin rate (ρ), per second.")
     height_spread: float = Field(
         0.2, ge=0, le=2, description="Deviation of `height` between talkers; 0 fixes it."
     )
@@ -51,17 +53,25 @@ class RfsSettings(DelaySettings):
 def peak_front_end(
     room: Room, array: MicArray, settings: RfsSettings, find: PeakFinder
 ) -> DelayPeaks:
-    pairs = choose_pairs(array, settings.pairs_per_array)
-    longest = DelayPairs(array.mics[pairs], (len(pairs),), room.speed_of_sound).longest
     return DelayPeaks(
-        len(array.mics),
-        Correlator.of(pairs, longest, settings.frame_samples, settings.low_hz, settings.high_hz),
+        settings.pairs_of(room, array),
         find,
+        frame=settings.frame_samples,
         peaks=settings.peaks,
         least_strength=settings.least_strength,
         least_share=settings.least_share,
         favour_onsets=settings.favour_onsets,
     )
+
+
+def clutter_chances(strengths: np.ndarray, floor: float, least: float) -> np.ndarray:
+    """p_f for each of (pairs, peaks). The paper picks one value by hand for each room; here a
+    room's echoes raise it by themselves, since they make peaks weaker and more numerous."""
+    strengths = np.maximum(strengths, least)
+    behind = strengths.max(axis=1, keepdims=True) / strengths
+    odds = floor / (1 - floor) + WEAK_ODDS * (least / strengths) ** 4
+    odds += ECHO_ODDS * behind * (behind > 1)
+    return np.asarray(odds / (1 + odds))
 
 
 class RfsEstimator:
@@ -77,13 +87,12 @@ class RfsEstimator:
         )
         self._settings, self._pairs = settings, pairs
         self._filter = RfsFilter(room.extent, pairs, motion, STEP, model, context.rng)
-        self._rows = RfsRows(len(pairs.ends), STEP, settings.hold, settings.memory)
+        self._rows = RfsRows(room.extent, len(pairs.ends), STEP, settings.hold, settings.memory)
 
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Track]:
         seconds = self._pairs.gather(observations, "delays", self._settings.peaks)
         strengths = self._pairs.gather(observations, "strengths", self._settings.peaks)
         found = strengths > 0
-        floor, least = self._settings.clutter, self._settings.least_strength
-        odds = floor / (1 - floor) + DOUBT * (least / np.maximum(strengths[found], least)) ** 6
-        delays = Delays(np.nonzero(found)[0].copy(), seconds[found], odds / (1 + odds))
+        clutter = clutter_chances(strengths, self._settings.clutter, self._settings.least_strength)
+        delays = Delays(np.nonzero(found)[0].copy(), seconds[found], clutter[found])
         return self._rows.step(time, self._filter.step(delays))

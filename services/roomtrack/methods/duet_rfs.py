@@ -2,8 +2,9 @@
 
 from pydantic import Field
 
-from roomtrack.frontend.delay_peaks import STEP_SAMPLES, DelayPeaks
+from roomtrack.frontend.delay_peaks import DelayPeaks
 from roomtrack.frontend.duet import Duet
+from roomtrack.frontend.pair_weights import STEP_SAMPLES
 from roomtrack.methods.base import Method
 from roomtrack.methods.delay_rfs import SOURCE, RfsEstimator, RfsSettings, peak_front_end
 from roomtrack.room.model import MicArray, Room
@@ -11,7 +12,7 @@ from roomtrack.room.model import MicArray, Room
 
 class DuetSettings(RfsSettings):
     gain_resolution: float = Field(
-        0.12, ge=0.005, le=0.5, description="Histogram cell (A), as a share of the range of gains."
+        0.25, ge=0.005, le=0.5, description="Histogram cell (A), as a share of the range of gains."
     )
     delay_resolution: float = Field(
         0.03, ge=0.005, le=0.5, description="Histogram cell (D), as a share of the range of delays."

@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from roomtrack.frontend.delay_pairs import DelayPairs, choose_pairs
-from roomtrack.frontend.trinicon import STEP_SAMPLES, Adaptation, Trinicon
+from roomtrack.frontend.delay_pairs import DelayPairs
+from roomtrack.frontend.pair_weights import STEP_SAMPLES
+from roomtrack.frontend.trinicon import Adaptation, Trinicon
 from roomtrack.messages import RATE, Observation, Track
 from roomtrack.methods.base import Method
 from roomtrack.methods.delay_settings import DelaySettings
@@ -23,8 +24,11 @@ STEP = STEP_SAMPLES / RATE
 
 
 class TriniconSettings(DelaySettings):
-    high_hz: float = Field(7000, ge=500, le=8000, description="Upper end of that band.")
+    high_hz: float = Field(7000, ge=500, le=8000, description="Upper end of the band.")
     taps: int = Field(128, ge=16, le=2048, description="Length of each demixing filter at 16 kHz.")
+    extrema: int = Field(
+        2, ge=1, le=4, description="Delays read from each output's filters. The paper reads one."
+    )
     offline_steps: int = Field(
         4, ge=2, le=32, description="Steps of 64 ms that each offline adaptation looks back on."
     )
@@ -46,10 +50,8 @@ class TriniconSettings(DelaySettings):
 
 
 def _front_end(room: Room, array: MicArray, settings: TriniconSettings) -> Trinicon:
-    pairs = choose_pairs(array, settings.pairs_per_array)
-    longest = DelayPairs(array.mics[pairs], (len(pairs),), room.speed_of_sound).longest
     adaptation = Adaptation(**settings.model_dump(include=set(Adaptation.__annotations__)))
-    return Trinicon(len(array.mics), pairs, longest, adaptation)
+    return Trinicon(settings.pairs_of(room, array), adaptation)
 
 
 class _Estimator:
@@ -66,8 +68,11 @@ class _Estimator:
         )
 
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Track]:
-        delays, drops = (self._pairs.gather(observations, name, 2) for name in ("delays", "drops"))
-        cues = Cues(self._pairs, self._height, self._variances, delays, trust_from_drops(drops))
+        width = 2 * self._settings.extrema
+        delays = self._pairs.gather(observations, "delays", width)
+        drops = self._pairs.gather(observations, "drops", width)
+        trust, working = trust_from_drops(drops), int(drops.any(axis=1).sum())
+        cues = Cues(self._pairs, self._height, self._variances, delays, trust, working)
         return self._tracker.step(time, cues)
 
     def _follower(self, start: np.ndarray) -> followers.Follower:

@@ -46,7 +46,7 @@ class Delays:
 class Talker:
     mean: np.ndarray  # (6,)
     covariance: np.ndarray  # (3, 3)
-    support: float  # how many of this step's delays it explains
+    support: float  # how many of this step's delays it explains, each counted by its 1 - p_f
 
 
 def death_hazard(unheard: np.ndarray, step: float, shape: float, scale: float) -> np.ndarray:
@@ -84,8 +84,8 @@ class RfsFilter:
         self._covariances[~self._alive] = 0
         odds = (1 / delays.clutter - 1) * 2 * self._longest[delays.pairs]  # eq. 28 and 35
         owners = self._associate(delays, odds)
-        support = (owners[:, None] == np.arange(self._model.max_talkers)[:, None]).sum(axis=2)
-        support = support.astype(float)
+        owned = owners[:, None] == np.arange(self._model.max_talkers)[:, None]
+        support = owned @ (1 - delays.clutter)
         if len(odds):
             self._give_birth(delays, odds, owners == CLUTTER, support)
         self._unheard = np.where(self._alive & (support == 0), self._unheard + self._step, 0)
@@ -146,7 +146,9 @@ class RfsFilter:
                 self._alive[newborn] = True
                 self._means[newborn] = np.pad(self._grid.points[places], ((0, 0), (0, 3)))
                 self._covariances[newborn] = self._newborn_covariance
-                support[newborn] = spare @ -np.expm1(-gains[count][:, places])
+                support[newborn] = (
+                    spare * (1 - delays.clutter) @ -np.expm1(-gains[count][:, places])
+                )
 
     def _extract(self, weights: np.ndarray, support: np.ndarray) -> list[Talker]:
         """The modes of eq. 40 that hold more than half a talker."""

@@ -8,46 +8,56 @@ from roomtrack.frontend.delay_pairs import DelayPairs
 
 CHANCE_DROP = 0.3  # a drop in output power that means nothing
 SURE_DROP = 3.0
-PAUSE_SHARE = 0.25  # of the other output's drop, below which an output's talker is pausing
 TRUE_ODDS = 8.0  # the likelihood of a fully trusted delay at its peak, over that of an outlier
 SETTLING_STEPS = 4
 LONGEST_MOVE = 0.5  # m in one of them
 
 
 def trust_from_drops(drops: np.ndarray) -> np.ndarray:
-    """The pause detector: from 0 to 1, whether the talker behind each delay is speaking.
+    """Each pair's pause detector: from 0 to 1, whether the talker behind a delay is speaking.
 
     While one talker pauses, the output that cancels the other loses its power, at every pair at
     once. Only those outputs' delays are then trusted, which ties them to one talker.
     """
-    speaking = drops > PAUSE_SHARE * drops.max(axis=1, keepdims=True)
-    return np.asarray(speaking * np.clip((drops - CHANCE_DROP) / (SURE_DROP - CHANCE_DROP), 0, 1))
+    balance = drops / np.maximum(drops.max(axis=1, keepdims=True), CHANCE_DROP)
+    return np.asarray(balance * np.clip((drops - CHANCE_DROP) / (SURE_DROP - CHANCE_DROP), 0, 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Cues:
-    """Two delays per pair. Points are on the floor, (..., 2), and stand at `height`."""
+    """Each pair's delays. Points are on the floor, (..., 2), and stand at `height`."""
 
     pairs: DelayPairs
     height: float
     variances: np.ndarray  # (pairs,)
-    delays: np.ndarray  # (pairs, 2)
-    trust: np.ndarray  # (pairs, 2)
+    delays: np.ndarray  # (pairs, delays)
+    trust: np.ndarray  # (pairs, delays)
+    working: int  # pairs that gave any delay
 
     def raised(self, points: np.ndarray) -> np.ndarray:
         return np.concatenate([points, np.full((*points.shape[:-1], 1), self.height)], axis=-1)
 
+    def without(self, claimed: np.ndarray) -> "Cues":
+        return replace(self, trust=self.trust * (1 - claimed))
+
     def matches(self, points: np.ndarray) -> np.ndarray:
-        """From 0 to 1, how well each delay suits each point: (..., pairs, 2)."""
+        """From 0 to 1, how well each delay suits each point: (..., pairs, delays)."""
         errors = self.pairs.delays(self.raised(points))[..., None] - self.delays
         return np.asarray(np.exp(-0.5 * np.square(errors) / self.variances[:, None]))
 
     def log_likelihood(self, points: np.ndarray) -> np.ndarray:
         """Eq. 8, with Ward, Lehmann and Williamson's mixture of Gaussians and an outlier floor."""
-        return np.asarray(pair_logs(self.matches(points), self.trust).sum(axis=-1))
+        return np.asarray(self._pair_logs(self.matches(points)).sum(axis=-1))
 
-    def without(self, claimed: np.ndarray) -> "Cues":
-        return replace(self, trust=self.trust * (1 - claimed))
+    def agreement(self, matches: np.ndarray, ignored: int) -> np.ndarray:
+        """From 0 to about 1, how far the pairs agree on each point, the `ignored` best aside."""
+        best_first = -np.sort(-self._pair_logs(matches))
+        counted = best_first[..., ignored : max(self.working, ignored + 1)]
+        return np.asarray(counted.mean(axis=-1) / np.log1p(TRUE_ODDS))
+
+    def consensus(self, matches: np.ndarray) -> np.ndarray:
+        """The agreement of the worse half of the pairs. Two bearings cross even for an echo."""
+        return self.agreement(matches, max(self.working // 2, 1))
 
     def triangulate(self, start: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The point nearest, in mean square, to the bearings of one `chosen` delay per pair."""
@@ -63,13 +73,5 @@ class Cues:
             point = point + move * LONGEST_MOVE / max(np.hypot(*move), LONGEST_MOVE)
         return point
 
-
-def pair_logs(matches: np.ndarray, trust: np.ndarray) -> np.ndarray:
-    """Each pair's log likelihood against that of outliers alone, (..., pairs)."""
-    fits = matches * trust
-    return np.asarray(np.log1p(TRUE_ODDS * (fits[..., 0] + fits[..., 1])))
-
-
-def agreement(logs: np.ndarray) -> np.ndarray:
-    """From 0 to about 1, how far the pairs agree. The best is left out: one alone always does."""
-    return np.asarray((logs.sum(-1) - logs.max(-1)) / (logs.shape[-1] - 1) / np.log1p(TRUE_ODDS))
+    def _pair_logs(self, matches: np.ndarray) -> np.ndarray:
+        return np.asarray(np.log1p(TRUE_ODDS * np.einsum("...pd,pd->...p", matches, self.trust)))
