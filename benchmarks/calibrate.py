@@ -20,7 +20,7 @@ from roomtrack.results.trajectory import from_rows
 from roomtrack.room.geometry import rotation
 from roomtrack.scoring.positions import Scoring, position_figures
 
-DRAWS = 3
+DRAWS = 5
 
 
 def mismeasure(copy: Copy, rng: np.random.Generator, own_clocks: bool = False) -> None:
@@ -33,29 +33,45 @@ def mismeasure(copy: Copy, rng: np.random.Generator, own_clocks: bool = False) -
             copy.set_audio(index, soxr.resample(audio, rate, rate * (1 + rng.uniform(-1e-4, 1e-4))))
 
 
-def pose_errors(true_file: Path, found_file: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Each array's yaw error in degrees and position error, after the best rigid fit and scale."""
+def flat(points: np.ndarray) -> np.ndarray:
+    return points[..., 0] + 1j * points[..., 1]
+
+
+def best_fit(true_file: Path, found_file: Path) -> tuple[complex, complex]:
+    """The factor and shift that best map the found centres, as complex numbers, on the true."""
     true, found = (
-        [array.mics[:, 0] + 1j * array.mics[:, 1] for array in load_room(file).arrays]
+        flat(np.array([array.centre for array in load_room(file).arrays]))
         for file in (true_file, found_file)
     )
-    targets, centres = (np.array([mics.mean() for mics in room]) for room in (true, found))
-    factor, shift = np.linalg.lstsq(np.column_stack([centres, np.ones(len(centres))]), targets)[0]
-    turns = [
-        np.vdot(t - t.mean(), factor * (f - f.mean())) for t, f in zip(true, found, strict=True)
-    ]
-    return np.abs(np.angle(turns, deg=True)), np.abs(factor * centres + shift - targets)
+    factor, shift = np.linalg.lstsq(np.column_stack([found, np.ones(len(found))]), true)[0]
+    return factor, shift
 
 
-def ospa(room_file: Path, folder: Path) -> float:
-    truth = read_trajectories(folder / "truth.csv")
-    return position_figures(truth, from_rows(track(room_file)), Scoring())["ospa"]
+def pose_errors(true_file: Path, found_file: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Each array's yaw error in degrees and position error, after the best rigid fit and scale."""
+    factor, shift = best_fit(true_file, found_file)
+    turns, misses = [], []
+    for true, found in zip(load_room(true_file).arrays, load_room(found_file).arrays, strict=True):
+        turns.append(np.vdot(flat(true.mics - true.centre), flat(found.mics - found.centre)))
+        misses.append(factor * flat(found.centre) + shift - flat(true.centre))
+    return np.abs(np.angle(factor * np.array(turns), deg=True)), np.abs(misses)
+
+
+def ospa(room_file: Path, folder: Path) -> tuple[float, float]:
+    """As tracked, and after the arrays' best fit, which takes out the tape's error of frame."""
+    truth, tracks = read_trajectories(folder / "truth.csv"), from_rows(track(room_file))
+    as_tracked = position_figures(truth, tracks, Scoring())["ospa"]
+    factor, shift = best_fit(folder / "room.toml", room_file)
+    for each in tracks.values():
+        fitted = factor * flat(each.positions) + shift
+        each.positions[:, 0], each.positions[:, 1] = fitted.real, fitted.imag
+    return as_tracked, position_figures(truth, tracks, Scoring())["ospa"]
 
 
 def main(folders: list[Path]) -> None:
-    print("room, clocks, worst yaw error, worst position error, OSPA true, OSPA calibrated")
+    print("room, clocks, worst yaw, worst position, OSPA: true geometry, as tracked, after the fit")
     for folder in folders:
-        true = ospa(folder / "room.toml", folder)
+        true, _ = ospa(folder / "room.toml", folder)
         for own_clocks, seed in np.ndindex(2, DRAWS):
             copy = Copy(folder / "room.toml")
             mismeasure(copy, np.random.default_rng([seed, *copy.size.tobytes()]), bool(own_clocks))
@@ -64,10 +80,9 @@ def main(folders: list[Path]) -> None:
                 room = load_room(rough)
                 write_calibrated(room, calibrate(room), rough, better)
                 yaws, positions = pose_errors(folder / "room.toml", better)
-                print(
-                    f"{folder}, {'own' if own_clocks else 'shared'}, {yaws.max():.1f}°, "
-                    f"{positions.max():.3f} m, {true:.3f}, {ospa(better, folder):.3f}"
-                )
+                scores = ", ".join(f"{score:.3f}" for score in (true, *ospa(better, folder)))
+            clocks = "own" if own_clocks else "shared"
+            print(f"{folder}, {clocks}, {yaws.max():.1f}°, {positions.max():.3f} m, {scores}")
 
 
 if __name__ == "__main__":

@@ -114,9 +114,11 @@ def read_table(
             continue
         if any(row[len(header) :]):
             raise InputError(
-                f"{path}, line {line} has {len(row)} values for {width} columns. With decimal "
-                "commas, separate the values by semicolons."
+                f"{path}, line {line} has {len(row)} values for {width} columns. Name each in a "
+                "header row. With decimal commas, separate the values by semicolons."
             )
+        if row[0].lower() in ("total", "sum") and 0 not in places.values():
+            continue
         row += [""] * (width - len(row))
         if not table.lines and _is_units_row(row):
             units.update({n: row[p].strip("()[]").lower() or units[n] for n, p in places.items()})
@@ -142,10 +144,11 @@ def _find_header(
                 return separator, line, row
             missing = min(missing, absent, key=len)
     for separator, rows in starts.items() if unheaded and missing == list(required) else ():
-        for line, row in rows:
-            filled = [cell for cell in row if cell]
-            if len(filled) >= len(required) and all(_number(c) is not None for c in filled):
-                return separator, line - 1, list(unheaded[: len(filled)])
+        counts = [sum(_number(cell) is not None for cell in row) for _, row in rows]
+        if (width := max(counts, default=0)) >= len(required):
+            # A first row with one bad cell is data to complain of, not a title to skip.
+            first = next(place for place, count in enumerate(counts) if count >= max(width - 1, 1))
+            return separator, rows[first][0] - 1, list(unheaded[:width])
     raise InputError(
         f"{path} has no column named {' or '.join(missing)}. Its header row must name "
         f"{', '.join(required)}."

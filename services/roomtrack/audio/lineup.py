@@ -12,7 +12,7 @@ from roomtrack.room.model import Room
 log = logging.getLogger(__name__)
 
 TOLERANCE = 0.1  # s; recordings this close are left exactly as they are
-FOLLOWING_TOLERANCE = 0.02  # s; for a recording that has been moved once
+FOLLOWING_TOLERANCE = 0.02  # s; for all of them, once any has had to be moved
 FIRST_PASS_SECONDS = (4, 8, 16, 32, 64)  # it stops as soon as every recording is placed
 FOLLOW_SECONDS = 30
 
@@ -94,10 +94,13 @@ class LinedUp:
 
     def _correct(self, starts: Sequence[float | None], second: int) -> None:
         placed = {index: start for index, start in enumerate(starts) if start is not None}
+        reference = min(placed, default=0)
+        if not self._moved and not any(
+            is_apart(self._room, reference, *at) for at in placed.items()
+        ):
+            return
         for index, start in placed.items():
-            reference = min(placed)
-            tolerance = FOLLOWING_TOLERANCE if index in self._moved else TOLERANCE
-            if not is_apart(self._room, reference, index, start, tolerance):
+            if not is_apart(self._room, reference, index, start, FOLLOWING_TOLERANCE):
                 continue
             recording = self._recordings[index]
             self._positions[index] -= round(start * recording.rate)

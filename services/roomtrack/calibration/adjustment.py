@@ -27,7 +27,7 @@ _YAW_SPREAD = np.pi / np.sqrt(3)  # that of an angle about which nothing is know
 _OWN_CLOCKS = (1e4, 0.025)  # spreads of the offset and the drift; the second is about 70 ppm
 # Arrays on one word clock do not drift, and those on one interface start together too. Knowing
 # that sharpens everything else, so each such model is forgiven some cost for every array.
-_SIMPLER_CLOCKS = (((1e4, 1e-5), 3.0), ((0.005, 1e-5), 9.0))
+_SIMPLER_CLOCKS = (((1e4, 1e-5), 3.0), ((0.005, 1e-5), 16.0))
 
 
 @dataclass(frozen=True, eq=False)

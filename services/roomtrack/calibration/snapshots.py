@@ -62,7 +62,7 @@ def take_snapshots(
 
 
 def cleaned(audio: np.ndarray, rate: int) -> np.ndarray:
-    """(samples, mics) at RATE, without offset or hum, and at a level that does not depend on gain."""
+    """(samples, mics) at RATE, without offset or hum, and scaled to a peak of 1."""
     audio = Conditioner(rate, audio.shape[1]).push(audio)
     audio /= max(np.abs(audio).max(initial=0), 1e-20)
     return audio if rate == RATE or not len(audio) else soxr.resample(audio, rate, RATE)
