@@ -28,7 +28,7 @@ Ray: TypeAlias = Any
 
 EMBEDDED, AUTO = "local", "auto"
 TOKEN_FILE = "token"
-CONNECT_SECONDS = 5
+CONNECT_SECONDS = 3
 LONGEST_TEMP_PATH = 20  # Ray's socket paths add some 80 characters, and 103 is the most allowed
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _QUIET = {"logging_level": logging.ERROR, "log_to_driver": False}
@@ -97,6 +97,7 @@ def embedded_settings(folder: str) -> dict[str, str | None]:
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": None,
         "RAY_AUTH_TOKEN_PATH": str(token),
+        "RAY_worker_niceness": "0",  # at Ray's 15, any other busy process starves the workers
         "RAY_TMPDIR": folder,
         "HOME": folder,
         # Workers must still find the user's packages and compiled kernels.
@@ -157,7 +158,7 @@ def _joining_settings(address: str) -> dict[str, str]:
         **(_LOOPBACK if here else {}),
         "RAY_NUM_REDIS_GET_RETRIES": "1",
         "RAY_py_gcs_connect_timeout_s": str(CONNECT_SECONDS),
-        "RAY_gcs_server_request_timeout_seconds": str(2 * CONNECT_SECONDS),
+        "RAY_gcs_server_request_timeout_seconds": str(4 * CONNECT_SECONDS),
     }
 
 
@@ -170,7 +171,7 @@ def _join(ray: Ray, address: str) -> None:
             "the head's token file, or RAY_AUTH_MODE=disabled if the cluster has none."
         ) from None
     except (ConnectionError, RuntimeError, ValueError) as error:
-        reason = first_line(error.__cause__ or error)
+        reason = first_line(error.__cause__ or error).partition(". ")[0]
         raise InputError(
             f"cannot join a Ray cluster at {address} ({reason}). Give the head's own port, usually "
             "6379, and run this on a machine that is a node of the cluster."

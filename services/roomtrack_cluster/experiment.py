@@ -110,9 +110,10 @@ class Experiment:
 def load_experiment(experiment: str | Path, runs: int | None = None) -> Experiment:
     """A file or a built-in name. All that can be checked without running a trial is checked."""
     file, name, folder = read_experiment(experiment)
-    seeds = range(file.first_seed, file.first_seed + (runs or file.runs))
+    runs = runs or file.runs
+    seeds = range(file.first_seed, file.first_seed + runs)
     with naming(name):
-        _check_size(file, len(seeds))
+        _check_size(file, runs)
         _check_scene_names(file)
         variants = _variants(file.methods)
         cases = _cases(file, folder)
@@ -216,8 +217,10 @@ def _cases(file: ExperimentFile, folder: Path) -> list[Case]:
                 if "speech" in changes:
                     changes["speech"] = resolve_path(folder, changes["speech"])
                 varied = scene.varied(**changes)
-                source = SceneSource(varied, varied.layout_room())
+                source: Source = SceneSource(varied, varied.layout_room())
                 cases.append(Case(len(cases), name, conditions, source, number))
+    for source in {case.source.audio_key(): case.source for case in cases}.values():
+        source.read_audio()  # refuses unreadable speech now, and not in the middle of a run
     for name in file.recordings:
         cases.append(Case(len(cases), name, {}, load_recording(resolve_path(folder, name))))
     return cases

@@ -49,7 +49,9 @@ class RayPool:
         self._connect()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, error: object, *_: object) -> None:
+        if error is None and not self.served + self.fallbacks:
+            log.warning("nothing ran on Ray. Only the SRP searches and swarms use it, on speech.")
         self._closing.set()
         self._relay.hang_up()
         self._courier.shutdown()
@@ -116,7 +118,7 @@ class RayPool:
         while not self._closing.wait(RECONNECT_SECONDS):
             try:
                 self._connect()
-            except InputError:
+            except (InputError, OSError):
                 continue
             log.warning("searching on the Ray cluster at %s again.", self._address)
             return

@@ -81,6 +81,7 @@ def test_a_file_saved_on_windows_is_the_same_experiment(tmp_path):
         (BASE + "conditions.t60 = nan", "finite"),
         (BASE + "conditions.layout = 'ring-4'", "no layout named"),
         (BASE + "conditions.speech = 'gone.wav'", "no file .*gone.wav"),
+        (BASE + "conditions.speech = 'small.toml'", "cannot read .*small.toml"),
         (BASE + "conditions.scenes = 'walker'", "'walker' is not among the scenes"),
         (BASE + "recordings = 'gone'", "gone"),
         (BASE + f"conditions = {{ t60 = {[0] * 999}, snr_db = {[0] * 999} }}", "over the limit"),

@@ -2,17 +2,18 @@
 
 import base64
 import io
-import textwrap
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from math import ceil
+from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from roomtrack.results.lettering import plain_lettering
 from roomtrack_cluster.figures import TITLES
 from roomtrack_cluster.summary import Summary
 
@@ -22,17 +23,17 @@ CONDITION_TITLES = {
     "talkers": "Talkers",
     "seconds": "Length (s)",
 }
-COLUMNS, PANEL_INCHES = 4, 2.8
+COLUMNS = 4
+WIDEST_INCHES, PANEL_INCHES = 11.8, 3.9
 MARKERS = "osD^vP*"  # 7 markers and 10 colours tell 70 methods apart
-STYLE = {
+LONGEST_LABEL = 45
+STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
     "grid.color": "#e6e6e6",
-    "text.parse_math": False,  # a label may hold a dollar sign
-    "svg.hashsalt": "roomtrack",  # the same results give the same bytes
 }
 
 
@@ -41,14 +42,14 @@ def plot_uri(rows: Sequence[Summary], figures: Sequence[str], swept: str | None)
     by_label = defaultdict(list)
     for row in rows:
         by_label[row.variant.label].append(row)
-    labels = [textwrap.shorten(label, 60, placeholder="…") for label in by_label]
-    columns = min(len(figures), COLUMNS)
-    lines = ceil(len(figures) / columns)
-    height = 2.6 if swept else 0.7 + 0.25 * len(labels)
+    labels = [text[:LONGEST_LABEL] + "…" * (len(text) > LONGEST_LABEL) for text in by_label]
+    lines = ceil(len(figures) / COLUMNS)
+    columns = ceil(len(figures) / lines)
+    height = 3.0 if swept else 0.7 + 0.25 * len(labels)
     legend_height = 0.22 * ceil(len(labels) / columns) if swept else 0
-    size = (PANEL_INCHES * columns + (0 if swept else 1.5), height * lines + legend_height)
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the table has the label intact
+    width = min(PANEL_INCHES * columns + (0 if swept else 1.5), WIDEST_INCHES)
+    size = (width, height * lines + legend_height)
+    with plain_lettering(labels, Path("plot.svg")), matplotlib.rc_context(STYLE):
         picture = Figure(size, layout="constrained")
         panels = picture.subplots(lines, columns, squeeze=False, sharey=not swept).ravel()
         for panel, name in zip(panels, figures, strict=False):
@@ -68,22 +69,21 @@ def plot_uri(rows: Sequence[Summary], figures: Sequence[str], swept: str | None)
 
 def _against_condition(
     panel: Axes, series: Sequence[Sequence[Summary]], name: str, swept: str
-) -> list[object]:
+) -> list[Any]:
     ticks = sorted({row.conditions[swept] for rows in series for row in rows})
     nudge = 0.012 * (ticks[-1] - ticks[0]) / max(1, len(series) / 5)  # keeps the bars apart
-    marks: list[object] = []
+    marks: list[Any] = []
     for number, unsorted in enumerate(series):
         rows = sorted(unsorted, key=lambda row: row.conditions[swept])
         x = np.array([row.conditions[swept] for row in rows], float)
         x += nudge * (number - (len(series) - 1) / 2)
         means, margins = _means(rows, name)
-        marker = MARKERS[number % len(MARKERS)]
-        style = {"marker": marker, "markersize": 4, "linewidth": 1.3, "elinewidth": 0.8}
-        marks.append(panel.errorbar(x, means, margins, color=f"C{number % 10}", **style))
+        style = f"C{number % 10}{MARKERS[number % len(MARKERS)]}-"
+        marks.append(panel.errorbar(x, means, margins, fmt=style, markersize=4, elinewidth=0.8))
     if len(ticks) <= 8:
         panel.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     panel.set_xlabel(CONDITION_TITLES[swept])
-    panel.set_ylim(bottom=0)
+    panel.set_ylim(0, _axis_end([row for rows in series for row in rows], name))
     return marks
 
 
@@ -94,7 +94,7 @@ def _by_method(panel: Axes, rows: Sequence[Summary], name: str, labels: Sequence
     panel.errorbar(means, places, xerr=margins, fmt="none", color="#1d3b57", capsize=2, zorder=3)
     panel.set_yticks(places, labels)
     panel.set_ylim(len(rows) - 0.5, -0.5)
-    panel.set_xlim(left=0)
+    panel.set_xlim(0, _axis_end(rows, name))
     panel.locator_params(axis="x", nbins=5)
     panel.grid(visible=False, axis="y")
 
@@ -102,3 +102,9 @@ def _by_method(panel: Axes, rows: Sequence[Summary], name: str, labels: Sequence
 def _means(rows: Sequence[Summary], name: str) -> tuple[list[float], list[float]]:
     means = [row.means[name] for row in rows]
     return [mean.value for mean in means], [mean.margin for mean in means]
+
+
+def _axis_end(rows: Sequence[Summary], name: str) -> float:
+    """A very wide interval runs off the panel, or it would flatten all the means."""
+    means, margins = np.nan_to_num(_means(rows, name))
+    return 1.05 * float(min(max(means + margins), 1.5 * max(means))) or 1.0

@@ -22,7 +22,7 @@ def write_results(path: Path, experiment: Experiment, journal: Journal) -> None:
 def write_summary(path: Path, experiment: Experiment, rows: Sequence[Summary]) -> None:
     columns = ["scene", *experiment.conditions, "method", "label", "trials", "failed"]
     columns += [name + end for name in experiment.measured for end in ("", "_margin", "_trials")]
-    write_sheet(path, columns, map(_summary_row, rows))
+    write_sheet(path, columns, (_summary_row(row, experiment.measured) for row in rows))
 
 
 def write_sheet(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
@@ -49,11 +49,11 @@ def _trial_rows(experiment: Experiment, journal: Journal) -> Iterator[dict[str, 
             }
 
 
-def _summary_row(row: Summary) -> dict[str, Any]:
+def _summary_row(row: Summary, figures: Sequence[str]) -> dict[str, Any]:
     values = {"scene": row.scene, **row.conditions, "trials": row.trials, "failed": row.failed}
     values |= {"method": row.variant.method, "label": row.variant.label}
-    for name, count in row.defined.items():
-        mean = row.means[name]
+    for name in figures:
+        mean, count = row.means[name], row.defined[name]
         values |= {name: mean.value, f"{name}_margin": mean.margin, f"{name}_trials": count}
     return values
 
