@@ -28,6 +28,7 @@ _CHANNEL_OPTIONS = (
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
 )
+_BROKEN = ("UNAVAILABLE", "DEADLINE_EXCEEDED", "CANCELLED", "INTERNAL")
 _BOILERPLATE = "failed to connect to all addresses; last error: "
 
 
@@ -37,7 +38,7 @@ class ServiceError(InputError):
     def __init__(self, service: str, error: grpc.RpcError) -> None:
         self.code: grpc.StatusCode = error.code()
         details = (error.details() or "").removeprefix(_BOILERPLATE)
-        if self.code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED):
+        if self.code.name in _BROKEN:
             super().__init__(
                 f"no connection to {service} ({self.code.name}: {details}). Check that it is "
                 "running, and that both ends use TLS or neither does."

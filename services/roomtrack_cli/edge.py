@@ -56,7 +56,6 @@ def command(
     The edge takes fusion's method; --method and --set make it insist on one.
     """
     from roomtrack.audio.pcm import format_named
-    from roomtrack.methods import find_method
     from roomtrack_edge.agreement import Wishes
     from roomtrack_edge.edge import serve
     from roomtrack_edge.sources import local_source, simulator_source
@@ -67,8 +66,6 @@ def command(
     room = shared.room_or_scene(room_file)
     if name is None and len(room.arrays) > 1:
         raise click.UsageError(f"give --array, one of: {', '.join(a.name for a in room.arrays)}.")
-    if wanted := method or room.method:
-        find_method(wanted)
     array = room.arrays[0] if name is None else room.array(name)
     array = replace(
         array,

@@ -9,9 +9,9 @@ from roomtrack.connection import FUSION_ADDRESS
 from roomtrack.errors import InputError
 from roomtrack_cli import service_options as shared
 from roomtrack_cli.options import method_options, seed_option
-from roomtrack_serving.lifecycle import announce, run_until_stopped, start_logging
+from roomtrack_serving.lifecycle import announce, first_of, run_until_stopped, start_logging
 from roomtrack_serving.ports import Port
-from roomtrack_serving.supervisor import Supervisor
+from roomtrack_serving.supervisor import Child, Supervisor
 
 if TYPE_CHECKING:
     from roomtrack.room.model import Room
@@ -93,4 +93,9 @@ async def _run(name: Path, room: "Room", options: list[str], scene_seed: int | N
             announce("simulator", each["grpc"])
         for what, where in fusion.items():
             announce(what, where)
-        await asyncio.gather(*(child.outlive() for child in children))
+        await first_of(children[0].outlive(), *map(_unless_it_fails, children[1:]))
+
+
+async def _unless_it_fails(child: Child) -> None:
+    await child.outlive()
+    await asyncio.Future()  # an edge's audio has ended, and fusion still has queries to answer

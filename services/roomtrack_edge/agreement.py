@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from roomtrack.methods import find_method
 from roomtrack.methods.recipe import Recipe, choose_recipe
 from roomtrack.room.model import MicArray, Room
 from roomtrack.v1 import convert, tracks_pb2
@@ -19,6 +20,13 @@ class Wishes:
     array: MicArray
     method: str | None
     settings: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        """Report what can be known to be wrong without fusion's room."""
+        if name := self.method or self.room.method:
+            find_method(name)
+        if len(self.room.arrays) > 1 and (name or self.settings or self.room.settings):
+            check_servable(choose_recipe(self.room, self.method, self.settings))
 
     def recipe(self, setup: tracks_pb2.Setup) -> Recipe:
         """Fusion's method, unless the edge was told one, which fusion may then refuse."""

@@ -53,7 +53,7 @@ class Capture:
         self._error: Exception | None = None
         self._unmeasured: list[np.ndarray] = []
         self._throttle = Throttle(60)
-        self.buffered = self._discarded = 0.0  # s
+        self.buffered = self._discarded = self._wanted = 0.0  # s
         self.levels_db: list[float] = []
         self._thread = threading.Thread(target=self._run, name="capture", daemon=True)
         self._thread.start()
@@ -68,10 +68,11 @@ class Capture:
             self._replay = replay
             self._turn.notify()
 
-    async def take(self) -> Block | None:
-        """The oldest audio that is still of use, or None at the end."""
+    async def take(self, wanted: float = 0.0) -> Block | None:
+        """The oldest audio that is still of use, once `wanted` seconds wait; None at the end."""
+        self._wanted = max(wanted - 1e-6, 0)  # less what rounding may take from a sum of blocks
         while True:
-            await self._changes.until(lambda: self._blocks or self._ended)
+            await self._changes.until(lambda: self.buffered > self._wanted or self._ended)
             with self._turn:
                 if not self._replay:
                     stale = self._clock.now() - STALE
@@ -110,7 +111,8 @@ class Capture:
                     self._put(Block(audio, rate, self._stamp(seconds)))
                     if self._stopped:
                         return
-                self._wake()
+                if self.buffered > self._wanted:  # waking the loop costs more than a step's sums
+                    self._wake()
         except Exception as error:  # raised again on the event loop
             self._error = error
         self._ended = True

@@ -162,7 +162,7 @@ class Edge:
         if wanted > observer.steps:
             log.info("fusion already has the first %d steps", wanted)
         capture = await self._capturing(replay)
-        while block := await capture.take():
+        while block := await capture.take(observer.wanted):
             await self._send(link, [o for o in observer.push(block) if o.step >= wanted], replay)
         await self._send(link, [o for o in observer.finish() if o.step >= wanted], replay)
         await link.send(report=self._report())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from roomtrack.frontend.stream import ArrayStream
-from roomtrack.messages import Observation
+from roomtrack.messages import RATE, Observation
 from roomtrack.methods.recipe import Recipe
 from roomtrack.room.model import MicArray
 from roomtrack.v1 import ingest_pb2
@@ -30,7 +30,7 @@ class Observer:
     def __init__(self, recipe: Recipe, array: MicArray) -> None:
         self._recipe, self._array = recipe, array
         self._stream: ArrayStream | None = None
-        self._frames = self._frames_to_skip = 0
+        self._rate, self._frames, self._frames_to_skip = RATE, 0, 0
         self._origin = 0.0  # the capture time of the stream's start, as the last block implies it
         self.codec = Codec(recipe.layout(array))
         self.steps = 0
@@ -40,8 +40,14 @@ class Observer:
     def warnings(self) -> list[str]:
         return self._stream.warnings if self._stream else []
 
+    @property
+    def wanted(self) -> float:
+        """Seconds of audio without which no observation can be completed."""
+        return self._recipe.time_after(self.steps + 1) - self._frames / self._rate
+
     def push(self, block: Block) -> list[ingest_pb2.Observation]:
         self._stream = self._stream or self._recipe.stream(self._array, block.rate)
+        self._rate = block.rate
         if self.step_end is not None and not self._frames_to_skip:
             step = self._recipe.time_after(1)
             origin = block.end - block.seconds - self._frames / block.rate

@@ -56,13 +56,16 @@ class Source:
 def local_source(array: MicArray) -> Source:
     """The device, file or standard input that the array names. With none, piped input."""
     if array.device is not None:
+        log.info("reading sound card %r", array.device)
         return Source("stream", lambda _: record(array, LIVE_BLOCK), array.rate or USUAL_RATE)
     if array.audio and STANDARD_INPUT not in array.audio:
         with Recording(array) as recording:  # a bad file is reported without waiting for fusion
             rate = recording.rate
+        log.info("reading %s", ", ".join(map(str, array.audio)))
         return Source("file", lambda replay: _file(array, 1.0 if replay else LIVE_BLOCK), rate)
     if sys.stdin is None or sys.stdin.isatty():
         raise _no_audio(array)
+    log.info("reading standard input")
     return Source("stream", lambda _: _pipe(array, sys.stdin.fileno()), array.rate or RATE)
 
 

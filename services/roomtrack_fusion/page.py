@@ -47,7 +47,7 @@ class Page:
         with suppress(ConnectionError):
             await response.prepare(request)
             await response.write(b"retry: 1000\n" + _event("room", self._room()))
-            while not self._fusion.stopping:
+            while True:
                 await response.write(await self._state_event())
                 await asyncio.sleep(REFRESH)
         return response

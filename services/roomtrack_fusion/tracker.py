@@ -32,7 +32,8 @@ class Tracker:
     def warm_up(self) -> None:
         spare = self._recipe.estimator()
         heard = [rehearse(self._recipe, array) for array in self._recipe.room.arrays]
-        for number, observations in enumerate(zip(*heard, strict=True), 1):
+        nothing = (None,) * len(heard)
+        for number, observations in enumerate([nothing, *zip(*heard, strict=True), nothing], 1):
             spare.step(self._recipe.time_after(number), observations)
         if isinstance(spare, DrawsHeatMap):
             spare.heat_map()

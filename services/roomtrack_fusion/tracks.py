@@ -55,7 +55,7 @@ class Tracks(tracks_pb2_grpc.TracksServicer):
                 async with self._turn:  # so tracking waits for one page, however many ask
                     page = await asyncio.to_thread(_next_page, pages)
             except sqlite3.Error as error:
-                raise Refusal(StatusCode.INTERNAL, f"the history is unreadable: {error}") from None
+                raise Refusal(StatusCode.DATA_LOSS, f"the history is unreadable: {error}") from None
             if page is None:
                 return
             if page.tracks or page.directions:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Coroutine, Hashable
 from contextlib import suppress
 from typing import Any
+from weakref import WeakSet
 
 
 def start_logging(service: str) -> None:
@@ -54,6 +55,24 @@ async def first_of(*jobs: Coroutine[Any, Any, None]) -> None:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
     next(task for task in tasks if task in done).result()
+
+
+class OpenCalls:
+    """A server's running handlers. gRPC and aiohttp print tracebacks for those left to them."""
+
+    def __init__(self) -> None:
+        self._tasks: WeakSet[asyncio.Task[Any]] = WeakSet()
+
+    def add_this_one(self) -> None:
+        if task := asyncio.current_task():
+            self._tasks.add(task)
+
+    async def end(self) -> None:
+        tasks = list(self._tasks)
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        await asyncio.sleep(0.01)  # for the library's own tasks, which wait on these
 
 
 class Changes:

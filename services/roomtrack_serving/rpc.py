@@ -1,13 +1,11 @@
 """A gRPC server with health, reflection and a check of credentials before every call."""
 
-import asyncio
 import inspect
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from typing import Any
-from weakref import WeakSet
 
 import grpc
 from google.protobuf.message import DecodeError
@@ -18,7 +16,7 @@ from prometheus_client import CollectorRegistry, Counter
 from roomtrack.connection import KEEPALIVE, Address
 from roomtrack.errors import InputError
 from roomtrack_serving.access import Access, Right, bearer_token
-from roomtrack_serving.lifecycle import Throttle, announce
+from roomtrack_serving.lifecycle import OpenCalls, Throttle, announce
 from roomtrack_serving.ports import Port
 
 log = logging.getLogger(__name__)
@@ -72,7 +70,7 @@ async def grpc_server(
     finally:
         await checks.enter_graceful_shutdown()
         await server.stop(grace=0.5)
-        await guard.end_calls()
+        await guard.calls.end()
 
 
 def _bind(server: grpc.aio.Server, port: Port, access: Access) -> Address:
@@ -107,15 +105,7 @@ class _Guard(grpc.aio.ServerInterceptor):
             "roomtrack_refused_calls", "gRPC calls refused", ["code"], registry=registry
         )
         self._throttle = Throttle()
-        self._calls: WeakSet[asyncio.Task[Any]] = WeakSet()
-
-    async def end_calls(self) -> None:
-        """gRPC prints a traceback for each handler that is still unwinding when the loop closes."""
-        calls = list(self._calls)
-        for call in calls:
-            call.cancel()
-        await asyncio.gather(*calls, return_exceptions=True)
-        await asyncio.sleep(0.01)
+        self.calls = OpenCalls()
 
     async def intercept_service(
         self, continuation: Callable[[Any], Awaitable[Any]], handler_call_details: Any
@@ -129,7 +119,7 @@ class _Guard(grpc.aio.ServerInterceptor):
         )
 
         async def guarded(request: Any, context: Context) -> Any:
-            self._calls.update(filter(None, [asyncio.current_task()]))
+            self.calls.add_this_one()
             try:
                 self._authorise(handler_call_details.method, context)
                 if not handler.request_streaming:

@@ -17,7 +17,7 @@ from prometheus_client import (
 
 from roomtrack.connection import is_loopback
 from roomtrack_serving.access import Access, Right, bearer_token
-from roomtrack_serving.lifecycle import announce
+from roomtrack_serving.lifecycle import OpenCalls, announce
 from roomtrack_serving.ports import Port
 
 
@@ -36,10 +36,11 @@ async def web_server(
         return web.Response(body=generate_latest(registry), headers=headers)
 
     access.check_exposure(port.address)
-    app = web.Application(middlewares=[_guard(access, port.address.is_loopback)])
+    calls = OpenCalls()
+    app = web.Application(middlewares=[_guard(access, port.address.is_loopback, calls)])
     app.add_routes([web.get("/metrics", metrics), *pages])
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
-    runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=0.1)
+    runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=1)
     with port.bind() as listener:
         await runner.setup()
         try:
@@ -51,10 +52,11 @@ async def web_server(
                 announce("page", url)
             yield
         finally:
+            await calls.end()
             await runner.cleanup()
 
 
-def _guard(access: Access, on_loopback: bool) -> Middleware:
+def _guard(access: Access, on_loopback: bool, calls: OpenCalls) -> Middleware:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         # Another site's script can reach loopback by pointing its own name at it.
@@ -65,6 +67,7 @@ def _guard(access: Access, on_loopback: bool) -> Middleware:
                 headers={"WWW-Authenticate": 'Basic realm="roomtrack"'},
                 text="Give a reader's token as the password, with any user name.\n",
             )
+        calls.add_this_one()
         return await handler(request)
 
     return guard

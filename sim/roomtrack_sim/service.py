@@ -75,6 +75,9 @@ class Performance:
             yield audio.take(np.arange(first, first + frames) % period, axis=0, mode="clip")
 
     async def _started(self, array: str) -> float:
+        played = 0 if self._start is None or self._loop else self._clock.now() - self._start
+        if played > self._scene.seconds:  # it is over, so this listener opens a new performance
+            self._start, self._listeners = None, set()
         self._listeners.add(array)
         self._changes.notify()
         curtain = self._clock.now() + CURTAIN

@@ -13,10 +13,13 @@ from tests.services.rooms import LENIENT, SCENE, at_talker
 
 
 def test_edges_started_apart_play_their_files_in_step(services, room_file, recipe):
-    fusion = services.fusion(room_file, *LENIENT)
+    patient = "import roomtrack_fusion.arrays as arrays; arrays.CURTAIN = 300"
+    fusion = services.fusion(room_file, *LENIENT, prelude=patient)
     client = fusion.client()
-    edges = [services.edge(room_file, name, fusion.address) for name in "ab"]
-    until(lambda: "absent" not in list(states(client).values())[:2])
+    edges = [services.edge(room_file, "a", fusion.address)]
+    until(lambda: states(client)["a"] == "stalled")
+    edges.append(services.edge(room_file, "b", fusion.address))
+    until(lambda: states(client)["b"] == "stalled")
     Puppet(fusion.address, hello(recipe, "c"))  # everyone is there, so the playing starts
     for edge in edges:
         edge.wait()

@@ -155,6 +155,11 @@ def test_a_killed_fusion_keeps_what_it_showed_and_its_edges_return(room):
     assert min(row.id for row in room.talker_frames(1)[0].rows) > max(old_ids)
 
 
+def test_a_method_that_takes_no_people_says_so(room):
+    with pytest.raises(ServiceError, match=r"FAILED_PRECONDITION.*he-src"):
+        room.client.tell_people([[1, 1, 1.5]])
+
+
 def test_every_metric_that_an_alert_reads_is_exported(room):
     alerts = (Path(__file__).parents[2] / "deploy/prometheus/alerts.yml").read_text()
     with DIRECT.open(room.fusion.announced("metrics")) as response:

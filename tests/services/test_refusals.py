@@ -22,6 +22,11 @@ pytestmark = pytest.mark.xdist_group("refusals")
 
 READER, WRITER = Credentials(token="r" * 20), Credentials(token="w" * 20)
 METHOD = "he-src"  # it takes people's positions, and its observations hold floats
+PRINT_PEOPLE = """
+from roomtrack.methods.he_src import HeSrcEstimator as Estimator
+tell = Estimator.tell_people
+Estimator.tell_people = lambda self, heads: print(heads.tolist(), flush=True) or tell(self, heads)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +50,9 @@ def tokens(tmp_path_factory):
 @pytest.fixture(scope="module")
 def started(module_services, room_file, recipe, heard, tokens):
     access = ("--reader-token-file", tokens / "reader", "--writer-token-file", tokens / "writer")
-    fusion = module_services.fusion(room_file, "--method", METHOD, *access, *LENIENT)
+    fusion = module_services.fusion(
+        room_file, "--method", METHOD, *access, *LENIENT, prelude=PRINT_PEOPLE
+    )
     fusion.headers = READER.metadata
     step = recipe.time_after(1)
     good = [Puppet(fusion.address, hello(recipe, n), WRITER).play(heard[n], step) for n in "ab"]
@@ -144,9 +151,10 @@ def test_only_writers_publish_or_tell_of_people(fusion, recipe, credentials, cod
     assert fusion.metric("roomtrack_refused_calls_total", code=code.name) >= 2
 
 
-def test_people_must_be_inside_the_room(fusion):
+def test_people_reach_the_method_if_they_are_inside_the_room(fusion):
     client = fusion.client(WRITER)
     client.tell_people(np.array([[2.2, 1.6, 1.3], [1, 1, 1.8]]))
+    until(lambda: "[[2.2, 1.6, 1.3], [1.0, 1.0, 1.8]]" in fusion.lines)
     for heads in ([[220, 160, 130]], [[1, 1, math.nan]], [[1, 1, 1]] * 257):
         with pytest.raises(ServiceError) as refusal:
             client.tell_people(heads)
