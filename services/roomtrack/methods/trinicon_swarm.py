@@ -21,6 +21,7 @@ from roomtrack.tracking.two_talkers.cues import Cues, trust_from_drops
 from roomtrack.tracking.two_talkers.tracker import HEIGHT_SPREAD, TALKERS, TwoTalkers
 
 STEP = STEP_SAMPLES / RATE
+LEAST_DELAY_ERROR = 10e-6  # s
 
 
 class TriniconSettings(DelaySettings):
@@ -59,7 +60,7 @@ class _Estimator:
         self._settings, self._rng = settings, context.rng
         self._pairs = DelayPairs.of_room(room, settings.pairs_per_array)
         self._height = min(settings.height, room.extent[2])
-        self._variances = delay_variances(self._pairs, settings.delay_noise)
+        self._variances = delay_variances(self._pairs, settings.delay_noise, LEAST_DELAY_ERROR)
         grid = FloorGrid.over(
             room.extent, self._pairs, self._variances, self._height, HEIGHT_SPREAD
         )

@@ -8,12 +8,12 @@ from roomtrack.frontend.delay_pairs import DelayPairs
 
 FINEST_SPACING = 0.1  # m
 MOST_POINTS = 4000  # a larger room gets a coarser grid
-LEAST_ERROR = 20e-6  # s; the part of a delay's error that does not shrink with the pair
 
 
-def delay_variances(pairs: DelayPairs, share: float) -> np.ndarray:
-    """(pairs,), for errors of about `share` of each pair's longest delay."""
-    return np.asarray(np.square(share * pairs.longest) + LEAST_ERROR**2)
+def delay_variances(pairs: DelayPairs, share: float, least: float) -> np.ndarray:
+    """(pairs,), for errors of about `share` of each pair's longest delay, and of `least`
+    seconds however close the pair."""
+    return np.asarray(np.square(share * pairs.longest) + least**2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from roomtrack.tracking.motion import LinearMotion
 from roomtrack.tracking.particle import resample
 from roomtrack.tracking.rfs_association import CLUTTER, update_particles
 
+LEAST_DELAY_ERROR = 20e-6  # s
 NEWBORN_SPEED = 0.4  # m/s, the deviation along each axis
 SAME_TALKER = 0.4  # m between two particles' talkers that count as one
 
@@ -67,7 +68,7 @@ class RfsFilter:
     ) -> None:
         self._size, self._pairs, self._motion, self._step = size, pairs, motion, step
         self._model, self._rng, self._longest = model, rng, pairs.longest
-        self._variances = delay_variances(pairs, model.delay_noise)
+        self._variances = delay_variances(pairs, model.delay_noise, LEAST_DELAY_ERROR)
         self._grid = FloorGrid.over(size, pairs, self._variances, model.height, model.height_spread)
         spread = [*[1.5 * self._grid.spacing] * 2, model.height_spread, *[NEWBORN_SPEED] * 2, 0]
         self._newborn_covariance = np.diag(np.square(spread))
