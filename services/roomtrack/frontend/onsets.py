@@ -31,16 +31,18 @@ class Onsets:
         self._window_frames = round(NOISE_WINDOW * RATE / hop)
         self._frames = 0
         self._peak, self._smoothed = np.zeros(bins), np.zeros(bins)
+        self.noise = np.zeros(bins)
         self._minima = np.full((NOISE_WINDOWS, bins), np.inf)
 
     def push(self, power: np.ndarray) -> np.ndarray:
         """The weights of the next frame's (bins,) powers."""
-        expected = np.maximum(self._echo_gate * self._peak, self._noise_gate * self._noise(power))
+        self.noise = self._track_noise(power)
+        expected = np.maximum(self._echo_gate * self._peak, self._noise_gate * self.noise)
         expected = np.maximum(expected, LEAKAGE * power.max() + QUIETEST)
         self._peak = np.maximum(power, self._decay * self._peak)
         return np.asarray(1 - expected / np.maximum(power, expected))
 
-    def _noise(self, power: np.ndarray) -> np.ndarray:
+    def _track_noise(self, power: np.ndarray) -> np.ndarray:
         window, within = divmod(self._frames, self._window_frames)
         self._frames += 1
         self._smoothed += (power - self._smoothed) / min(self._frames, self._smoothed_frames)

@@ -18,11 +18,12 @@ FRAME = 512
 MOST_MICS = 16  # the work grows with the square of the count
 MOST_WAVELENGTHS = 6.0  # across the array; beyond that a talker's wave is not plane enough
 DEAD_SHARE, HEALTH_SECONDS = 0.02, 0.5  # of the median microphone's recent power
+BAND_GATE = 0.8  # of the noise gate
 ONSET_EXPONENT = 0.3
 AZIMUTH_UNIT_DEG = 360 / 256
 AZIMUTHS_DEG = AZIMUTH_UNIT_DEG * np.arange(256)  # what a vote can say
 
-# Table 4.1. The noise gate is ours.
+# Table 4.1. The noise gate is ours: without it, sensor noise votes with full confidence.
 PAPER_VOTES: dict[str, Any] = {
     "band_bins": 1,
     "low_hz": 250,
@@ -31,6 +32,7 @@ PAPER_VOTES: dict[str, Any] = {
     "frames_per_step": 1,
     "smoothing": 0.5,
     "echo_gate": 0,
+    "noise_gate": 4,
 }
 
 
@@ -57,7 +59,7 @@ class VoteSettings(Settings):
         1.2, ge=0, le=100, description="A bin counts above this many times its recent peak."
     )
     noise_gate: float = Field(
-        8, ge=0, le=1000, description="A bin counts above this many times its steady noise."
+        5, ge=0, le=1000, description="A bin counts above this many times its steady noise."
     )
     confidence_offset: float = Field(1.8, ge=0, le=10, description="α_o of eq. 3.5.")
     confidence_sensitivity: float = Field(4, ge=0, le=100, description="μ_v of eq. 3.5.")
@@ -163,7 +165,7 @@ class VoteFrontEnd:
         weights = self._accumulate(block[:, self._bands.mics])
         observation = {name: np.zeros(slot.shape, slot.dtype) for name, slot in self.layout.items()}
         bands = np.flatnonzero(weights.any(axis=1))
-        if not len(bands):
+        if not len(bands) or self._live.sum() < 2:
             return observation
         power = self._band_power(bands, weights[bands])
         azimuths, elevations = self._grid.peaks(power)
@@ -189,12 +191,16 @@ class VoteFrontEnd:
         self._covariance *= self._settings.smoothing
         self._covariance += (by_bin * weights.T[:, None]) @ by_bin.conj().transpose(0, 2, 1)
         self._watch_levels(powers.sum(axis=(0, 2)), len(block) / RATE)
-        return np.asarray(weights.mean(axis=0).reshape(self._bands.frequencies.shape))
+        # Some bin of a fan always passes the gate by chance, but a whole band of it does not.
+        shape = self._bands.frequencies.shape
+        above_noise = (powers.mean(axis=(0, 1)) / (self._onsets.noise + SILENT)).reshape(shape)
+        audible = above_noise.mean(axis=1, keepdims=True) >= BAND_GATE * self._settings.noise_gate
+        return np.asarray(weights.mean(axis=0).reshape(shape) * audible)
 
     def _watch_levels(self, levels: np.ndarray, seconds: float) -> None:
         """In a compact array all microphones hear one level, so any difference is their own."""
         self._levels += (levels - self._levels) * seconds / HEALTH_SECONDS
-        live = self._levels >= DEAD_SHARE * np.sort(self._levels)[len(levels) // 2]
+        live = self._levels > DEAD_SHARE * np.sort(self._levels)[len(levels) // 2]
         if (live != self._live).any():
             self._live = live
             self._beams.listen_to(live)

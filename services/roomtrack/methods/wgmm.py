@@ -57,7 +57,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     | {"birth_votes": 25, "inertia": 35, "floor": 0.002},
     "per-band-capon": _PER_BAND
     | _beam("capon", 1.4, 10)
-    | {"birth_votes": 30, "inertia": 30, "floor": 0.001},
+    | {"birth_votes": 24, "inertia": 30, "floor": 0.001},
 }
 
 
@@ -81,7 +81,8 @@ def _estimator(room: Room, settings: WgmmSettings, _context: Context) -> Directi
     def mixture(array: MicArray) -> Mixture:
         bands = Bands.of(room, array, settings)
         if settings.rules == "evidence":
-            return EvidenceMixture(settings, step, VoteSpread(bands), view_of(room, array))
+            view = view_of(room, array)
+            return EvidenceMixture(settings, step, VoteSpread(bands, view), view)
         corrects = settings.alias_deg and not settings.broadband
         aliasing = Aliasing(bands, settings.alias_deg) if corrects else None
         return WrappedMixture(settings, step, aliasing)

@@ -31,9 +31,10 @@ RING_INFORMATION = 40.0  # nats a step, for a table-top ring; other arrays are s
 
 # The mixture.
 BIRTH_WEIGHT, LEAST_FLOOR_WEIGHT = 0.2, 0.3
+CLAIM_ROUNDS = 2
 WEIGHT_VOTES = 50.0  # the confidence that a mixing coefficient is averaged over
 RECALL_DEG, RECALL_AFTER = 25.0, 0.3  # a silent talker this near takes a birth, after so many s
-MERGE_SECONDS = 1.0  # a class frozen for longer is a twin
+TWIN_SECONDS, TWIN_LIFE_SHARE = 1.0, 0.05  # frozen longer than either, a class is a twin
 
 # The motion.
 BIRTH_SPREAD = (3.0, 15.0)  # degrees, and degrees a second
@@ -123,12 +124,22 @@ class EvidenceMixture:
             self._weigh(talker, shares.sum(), votes.confidences.sum())
             if self._follow(talker, offsets[k], classes[k], self._gains(votes, ratios, others)):
                 talker.note_elevations(votes.elevations_deg, shares)
-        evidence = self._fading * self._unexplained + self._gains(votes, ratios, density / whole)
-        self._unexplained = np.maximum(evidence, 0) * self._in_view
+        gains = self._gains(votes, ratios, self._best_fit(votes, classes @ ratios.T, weights))
+        self._unexplained = np.maximum(self._fading * self._unexplained + gains, 0) * self._in_view
         if self._unexplained.max() >= self._settings.birth_evidence:
             self._open_class(votes, ratios)
         self._prune()
         return self._talkers
+
+    def _best_fit(self, votes: Votes, fits: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The votes' density once the known talkers have claimed what they can of this step."""
+        claims = weights
+        for _ in range(CLAIM_ROUNDS + 1):
+            floor = max(1 - claims.sum(), LEAST_FLOOR_WEIGHT)
+            density, whole = claims @ fits + floor, claims.sum() + floor
+            won = claims * (fits @ (votes.confidences / density)) / (votes.confidences.sum() + 1)
+            claims = np.maximum(won, weights)
+        return np.asarray(density / whole)
 
     def _gains(self, votes: Votes, ratios: np.ndarray, others: np.ndarray) -> np.ndarray:
         """The log-likelihood that a talker at each azimuth adds to a mixture of `others`."""
@@ -194,5 +205,6 @@ class EvidenceMixture:
         self._talkers = [
             talker
             for talker in self._talkers
-            if talker.lives_on(settings, self._step) and talker.frozen < MERGE_SECONDS
+            if talker.lives_on(settings, self._step)
+            and talker.frozen < min(TWIN_SECONDS, TWIN_LIFE_SHARE * talker.time_to_live)
         ]

@@ -99,12 +99,9 @@ class WrappedMixture:
         unexplained = 1 - self._expect(azimuths)[1].sum(axis=0)
         if settings.birth_at == "peak":
             offsets = wrapped(azimuths - AZIMUTHS_DEG[:, None])
-            peak = (
-                wrapped_normal(offsets, settings.sigma_deg) @ (unexplained * confidences)
-            ).argmax()
-            nearest = np.abs(offsets_from(self._talkers, AZIMUTHS_DEG[peak : peak + 1]))
-            if (nearest < 2 * settings.sigma_deg).any():
-                return
+            density = wrapped_normal(offsets, settings.sigma_deg) @ (unexplained * confidences)
+            taken = np.abs(offsets_from(self._talkers, AZIMUTHS_DEG)) < settings.overlap_deg
+            peak = np.where(taken.any(axis=0), -1, density).argmax()
             unexplained *= np.abs(offsets[peak]) < settings.sigma_deg
         if unexplained.sum() >= settings.birth_votes:
             mean = (unexplained * confidences) @ np.exp(1j * np.radians(azimuths))
