@@ -39,8 +39,9 @@ class Adaptation:
 
 
 class Trinicon:
-    """The front end: one 2×2 demixer per pair. Every entry is (pairs, outputs).
+    """The front end: one 2×2 demixer per pair.
 
+    Entries are (pairs, 2 × extrema): both outputs' largest extremum, then their next, and so on.
     `delays` is that of the talker whom the output cancels. `drops` is how far the output's recent
     power lies below that of the microphones, in units of its spread by chance: it is high while
     that talker speaks, and highest while that talker speaks alone.

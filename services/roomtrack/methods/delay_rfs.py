@@ -65,7 +65,7 @@ def peak_front_end(
 
 
 def clutter_chances(strengths: np.ndarray, floor: float, least: float) -> np.ndarray:
-    """p_f for each of (pairs, peaks). The paper picks one value by hand for each room; here a
+    """p_f for each of (pairs, peaks). The paper picks one value for each room; here a
     room's echoes raise it by themselves, since they make peaks weaker and more numerous."""
     strengths = np.maximum(strengths, least)
     behind = strengths.max(axis=1, keepdims=True) / strengths

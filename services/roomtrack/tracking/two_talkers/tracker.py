@@ -22,6 +22,7 @@ DRIFT = 0.25  # m/s by which that grows while it is not
 WIDEST_SPREAD = 0.5
 VELOCITY_TIME = 2.5  # s over which the velocity is averaged
 COASTING_TIME = 3.0  # s in which it fades during a pause
+TOO_CLOSE = 0.3  # m
 SAME_TALKER = 0.5  # m, plus twice the talker's spread
 HEIGHT_SPREAD = 0.25  # m; height is assumed, not estimated
 
@@ -63,6 +64,9 @@ class TwoTalkers:
 
     def step(self, time: float, cues: Cues) -> list[Track]:
         claims = [self._claims(talker, cues) for talker in self._talkers]
+        if len(claims) == TALKERS and self._talkers[0].distance(self._talkers[1].place) < TOO_CLOSE:
+            # Both filters would follow one voice for good, so the weaker coasts until they part.
+            claims[int(np.argmin([talker.evidence for talker in self._talkers]))] *= 0
         for talker, own in zip(self._talkers, claims, strict=True):
             # A delay is the other talker's as far as it suits the other better.
             self._follow(talker, cues.without(np.max(claims, axis=0) - own))
