@@ -6,13 +6,21 @@ from roomtrack.frontend.cells.clusters import STEP
 from roomtrack.messages import Observation, Track
 from roomtrack.methods.cell_parts import CellEstimator, CellSettings, cell_method
 from roomtrack.room.model import Room
+from roomtrack.search.cells.rivals import MOST_TALKERS
 from roomtrack.tracking.lmb import TalkerFilter
+from roomtrack.tracking.talker import Habits
 
 
 class CellLmb(CellEstimator):
     def __init__(self, room: Room, settings: CellSettings) -> None:
         super().__init__(room, settings)
-        self.filter = TalkerFilter(STEP, room.extent)
+        self.filter = TalkerFilter(
+            Habits.of(STEP, self.usual_height),
+            room.extent,
+            settings.threshold,
+            settings.memory,
+            MOST_TALKERS,
+        )
 
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Track]:
         self.filter.update(*self.localiser.detect(observations, self.filter.predict()))

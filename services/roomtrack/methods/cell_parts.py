@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 class CellSettings(Settings):
     threshold: float = Field(
-        8.0,
+        7.5,
         gt=0,
         le=1000,
         description="Evidence, in nats, that starts a track. Lower finds fainter talkers and ghosts.",
@@ -44,6 +44,7 @@ class CellEstimator:
         self._size = room.extent
         high = np.array([*self._size[:2], min(settings.highest_mouth, self._size[2])])
         low = np.array([0, 0, min(settings.lowest_mouth, 0.9 * high[2])])
+        self.usual_height = float(low[2] + high[2]) / 2
         self.localiser = CellLocaliser(room, low, high, settings.threshold)
 
     @cached_property

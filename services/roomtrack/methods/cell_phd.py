@@ -8,7 +8,7 @@ from roomtrack.frontend.cells.clusters import STEP
 from roomtrack.messages import Observation, Track
 from roomtrack.methods.cell_parts import CellEstimator, CellSettings, cell_method
 from roomtrack.room.model import Room
-from roomtrack.search.cells.localiser import MOST_TALKERS
+from roomtrack.search.cells.rivals import MOST_TALKERS
 from roomtrack.tracking.detection import Expectation
 from roomtrack.tracking.gmphd import Detections, GmPhd, PhdModel
 from roomtrack.tracking.motion import linear_motion

@@ -20,4 +20,4 @@ class Detection(NamedTuple):
     covariance: np.ndarray  # (3, 3)
     strength: float  # log of the ratio at `position`
     bias: np.ndarray  # (3, 3): covariance of the error that no averaging removes
-    spectrum: np.ndarray  # (2, bands): the talker's share of each band, and its level in dB
+    voice: np.ndarray | None = None  # a sample for `tracking.voice`

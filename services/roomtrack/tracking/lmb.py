@@ -1,136 +1,168 @@
-"""A labelled multi-Bernoulli filter of talkers."""
+"""A labelled multi-Bernoulli filter of talkers (Reuter, Vo, Vo and Dietmayer 2014).
+
+The update is the track-before-detect one of Vo, Vo, Pham and Suter 2010: each component has its
+own likelihood ratio, so there is no association step. It departs from both in that a talker may
+exist in silence, and that a newborn component may take over a silent one's label.
+"""
 
 from collections.abc import Sequence
-from math import log, pi, exp
+from itertools import combinations
 
 import numpy as np
 
 from roomtrack.messages import Track
-from roomtrack.tracking import imm
 from roomtrack.tracking.detection import Detection, Expectation
-from roomtrack.tracking.talker import Gaits, Talker
+from roomtrack.tracking.identity import MISSING, Arrival
+from roomtrack.tracking.talker import STILL, Habits, Talker
+from roomtrack.tracking.voice import joined
 
-LISTEN = 2.0
-MERGE = 0.3
-SHADOW = 0.5
-CONFIRM = 15.0
-RETURN_BONUS = 5.0
-SHIFT = 0.15
-FIDGET = 0.05
-TOGETHER = 3.0
-QUIET_PRESENCE, NEW_PRESENCE = 0.1, 0.3
-CROWD = 0.2
-LAG = 0.035
-BIAS_SCALE = 1.0
+BIRTH_ODDS = 7.0  # a newborn at the threshold is this many nats short of being believed
+RETURN_BONUS = 5.0  # nats fewer for someone remembered
+NEW_PRESENCE, QUIET_PRESENCE = 0.29, 0.1
+
+LISTEN = 2.0  # s of silence in which a talker is still moved and tested
+SHADOW = 0.5  # m; a silent talker this near a speaking one would take their sound
+MASKING = 0.2  # each talker beyond two stretches a pause by this, as they drown each other
+FIDGET = 0.07  # m between turns
+
+SAME_PLACE = 0.3  # m
+LONGEST_PASSING = 3.0  # s that two talkers can share a place
+SETTLED = 1.0  # s of age; a younger talker who meets another was a part of them
+VOICE_KNOWN = 2.0  # s heard, at which a newcomer's identity is reviewed, once
+MEMORY_PER_HEARD = 100.0  # a cough is forgotten sooner than a speech
+MOST_REMEMBERED = 64
+
+LAG = 0.035  # s by which the middle of a step's sound precedes its end
 
 
 class TalkerFilter:
-    def __init__(self, step: float, size: np.ndarray) -> None:
-        self._step, self._size = step, size
-        self._gaits = Gaits.every(step)
-        self.talkers: list[Talker] = []
+    """Each step is `predict`, `update`, then `rows`."""
+
+    def __init__(
+        self, habits: Habits, size: np.ndarray, threshold: float, memory: float, most: int
+    ) -> None:
+        self._habits, self._size, self._memory, self._most = habits, size, memory, most
+        self._birth_cost = threshold + BIRTH_ODDS
+        self._talkers: list[Talker] = []
         self._listening: list[Talker] = []
-        self._labels = 0
-        self._together: dict[tuple[Talker, Talker], float] = {}
+        self._last_label = 0
+        self._passing: dict[tuple[Talker, Talker], float] = {}
+        self._unreviewed: dict[Talker, tuple[Arrival, Talker | None]] = {}
 
     def predict(self) -> list[Expectation]:
-        crowd = sum(t.active and t.label > 0 for t in self.talkers)
-        for t in self.talkers:
-            t.silence += self._step / (1 + CROWD * max(crowd - 2, 0)) if t.active else self._step
-            t.age += self._step
-        active = [t for t in self.talkers if t.active and t.label]
-        self._listening = [
-            t
-            for t in self.talkers
-            if t.active or (t.silence < LISTEN and all(t.distance(u) > SHADOW for u in active))
-        ]
-        for t in self._listening:
-            t.predict(self._gaits)
+        step, speaking = self._habits.step, self._speaking()
+        masked = step / (1 + MASKING * max(len(speaking) - 2, 0))
+        for talker in self._talkers:
+            talker.silence += masked if talker.active else step
+            talker.age += step
+        self._listening = [each for each in self._talkers if self._worth_testing(each, speaking)]
+        del self._listening[self._most :]
+        for talker in self._listening:
+            talker.predict()
         return [
-            Expectation(
-                t.mean[:3],
-                t.covariance[:3, :3],
-                (1.0 if t.active else QUIET_PRESENCE) if t.label else NEW_PRESENCE,
-            )
-            for t in self._listening
+            Expectation(each.mean[:3], each.covariance[:3, :3], _presence(each))
+            for each in self._listening
         ]
 
     def update(self, known: Sequence[Detection], new: Sequence[Detection]) -> None:
-        for t, d in zip(self._listening, known, strict=True):
-            t.update(d, self._step)
-        self.talkers += [Talker(d, d.strength - CONFIRM) for d in new]
-        gone = set()
-        active = [t for t in self.talkers if t.active and t.label]
-        for t in self.talkers:
-            if t.label:
-                if t.silence > min(120, 1 + t.heard * 40):
-                    gone.add(t)
-            elif (
-                t.log_odds < -CONFIRM
-                or not t.active
-                or any(t.distance(u) < MERGE and u.silence < 0.2 for u in active)
-            ):
-                gone.add(t)
-            elif t.log_odds > -RETURN_BONUS:
-                old = self._recognise(t, gone)
-                if old:
-                    gone.add(old)
-                    t.label, t.heard, t.age = old.label, old.heard + t.heard, old.age
-                    if old.weights[0] > 0.5 and t.distance(old) < SHADOW:
-                        imm.update(
-                            t.weights,
-                            t.means,
-                            t.covariances,
-                            old.mean[:3],
-                            old.covariance[:3, :3] + FIDGET**2 * np.eye(3),
-                            0.0,
-                            1.0,
-                        )
-                        t.weights[:] = old.weights
-                        t.summarise()
-                elif t.log_odds > 0:
-                    self._labels += 1
-                    t.label = self._labels
-        together = {}
-        for i, t in enumerate(active):
-            for u in active[:i]:
-                if t.distance(u) < MERGE and u not in gone and t not in gone:
-                    together[t, u] = self._together.get((t, u), 0) + self._step
-                    young = min(t, u, key=lambda each: each.heard)
-                    if young.age < 1 or together[t, u] > TOGETHER:
-                        gone.add(young)
-        self._together = together
-        self.talkers = [t for t in self.talkers if t not in gone]
-
-    def _recognise(self, new: Talker, gone: set[Talker]) -> Talker | None:
-        best, highest = None, 0.0
-        area = self._size[0] * self._size[1]
-        for t in self.talkers:
-            if t.label and t.silence > 0.2 and t not in gone:
-                square = t.distance(new) ** 2
-                near = (
-                    np.trace(t.covariance[:2, :2]) + np.trace(new.covariance[:2, :2])
-                ) / 2 + SHIFT**2
-                far = near + (0.5 * t.silence) ** 2
-                stay = 0.9 * t.weights[0]
-                density = stay * exp(-square / 2 / near) / (2 * pi * near) + (1 - stay) * exp(
-                    -square / 2 / far
-                ) / (2 * pi * far)
-                score = log(density * area + 1e-9)
-                if score > highest:
-                    best, highest = t, score
-        return best
+        """`known` answers the last `predict`, in order."""
+        for talker, detection in zip(self._listening, known, strict=True):
+            talker.update(detection)
+        self._talkers += [Talker(d, d.strength - self._birth_cost, self._habits) for d in new]
+        for talker in [each for each in self._talkers if not each.label]:
+            self._judge_newborn(talker)
+        for talker in [each for each in self._unreviewed if each.heard > VOICE_KNOWN]:
+            self._review(talker)
+        self._merge()
+        self._forget()
 
     def rows(self, time: float) -> list[Track]:
-        return [
-            Track(
-                time,
-                t.label,
-                t.mean[:3] + LAG * t.mean[3:],
-                t.mean[3:],
-                t.covariance[:3, :3] + BIAS_SCALE * t.bias,
-                t.active,
-            )
-            for t in self.talkers
-            if t.label
-        ]
+        return [self._row(time, talker) for talker in self._talkers if talker.label]
+
+    def _row(self, time: float, talker: Talker) -> Track:
+        velocity = talker.mean[3:] if talker in self._listening or talker.active else np.zeros(3)
+        position = np.minimum(np.maximum(talker.mean[:3] + LAG * velocity, 0), self._size)
+        covariance = talker.covariance[:3, :3] + talker.bias
+        return Track(time, talker.label, position, velocity.copy(), covariance, talker.active)
+
+    def _speaking(self) -> list[Talker]:
+        return [talker for talker in self._talkers if talker.label and talker.active]
+
+    def _worth_testing(self, talker: Talker, speaking: list[Talker]) -> bool:
+        if talker.active or talker.silence > LISTEN:
+            return talker.active
+        return all(talker.distance(other) > SHADOW for other in speaking)
+
+    def _judge_newborn(self, new: Talker) -> None:
+        heard = (each for each in self._talkers if each.label and each.silence <= MISSING)
+        if (
+            new.log_odds < -self._birth_cost
+            or not new.active
+            or any(new.distance(other) < SAME_PLACE for other in heard)
+        ):
+            self._talkers.remove(new)
+        elif new.log_odds > -RETURN_BONUS:
+            arrival = Arrival.of(new, self._talkers, self._size[0] * self._size[1])
+            old = arrival.likeliest(new, self._talkers)
+            if old and old.weights[STILL] > 0.5 and new.distance(old) < SHADOW:
+                new.sit_like(old, FIDGET)
+            if old or new.log_odds > 0:
+                self._name(new, old)
+                self._unreviewed[new] = arrival, old
+
+    def _name(self, new: Talker, old: Talker | None) -> None:
+        if old:
+            self._talkers.remove(old)
+            new.label, new.age = old.label, old.age
+            if old in self._unreviewed:
+                self._close(old, self._unreviewed.pop(old)[1])
+        else:
+            self._last_label += 1
+            new.label = self._last_label
+
+    def _review(self, new: Talker) -> None:
+        """Name a newcomer again, now that their voice is known."""
+        arrival, taken_for = self._unreviewed.pop(new)
+        since = new.heard + MISSING
+        silent = [each for each in self._talkers if each.label and each.silence > since]
+        old = arrival.likeliest(new, [*silent, taken_for] if taken_for else silent)
+        if old is not taken_for:
+            self._name(new, old)
+            if taken_for:
+                taken_for.silence = max(taken_for.silence + since, LISTEN)
+                self._talkers.append(taken_for)
+        self._close(new, old)
+
+    def _close(self, new: Talker, old: Talker | None) -> None:
+        if old:
+            new.voice, new.heard = joined(old.voice, new.voice), new.heard + old.heard
+
+    def _heard(self, talker: Talker) -> float:
+        _, old = self._unreviewed.get(talker, (None, None))
+        return talker.heard + (old.heard if old else 0)
+
+    def _merge(self) -> None:
+        """Two speaking talkers may pass each other, but cannot stay in one place."""
+        passing = {}
+        for pair in combinations(self._speaking(), 2):
+            if pair[0].distance(pair[1]) < SAME_PLACE and all(t in self._talkers for t in pair):
+                passing[pair] = self._passing.get(pair, 0) + self._habits.step
+                lesser = min(pair, key=self._heard)
+                if lesser.age < SETTLED or passing[pair] > LONGEST_PASSING:
+                    self._talkers.remove(lesser)
+        self._passing = passing
+
+    def _forget(self) -> None:
+        def remembered(talker: Talker) -> bool:
+            return talker.silence < min(self._memory, 1 + MEMORY_PER_HEARD * self._heard(talker))
+
+        self._talkers = list(filter(remembered, self._talkers))
+        while len(self._talkers) > MOST_REMEMBERED:
+            self._talkers.remove(max(self._talkers, key=lambda talker: talker.silence))
+        self._unreviewed = {k: v for k, v in self._unreviewed.items() if k in self._talkers}
+
+
+def _presence(talker: Talker) -> float:
+    if not talker.label:
+        return NEW_PRESENCE
+    return 1.0 if talker.active else QUIET_PRESENCE

@@ -1,36 +1,43 @@
-"""Telling talkers apart by their long-term spectrum."""
+"""Telling talkers apart by their long-term spectrum and their pitch.
+
+A voice is an array (2, bands + 1). Row 0 counts the steps heard of each entry, and row 1 holds the
+means: each band's level in dB, then the pitch in semitones.
+"""
 
 import numpy as np
 
-from roomtrack.jit import kernel
+MEMORY = 600.0  # steps, beyond which the oldest speech fades
 
-# Variance of the difference between two mean spectra in one band, in dB².
-SAME_VOICE = 4.0  # what remains after any amount of speech: the place, and what was said
-OTHER_VOICE = 20.0  # added where the voices differ
-PER_SHARE = 60.0  # divided by the share of the band heard so far, summed over steps
-INDEPENDENT_BANDS = 0.35  # neighbouring bands rise and fall together
-MEMORY = 400.0  # summed share beyond which the oldest speech fades
-
-
-def empty_voice(bands: int) -> np.ndarray:
-    """(2, bands): the summed share of each band, and its mean level in dB."""
-    return np.zeros((2, bands))
+# Variances of the difference between two means: after any amount of speech, after one step, and
+# the addition where the talkers differ.
+LEVEL_SAME, LEVEL_ONE_STEP, LEVEL_OTHER = 3.0, 40.0, 8.0
+PITCH_SAME, PITCH_ONE_STEP, PITCH_OTHER = 4.0, 20.0, 40.0
+INDEPENDENT_BANDS = 0.15  # neighbouring bands rise and fall together
+PITCH_MISLEADS = 0.05  # chance
 
 
-@kernel
-def add_speech(voice: np.ndarray, more: np.ndarray) -> None:
-    for band in range(voice.shape[1]):
-        voice[0, band] = min(voice[0, band] + more[0, band], MEMORY)
-        voice[1, band] += more[0, band] / (voice[0, band] + 1e-9) * (more[1, band] - voice[1, band])
+def joined(first: np.ndarray | None, second: np.ndarray | None) -> np.ndarray | None:
+    if first is None or second is None:
+        return second if first is None else first
+    steps = np.minimum(first[0] + second[0], MEMORY)
+    return np.array([steps, first[1] + second[0] / (steps + 1e-9) * (second[1] - first[1])])
 
 
-def likeness(first: np.ndarray, second: np.ndarray) -> float:
+def likeness(first: np.ndarray | None, second: np.ndarray | None) -> float:
     """Log likelihood ratio of one talker to two. Loudness does not count; little speech gives 0."""
-    same = SAME_VOICE + PER_SHARE * (1 / (first[0] + 1e-6) + 1 / (second[0] + 1e-6))
+    if first is None or second is None:
+        return 0.0
+    scarcity = 1 / (first[0] + 1e-6) + 1 / (second[0] + 1e-6)
     gaps = first[1] - second[1]
 
-    def log_likelihood(variances: np.ndarray) -> float:
-        shape = gaps - np.average(gaps, weights=1 / variances)
-        return float(-0.5 * (shape**2 / variances + np.log(variances)).sum())
+    def log_density(gap: np.ndarray, variance: np.ndarray) -> float:
+        return float(-0.5 * np.sum(gap**2 / variance + np.log(variance)))
 
-    return INDEPENDENT_BANDS * (log_likelihood(same) - log_likelihood(same + OTHER_VOICE))
+    def of_shape(variances: np.ndarray) -> float:
+        return log_density(gaps[:-1] - np.average(gaps[:-1], weights=1 / variances), variances)
+
+    levels = LEVEL_SAME + LEVEL_ONE_STEP * scarcity[:-1]
+    by_shape = INDEPENDENT_BANDS * (of_shape(levels) - of_shape(levels + LEVEL_OTHER))
+    pitch = PITCH_SAME + PITCH_ONE_STEP * scarcity[-1]
+    by_pitch = log_density(gaps[-1], pitch) - log_density(gaps[-1], pitch + PITCH_OTHER)
+    return by_shape + float(np.log(PITCH_MISLEADS + (1 - PITCH_MISLEADS) * np.exp(by_pitch)))

@@ -21,6 +21,7 @@ from roomtrack.frontend.cells.clusters import (
     split_into_clusters,
     width_in_wavelengths,
 )
+from roomtrack.frontend.cells.pitch import pitch_code
 from roomtrack.messages import Observation, Slot
 from roomtrack.room.model import MicArray
 
@@ -39,7 +40,7 @@ class CellFrontEnd:
         self.layout = {
             "vectors": Slot("int8", (2 * mics - count, CELLS)),
             "trust": Slot("uint8", (count, 2, CELLS)),
-            "levels": Slot("uint8", (count, BANDS)),
+            "levels": Slot("uint8", (count, BANDS + 1)),  # the last is the pitch
             "live": Slot("uint8", (count,)),  # one bit per microphone
         }
         self._baselines = None
@@ -75,7 +76,8 @@ class ClusterListener:
         self._planes, self._white = zeros(2, FRAMES, count, 2, CELLS)
         self._vectors, self._last_vectors = zeros(2, count, 2, CELLS)
         self._powers, self._minima = zeros(FRAMES, CELLS), zeros(levels.WINDOWS, CELLS)
-        self._smoothed, self._noise, self._peak = zeros(3, CELLS)
+        self._noise, self._peak = zeros(2, CELLS)
+        self._recent = zeros(2, CELLS)
         self._past = zeros(2, CELLS) + 1e-30
         self._gains, self._shares = zeros(count) + 1, np.zeros((3, count))
         self._witnesses = levels.polarity_witnesses(mics, speed_of_sound)
@@ -85,6 +87,7 @@ class ClusterListener:
 
     def _use_live_mics(self) -> None:
         live = self._gains > 0
+        self._first_live = int(live.argmax())
         self.live_bits = int(np.packbits(live, bitorder="little")[0])
         self._whitener = diffuse_whitener(self._mics, live, self._speed_of_sound)
         wavelengths = np.log(width_in_wavelengths(self._mics, self._speed_of_sound) + 0.02)
@@ -104,7 +107,7 @@ class ClusterListener:
         powers, noise = self._powers, self._noise
         levels.find_polarities(spectra, self._witnesses, self._agreement, self._signs)
         by_mic = kernels.split_spectra(spectra, self._gains * self._signs, self._planes, powers)
-        power = levels.track_noise(powers, self._step, self._smoothed, self._minima, noise)
+        power = levels.track_noise(powers, self._step, self._recent, self._minima, noise)
         self._step += 1
         above_noise = power / noise
         if levels.balance_mics(by_mic, above_noise > trust.CLEAR, self._shares, self._gains):
@@ -121,3 +124,4 @@ class ClusterListener:
         trust.judge_cells(self.features, above_noise, *trust.network(), codes)
         kernels.quantise(vectors, packed)
         levels.band_levels(power, bands)
+        bands[BANDS] = pitch_code(self._audio[self._first_live])

@@ -8,6 +8,7 @@ from roomtrack.jit import kernel
 
 SMOOTHED_STEPS = 3
 STEPS_PER_WINDOW, WINDOWS = 10, 6  # the noise is the least power of the last 3 s
+STEADY_RANGE, STEADY_SHARE = 3.0, 0.8
 
 DEAD_SHARE = 0.03  # of the other microphones' power
 GAIN_CELLS, HEALTH_CELLS = 5000.0, 150.0  # clear cells that each average remembers
@@ -17,21 +18,34 @@ LEVEL_UNIT_DB, LOWEST_LEVEL_DB = 0.75, -150.0
 
 @kernel
 def track_noise(
-    powers: np.ndarray, step: int, smoothed: np.ndarray, minima: np.ndarray, noise: np.ndarray
+    powers: np.ndarray, step: int, recent: np.ndarray, minima: np.ndarray, noise: np.ndarray
 ) -> np.ndarray:
-    """Update `noise` by minimum statistics (Martin 2001); return the step's mean power."""
+    """Update `noise` by minimum statistics (Martin 2001); return the step's mean power.
+
+    `recent` (2, CELLS) is the smoothed power, and its maximum in the current window.
+    """
+    smoothed, highest = recent[0], recent[1]
     power = np.zeros(CELLS, np.float32)
     for t in range(len(powers)):
         for c in range(CELLS):
             power[c] += powers[t, c] / f32(len(powers))
     rate = ONE / f32(min(step + 1, SMOOTHED_STEPS))
     window = step // STEPS_PER_WINDOW % WINDOWS
-    # Until the average has settled, its dips would pass for a quieter room.
-    fresh = step % STEPS_PER_WINDOW == 0 or step <= SMOOTHED_STEPS
+    fresh = step % STEPS_PER_WINDOW == 0
+    steady = 0
     for c in range(CELLS):
         smoothed[c] += rate * (power[c] - smoothed[c])
+        if step == 0:  # the chance dips of a single step would pass for a quieter room
+            smoothed[c] = max(power[c], power[max(c - 1, 0)], power[min(c + 1, CELLS - 1)])
         minima[window, c] = smoothed[c] if fresh else min(minima[window, c], smoothed[c])
+        highest[c] = smoothed[c] if fresh else max(highest[c], smoothed[c])
+        steady += highest[c] < STEADY_RANGE * minima[window, c]
         noise[c] = smoothed[c]
+    if (step + 1) % STEPS_PER_WINDOW == 0 and steady > STEADY_SHARE * CELLS:
+        # No speech is this steady: a fan has started, or the recording has after digital silence.
+        for w in range(WINDOWS):
+            for c in range(CELLS):
+                minima[w, c] = max(minima[w, c], 0.7 * minima[window, c])
     for w in range(min(step // STEPS_PER_WINDOW + 1, WINDOWS)):
         for c in range(CELLS):
             noise[c] = max(min(noise[c], minima[w, c]), TINY)

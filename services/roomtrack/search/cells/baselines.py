@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from roomtrack.frontend.cells.baselines import LAG, LOG_UNIT, lags_each_side, long_pairs
-from roomtrack.frontend.cells.clusters import BANDS
 from roomtrack.tracking.detection import Detection, Expectation
 from roomtrack.jit import kernel
 from roomtrack.messages import Observation
@@ -51,7 +50,7 @@ class BaselineSearch:
         places = [each.position for each in (*expected, *new)]
         gaps = [np.hypot(*(place - position)[:2]) for place in places]
         if min(gaps, default=np.inf) > SAME_TALKER:
-            new.append(Detection(position, COVARIANCE, strength, COVARIANCE, np.zeros((2, BANDS))))
+            new.append(Detection(position, COVARIANCE, strength, COVARIANCE))
             return
         index = int(np.argmin(gaps))
         group, index = (known, index) if index < len(known) else (new, index - len(known))

@@ -28,7 +28,7 @@ from roomtrack.search.cells.grid import build_codebook, lay_grid
 
 HISTORY = 6  # steps
 SHARPNESS, BASE, PEAK = 0, 1, 2
-STRETCH, STRETCH_WIDTH = 0.3, 0.07
+STRETCH, STRETCH_WIDTH = 0.24, 0.07
 OUTLIER_FLOOR = 0.05
 SHARP_SCALE, ODDS_SCALE = 0.7, 0.7
 SURVEY_BIAS, ECHO_BIAS = 0.014, 0.002
@@ -47,7 +47,7 @@ class Heard(NamedTuple):
     centres: np.ndarray  # (clusters, 3)
     turns_per_metre: np.ndarray  # (clusters, CELLS)
     stretch_precisions: np.ndarray  # (clusters,)
-    bearing_biases: np.ndarray  # (clusters,), rad
+    path_biases: np.ndarray  # (clusters,), m: the lasting error of each path
     precisions: np.ndarray  # (clusters, mics, mics, CELLS): the whitener, squared
     vectors: np.ndarray  # (HISTORY, clusters, mics, 2, CELLS): u, through the whitener again
     shapes: np.ndarray  # (HISTORY, clusters, 3, CELLS): SHARPNESS, BASE and PEAK
@@ -75,12 +75,13 @@ class Evidence:
             centres=np.array([mics.mean(axis=0) for mics in self._mics]),
             turns_per_metre=np.array([apparent_turns(m, room.speed_of_sound) for m in self._mics]),
             stretch_precisions=((1 + (spreads / STRETCH_WIDTH) ** 2) / STRETCH) ** 2,
-            bearing_biases=np.hypot(SURVEY_BIAS, ECHO_BIAS / (spreads * np.sqrt(counts) + 1e-6)),
+            path_biases=np.hypot(SURVEY_BIAS * spreads * np.sqrt(counts), ECHO_BIAS)
+            / np.sqrt(np.minimum(counts - 1, 2)),
             precisions=np.zeros((clusters, most, most, CELLS), np.float32),
             vectors=np.zeros((HISTORY, clusters, most, 2, CELLS), np.float32),
             shapes=np.zeros((HISTORY, clusters, 3, CELLS), np.float32),
             clear=np.zeros((HISTORY, clusters, CELLS), bool),
-            levels=np.zeros((HISTORY, clusters, BANDS), np.uint8),
+            levels=np.zeros((HISTORY, clusters, BANDS + 1), np.uint8),
         )
         self.heard.shapes[:, :, BASE] = 1
         self.grid = lay_grid(low, high, self.heard.centres)

@@ -6,46 +6,50 @@ from roomtrack.fastmath import ONE, TINY, TWO, ZERO, cos_sin, f32
 from roomtrack.frontend.cells.clusters import CELLS
 from roomtrack.jit import kernel
 from roomtrack.search.cells.evidence import BASE, PEAK, SHARPNESS
+from roomtrack.search.cells.joint import Weighing
 
 PLAIN, WEIGHTED = 0, 1
+REAL, IMAGINARY, SRP, INLIER, RISE = range(FIT_ROWS := 5)
+STRETCH = 3  # after x, y and z: a factor on all of a cluster's delays, which echoes disturb
 
 
 @kernel
-def path_slopes(mics: np.ndarray, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each microphone's distance and its gradient (mics, 3), both less their mean."""
-    paths, slopes = np.empty(len(mics)), np.empty((len(mics), 4))
-    mean = np.zeros(4)
+def path_slopes(mics: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """(mics, 4): the gradient of each distance, less their mean. In STRETCH, that is itself."""
+    slopes, mean = np.empty((len(mics), 4)), np.zeros(4)
     for m in range(len(mics)):
         square = 1e-4  # a talker is never inside a microphone
         for i in range(3):
             square += (position[i] - mics[m, i]) ** 2
-        paths[m] = np.sqrt(square)
-        mean[3] += paths[m] / len(mics)
+        slopes[m, STRETCH] = np.sqrt(square)
         for i in range(3):
-            slopes[m, i] = (position[i] - mics[m, i]) / paths[m]
+            slopes[m, i] = (position[i] - mics[m, i]) / slopes[m, STRETCH]
+        for i in range(4):
             mean[i] += slopes[m, i] / len(mics)
     for m in range(len(mics)):
-        paths[m] -= mean[3]
-        for i in range(3):
+        for i in range(4):
             slopes[m, i] -= mean[i]
-        slopes[m, 3] = paths[m]
-    return paths, slopes
+    return slopes
 
 
 @kernel
 def steer(
-    paths: np.ndarray, turns_per_metre: np.ndarray, precision: np.ndarray, steering: np.ndarray
-) -> np.ndarray:
-    """Fill `steering` (2, mics, 2, CELLS); return 1 / dᴴGd for the `precision` G.
+    slopes: np.ndarray,
+    turns_per_metre: np.ndarray,
+    precision: np.ndarray,
+    steering: np.ndarray,
+    scale: np.ndarray,
+) -> None:
+    """Fill `steering` (2, mics, 2, CELLS), and `scale` with 1 / dᴴGd for the `precision` G.
 
     PLAIN is the unwhitened steering vector d. WEIGHTED is conj(d)·(Gd), entry by entry.
     """
-    mics = len(paths)
+    mics = len(slopes)
     for m in range(mics):
-        path = f32(-paths[m])
+        path = f32(-slopes[m, STRETCH])
         for c in range(CELLS):
             steering[PLAIN, m, 0, c], steering[PLAIN, m, 1, c] = cos_sin(path * turns_per_metre[c])
-    work, scale = np.zeros((2, CELLS), np.float32), np.full(CELLS, TINY, np.float32)
+    work = np.zeros((3, CELLS), np.float32)
     for m in range(mics):
         for n in range(mics):
             for c in range(CELLS):
@@ -55,11 +59,10 @@ def steer(
         for c in range(CELLS):
             weighted[0, c] = plain[0, c] * work[0, c] + plain[1, c] * work[1, c]
             weighted[1, c] = plain[0, c] * work[1, c] - plain[1, c] * work[0, c]
-            scale[c] += weighted[0, c]
+            work[2, c] += weighted[0, c]
             work[0, c] = work[1, c] = ZERO
     for c in range(CELLS):
-        scale[c] = ONE / scale[c]
-    return scale
+        scale[c] = ONE / (work[2, c] + TINY)
 
 
 @kernel
@@ -71,20 +74,25 @@ def match(
     fit: np.ndarray,
     ratio: np.ndarray,
 ) -> None:
-    """Fill the likelihood `ratio`, and `fit` (4, CELLS): dᴴu, the SRP q, and ∂log(ratio)/∂q."""
-    fit[:] = ZERO
+    """Fill the likelihood `ratio`, and `fit` (FIT_ROWS, CELLS).
+
+    Its rows are dᴴu, the SRP, how surely the cell is an inlier, and ∂log(ratio)/∂SRP.
+    """
+    for c in range(CELLS):
+        fit[REAL, c] = fit[IMAGINARY, c] = ZERO
     for m in range(len(plain)):
         for c in range(CELLS):
             re, im = plain[m, 0, c], plain[m, 1, c]
-            fit[0, c] += re * vectors[m, 0, c] + im * vectors[m, 1, c]
-            fit[1, c] += re * vectors[m, 1, c] - im * vectors[m, 0, c]
+            fit[REAL, c] += re * vectors[m, 0, c] + im * vectors[m, 1, c]
+            fit[IMAGINARY, c] += re * vectors[m, 1, c] - im * vectors[m, 0, c]
     for c in range(CELLS):
-        fit[2, c] = min((fit[0, c] * fit[0, c] + fit[1, c] * fit[1, c]) * scale[c], ONE)
-        root = ONE / (ONE + shape[SHARPNESS, c] * (ONE - fit[2, c]))
+        re, im = fit[REAL, c], fit[IMAGINARY, c]
+        fit[SRP, c] = min((re * re + im * im) * scale[c], ONE)
+        root = ONE / (ONE + shape[SHARPNESS, c] * (ONE - fit[SRP, c]))
         direct = shape[PEAK, c] * (root * root) * (root * root)
         ratio[c] = shape[BASE, c] + direct
-        fit[4, c] = root * direct / ratio[c]
-        fit[3, c] = f32(4) * shape[SHARPNESS, c] * fit[4, c]
+        fit[INLIER, c] = root * direct / ratio[c]
+        fit[RISE, c] = f32(4) * shape[SHARPNESS, c] * fit[INLIER, c]
 
 
 @kernel
@@ -95,23 +103,27 @@ def add_slope(
     vectors: np.ndarray,
     fit: np.ndarray,
     shares: np.ndarray,
-    doubt: np.float32,
-    slope: np.ndarray,
+    weighing: Weighing,
+    slopes: np.ndarray,
+    gradient: np.ndarray,
     stiffness: np.ndarray,
 ) -> None:
-    """Add one step's gradient in the path lengths to `slope`, and its weight to `stiffness`."""
+    """Add one step's `gradient` in position and stretch, and its cells' `stiffness`."""
     pull = np.empty(CELLS, np.float32)
+    doubt, low = f32(weighing.doubt), f32(weighing.low_cut**2)
     for c in range(CELLS):
-        wavenumber = f32(2 * np.pi) * turns_per_metre[c]
-        pull[c] = TWO * wavenumber * scale[c] * shares[c] * fit[3, c]
-        stiffness[c] += pull[c] * wavenumber * fit[2, c] * (doubt + shares[c] * fit[4, c])
-    for m in range(len(slope)):
+        wavenumber, square = f32(2 * np.pi) * turns_per_metre[c], turns_per_metre[c] ** 2
+        pull[c] = TWO * wavenumber * scale[c] * shares[c] * fit[RISE, c] * square / (square + low)
+        stiffness[c] += pull[c] * wavenumber * fit[SRP, c] * (doubt + shares[c] * fit[INLIER, c])
+    for m in range(len(slopes)):
         plain, weighted, total = steering[PLAIN, m], steering[WEIGHTED, m], ZERO
         for c in range(CELLS):
             re = plain[0, c] * vectors[m, 0, c] + plain[1, c] * vectors[m, 1, c]
             im = plain[0, c] * vectors[m, 1, c] - plain[1, c] * vectors[m, 0, c]
-            total += pull[c] * (fit[2, c] * weighted[1, c] - fit[0, c] * im + fit[1, c] * re)
-        slope[m] += total
+            lead = fit[IMAGINARY, c] * re - fit[REAL, c] * im
+            total += pull[c] * (fit[SRP, c] * weighted[1, c] + lead)
+        for i in range(4):
+            gradient[i] += total * slopes[m, i]
 
 
 @kernel
@@ -123,7 +135,7 @@ def add_curvature(
     slopes: np.ndarray,
     curvature: np.ndarray,
 ) -> None:
-    """Add the Gauss-Newton curvature in position, (3, 3).
+    """Add the Gauss-Newton curvature in position and stretch, (4, 4).
 
     It is blind to a common change of all the paths, so a pair of microphones m, n adds its
     coupling times the outer product of their difference in slope.

@@ -1,0 +1,50 @@
+"""Whether a talker who has just appeared is one of those remembered."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import exp, log, pi
+
+import numpy as np
+
+from roomtrack.tracking.talker import STILL, Talker
+from roomtrack.tracking.voice import likeness
+
+MISSING = 0.2  # s unheard before a talker can turn up as a newcomer
+STAYS = 0.9  # chance that someone who was still is in the same seat
+SHIFT = 0.15  # m that they move within it
+ROAMING = 0.5  # m/s at which the others stray
+MOVED_ODDS = 0.5  # of a lost talker turning up elsewhere, against a stranger
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """How well each remembered talker fitted a newcomer's first position, as log odds."""
+
+    by_place: dict[Talker, float]
+
+    @classmethod
+    def of(cls, new: Talker, known: Iterable[Talker], floor_area: float) -> "Arrival":
+        missing = (old for old in known if old.label and old.silence > MISSING)
+        return cls({old: _place_odds(new, old, floor_area) for old in missing})
+
+    def likeliest(self, new: Talker, candidates: Iterable[Talker]) -> Talker | None:
+        """By place and by all that has been heard of the newcomer; None for a stranger."""
+        odds = {
+            old: self.by_place[old] + likeness(new.voice, old.voice)
+            for old in candidates
+            if old in self.by_place
+        }
+        best = max(odds, key=odds.__getitem__, default=None)
+        return best if best and odds[best] > 0 else None
+
+
+def _place_odds(new: Talker, old: Talker, floor_area: float) -> float:
+    def density(variance: float) -> float:
+        return exp(-(new.distance(old) ** 2) / (2 * variance)) / (2 * pi * variance)
+
+    seat = float(np.trace(new.covariance[:2, :2] + old.covariance[:2, :2])) / 2 + SHIFT**2
+    # Walls stop the spreading: in the end every place is as likely as for a stranger.
+    roamed = min(seat + (ROAMING * old.silence) ** 2, floor_area / 6)
+    stays = STAYS * old.weights[STILL]
+    odds = stays * density(seat) + (1 - stays) * MOVED_ODDS * density(roamed)
+    return log(odds * floor_area + 1e-9)
