@@ -3,6 +3,7 @@ import pytest
 
 from roomtrack.errors import InputError
 from roomtrack.messages import RATE
+from roomtrack.methods import find_method
 from roomtrack.methods.recipe import choose_recipe
 from tests.tdoa.free_field import (
     LEFT,
@@ -135,3 +136,14 @@ def test_a_room_without_two_pairs_and_an_empty_band_are_refused(method):
         choose_recipe(room_of([WALL_PAIRS[0], [[4, 3, 1]]]), method).estimator()
     with pytest.raises(InputError, match="high_hz must be at least"):
         choose_recipe(ROOM, method, {"low_hz": 3000, "high_hz": 2000})
+
+
+@pytest.mark.parametrize("method", ["duet-rfs", "trinicon-swarm"])
+@pytest.mark.parametrize("end", ["minimum", "maximum"])
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_every_setting_works_at_the_ends_of_its_range(talk, method, end):
+    audio = {name: sound[: RATE // 3] for name, sound in talk.items()}
+    for name, field in find_method(method).settings.model_json_schema()["properties"].items():
+        if end in field and not name.endswith("_hz"):
+            for row in track(ROOM, audio, method, **{name: field[end]}):
+                assert np.isfinite([*row.position, *row.velocity, *row.covariance.flat]).all(), name

@@ -89,7 +89,7 @@ class Triangulation:
     def follow(self, cues: Cues, expected: np.ndarray, spread: float) -> np.ndarray:
         errors = np.abs(cues.pairs.delays(cues.raised(expected))[:, None] - cues.delays)
         nearer = np.where(cues.trust > 0, errors, np.inf).argmin(axis=1)
-        return cues.triangulate(expected, nearer, cues.trust.any(axis=1))
+        return cues.triangulate(expected, nearer, np.sign(cues.trust.max(axis=1)))
 
     def shift(self, offset: np.ndarray) -> None:
         pass
