@@ -10,6 +10,8 @@ from roomtrack.tracking.talker import STILL, Talker
 from roomtrack.tracking.voice import likeness
 
 MISSING = 0.2  # s unheard before a talker can turn up as a newcomer
+OUTSHINES = 2.5
+SWERVE = 0.3  # m that a walker can be off their prediction
 STAYS = 0.9  # chance that someone who was still is in the same seat
 SHIFT = 0.15  # m that they move within it
 ROAMING = 0.5  # m/s at which the others stray
@@ -24,7 +26,7 @@ class Arrival:
 
     @classmethod
     def of(cls, new: Talker, known: Iterable[Talker], floor_area: float) -> "Arrival":
-        missing = (old for old in known if old.label and old.silence > MISSING)
+        missing = (old for old in known if old.label and lost_to(old, new))
         return cls({old: _place_odds(new, old, floor_area) for old in missing})
 
     def likeliest(self, new: Talker, candidates: Iterable[Talker]) -> Talker | None:
@@ -38,13 +40,19 @@ class Arrival:
         return best if best and odds[best] > 0 else None
 
 
+def lost_to(old: Talker, new: Talker) -> bool:
+    """Whether `old` has fallen silent, or hears only the fringe of `new` after a sharp turn."""
+    outshone = old.weights[STILL] < 0.5 and new.vigour > OUTSHINES * old.vigour
+    return old.silence > MISSING or bool(outshone and new.distance(old) < 2.5 * SWERVE)
+
+
 def _place_odds(new: Talker, old: Talker, floor_area: float) -> float:
     def density(variance: float) -> float:
         return exp(-(new.distance(old) ** 2) / (2 * variance)) / (2 * pi * variance)
 
     seat = float(np.trace(new.covariance[:2, :2] + old.covariance[:2, :2])) / 2 + SHIFT**2
     # Walls stop the spreading: in the end every place is as likely as for a stranger.
-    roamed = min(seat + (ROAMING * old.silence) ** 2, floor_area / 6)
+    roamed = min(seat + (SWERVE + ROAMING * old.silence) ** 2, floor_area / 6)
     stays = STAYS * old.weights[STILL]
     odds = stays * density(seat) + (1 - stays) * MOVED_ODDS * density(roamed)
     return log(odds * floor_area + 1e-9)

@@ -12,7 +12,7 @@ import numpy as np
 
 from roomtrack.messages import Track
 from roomtrack.tracking.detection import Detection, Expectation
-from roomtrack.tracking.identity import MISSING, Arrival
+from roomtrack.tracking.identity import MISSING, Arrival, lost_to
 from roomtrack.tracking.talker import STILL, Habits, Talker
 from roomtrack.tracking.voice import joined
 
@@ -32,6 +32,8 @@ VOICE_KNOWN = 2.0  # s heard, at which a newcomer's identity is reviewed, once
 MEMORY_PER_HEARD = 100.0  # a cough is forgotten sooner than a speech
 MOST_REMEMBERED = 64
 
+STRIDE = 0.16
+FLOOR = np.diag([1.0, 1.0, 0])
 LAG = 0.035  # s by which the middle of a step's sound precedes its end
 
 
@@ -60,7 +62,11 @@ class TalkerFilter:
         for talker in self._listening:
             talker.predict()
         return [
-            Expectation(each.mean[:3], each.covariance[:3, :3], _presence(each))
+            Expectation(
+                each.mean[:3],
+                each.covariance[:3, :3] + (1 - each.weights[STILL]) * STRIDE**2 * FLOOR,
+                _presence(each),
+            )
             for each in self._listening
         ]
 
@@ -94,7 +100,7 @@ class TalkerFilter:
         return all(talker.distance(other) > SHADOW for other in speaking)
 
     def _judge_newborn(self, new: Talker) -> None:
-        heard = (each for each in self._talkers if each.label and each.silence <= MISSING)
+        heard = (each for each in self._talkers if each.label and not lost_to(each, new))
         if (
             new.log_odds < -self._birth_cost
             or not new.active

@@ -13,6 +13,7 @@ from roomtrack.tracking.voice import joined
 
 STILL, WALKING, TURNING = range(3)
 HOLD = PAUSE + 0.15  # s; only onsets are heard, so a silence seems to start before the pause does
+VIGOUR_RATE = 0.25  # per step
 HEARD = 0.8  # chance of speech above which a step counts as heard
 
 # Chances per step.
@@ -63,6 +64,7 @@ class Talker:
         self.label = 0  # none until the talker is confirmed
         self.log_odds = log_odds  # of existing
         self.speaking = 1.0  # chance, in the last step
+        self.vigour = VIGOUR_RATE * detection.strength  # recent evidence per step
         self.silence = 0.0  # s since last heard
         self.heard = 0.0  # s in all
         self.age = 0.0  # s
@@ -97,6 +99,7 @@ class Talker:
         bump = detection.position, detection.covariance, detection.strength
         self.speaking, log_ratio = imm.update(*self._state, *bump, self.speaking)
         self.log_odds += log_ratio
+        self.vigour += VIGOUR_RATE * (max(log_ratio, 0) - self.vigour)
         if self.speaking > HEARD:
             self.silence, self.bias = 0.0, detection.bias
             self.heard += self._habits.step

@@ -31,12 +31,13 @@ def track_noise(
             power[c] += powers[t, c] / f32(len(powers))
     rate = ONE / f32(min(step + 1, SMOOTHED_STEPS))
     window = step // STEPS_PER_WINDOW % WINDOWS
-    fresh = step % STEPS_PER_WINDOW == 0
+    fresh = step % STEPS_PER_WINDOW == 0 or step == 1
     steady = 0
     for c in range(CELLS):
         smoothed[c] += rate * (power[c] - smoothed[c])
-        if step == 0:  # the chance dips of a single step would pass for a quieter room
-            smoothed[c] = max(power[c], power[max(c - 1, 0)], power[min(c + 1, CELLS - 1)])
+        if step < 2:  # chance dips, and a recorder that fades in, would pass for a quieter room
+            around = max(power[max(c - 1, 0)], power[min(c + 1, CELLS - 1)])
+            smoothed[c] = max(smoothed[c], power[c], around)
         minima[window, c] = smoothed[c] if fresh else min(minima[window, c], smoothed[c])
         highest[c] = smoothed[c] if fresh else max(highest[c], smoothed[c])
         steady += highest[c] < STEADY_RANGE * minima[window, c]

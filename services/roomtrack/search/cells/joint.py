@@ -22,8 +22,8 @@ class Weighing(NamedTuple):
     temper: float = 0.49  # neighbouring cells are not independent
     curvature: float = 1.12  # of the evidence, relative to the Gauss-Newton estimate
     doubt: float = 0.27  # cells that may not be the talker's add this much less curvature
-    low_cut: float = 1.0  # turns per metre below which echoes bias a cell too much to place by
-    far: float = 6.0  # m at which echoes halve a cluster's say in the position
+    low_cut: float = 3.0  # turns per metre below which echoes bias a cell too much to place by
+    far: float = 5.0  # m at which echoes halve a cluster's say in the position
 
 
 @kernel

@@ -30,7 +30,7 @@ PROBE_SPREAD = 0.04  # m by which a test may stray beyond the prediction's own s
 CLEAR_CELLS_KNOWN, CLEAR_CELLS_NEW = 0.3, 1.5  # fewer might all be steady noise
 LEAK_WHEN_ACTIVE = 0.55  # a talker who is known to be speaking gets the benefit of the doubt
 WELL_HEARD = 3.0  # nats
-STEP_BIAS = 1.9  # echoes disturb one step by this many times the lasting bias's variance
+STEP_BIAS = 0.8  # echoes disturb one step by this many times the lasting bias's variance
 
 NOVELTY_DECAY = 0.85  # per step
 WORTH_A_LOOK = 0.7  # of the threshold
