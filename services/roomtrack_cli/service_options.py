@@ -124,8 +124,8 @@ def credential_options(command: Function) -> Function:
     def with_credentials(token_file: Path | None, **given: Any) -> None:
         token = read_token(token_file) if token_file else os.environ.get("ROOMTRACK_TOKEN") or None
         insecure = given["access"].insecure if "access" in given else given.pop("insecure")
-        files = [given.pop(name) for name in ("ca", "cert", "key")]
-        command(credentials=Credentials(*files, token=token, insecure=insecure), **given)
+        ca, cert, key = (given.pop(name) for name in ("ca", "cert", "key"))
+        command(credentials=Credentials(ca, cert, key, token, insecure), **given)
 
     return with_credentials
 

@@ -87,8 +87,8 @@ async def _run(name: Path, room: "Room", options: list[str], scene_seed: int | N
         links = [f"--fusion={fusion['grpc']}", *(f"--simulator={s['grpc']}" for s in simulator)]
         supervisor.next_stage()
         for array in room.arrays:
-            arguments = (f"--array={array.name}", *links, "--", name)
-            children.append(await supervisor.start(f"edge {array.name!r}", "edge", *arguments))
+            edge = ("edge", f"--array={array.name}", *links, "--", name)
+            children.append(await supervisor.start(f"edge {array.name!r}", *edge))
         for each in simulator:
             announce("simulator", each["grpc"])
         for what, where in fusion.items():

@@ -21,7 +21,7 @@ from roomtrack_edge.observer import Observer, warm_up
 from roomtrack_edge.sources import Source
 from roomtrack_serving.access import Access
 from roomtrack_serving.clock import Clock
-from roomtrack_serving.lifecycle import Changes, Throttle, first_of
+from roomtrack_serving.lifecycle import Changes, Throttle, first_of, settle
 from roomtrack_serving.ports import Port
 from roomtrack_serving.recipes import describe
 from roomtrack_serving.web import new_registry, web_server
@@ -128,6 +128,7 @@ class Edge:
         if self._recipe is None or setup != self._setup:
             self._recipe, self._observer = self._wishes.recipe(setup), None
             await asyncio.to_thread(warm_up, self._recipe, self._wishes.array, self._source.rate)
+            settle()
             self._setup = setup
         if setup.replay and self._source.kind != "stream" and self._capture:
             self._capture.stop()

@@ -30,5 +30,5 @@ class Link:
         return message.ByteSize()
 
     async def messages(self) -> AsyncIterator[ingest_pb2.FusionMessage]:
-        while (message := await self._call.read()) is not grpc.aio.EOF:
+        while isinstance(message := await self._call.read(), ingest_pb2.FusionMessage):
             yield message

@@ -7,7 +7,7 @@ from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from roomtrack.v1 import tracks_pb2
+from roomtrack.v1 import convert, tracks_pb2
 from roomtrack_fusion.alignment import LiveAligner
 from roomtrack_fusion.core import Fusion
 
@@ -25,7 +25,7 @@ class FusionCollector(Collector):
     def _room(self) -> Iterator[Metric]:
         fusion = self._fusion
         feed, aligner = fusion.feed, fusion.aligner
-        speaking = [row.active for row in (*feed.newest.tracks, *feed.newest.directions)]
+        speaking = [row.active for row in convert.rows_of(feed.newest)]
         skipped = aligner.skipped if isinstance(aligner, LiveAligner) else 0
         fallbacks = getattr(fusion.options.pool, "fallbacks", 0)
         for family, name, meaning, value in (

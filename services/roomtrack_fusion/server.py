@@ -13,7 +13,7 @@ from roomtrack_fusion.metrics import FusionCollector
 from roomtrack_fusion.page import Page
 from roomtrack_fusion.tracks import Tracks
 from roomtrack_serving.access import Access
-from roomtrack_serving.lifecycle import first_of
+from roomtrack_serving.lifecycle import first_of, settle
 from roomtrack_serving.ports import Port
 from roomtrack_serving.rpc import Service, grpc_server
 from roomtrack_serving.web import new_registry, web_server
@@ -33,6 +33,7 @@ async def serve(recipe: Recipe, options: Options, listen: Port, http: Port, acce
         registry.register(FusionCollector(fusion))
         log.info("preparing %s for %d arrays", recipe.name, len(recipe.room.arrays))
         await fusion.between_steps(fusion.tracker.warm_up)
+        settle()
         add_tracks = tracks_pb2_grpc.add_TracksServicer_to_server
         add_ingest = ingest_pb2_grpc.add_IngestServicer_to_server
         services = [

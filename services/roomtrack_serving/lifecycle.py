@@ -1,6 +1,7 @@
 """Starting a service, its logs, and stopping it."""
 
 import asyncio
+import gc
 import logging
 import math
 import signal
@@ -25,6 +26,15 @@ def announce(what: str, where: str) -> None:
         print(f"{what}: {where}", flush=True)
 
 
+def settle() -> None:
+    """Exempt what start-up has loaded from garbage collection.
+
+    Searching numba's and SciPy's objects for cycles would stall a step for about 0.1 s.
+    """
+    gc.collect()
+    gc.freeze()
+
+
 def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
     """Run `main`. SIGINT and SIGTERM cancel it, which is a clean exit."""
 
@@ -43,6 +53,7 @@ def run_until_stopped(main: Coroutine[Any, Any, None]) -> None:
     asyncio.run(guarded())
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
+    gc.freeze()  # or the interpreter's last collections make stopping slow
 
 
 async def first_of(*jobs: Coroutine[Any, Any, None]) -> None:

@@ -25,7 +25,8 @@ class Port:
             return socket.create_server((host, port), family=family)
         except OSError as error:
             if not (self.is_default and port):
-                reason = os.strerror(error.errno) if (error.errno or 0) > 0 else "unknown host"
+                number = error.errno or 0  # below 0 for a failed look-up
+                reason = os.strerror(number) if number > 0 else "unknown host"
                 raise InputError(
                     f"cannot listen on {self.address}: {reason}. Choose another address."
                 ) from None

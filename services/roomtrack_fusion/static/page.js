@@ -65,7 +65,7 @@ function arrayItem({ state, levels, delay, offset, warnings }, index) {
     bar.style.height = `${100 * Math.max(1 - level / QUIETEST, 0)}%`;
     return bar;
   });
-  const timing = `delay ${(1000 * delay).toFixed(0)} ms, clock offset ${offset.toFixed(3)} s`;
+  const timing = `delay ${Math.round(1000 * delay)} ms, clock offset ${Math.round(1000 * offset)} ms`;
   return element(
     "li",
     state,
