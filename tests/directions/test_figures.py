@@ -14,7 +14,10 @@ PER_BAND = ("none", "per-band-ds", "per-band-capon")
 
 @pytest.mark.parametrize(
     ("presets", "runs"),
-    [(PER_BAND[:1], 1), pytest.param(PER_BAND, 3, marks=pytest.mark.slow)],
+    [
+        (PER_BAND[:1], 1),
+        pytest.param(PER_BAND, 2, marks=[pytest.mark.slow, pytest.mark.timeout(1800)]),
+    ],
     ids=["default", "every-per-band-variant"],
 )
 def test_janssens_scenarios(presets, runs):

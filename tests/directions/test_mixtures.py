@@ -55,8 +55,9 @@ def test_the_floor_class_takes_far_votes_and_silence_ends_a_class():
 def test_the_less_active_of_two_near_classes_is_frozen(overlap, frozen):
     settings = JanssenSettings(overlap_deg=overlap)
     mixture = WrappedMixture(settings, STEP, None)
-    for _ in range(10):
-        loud, quiet = [*mixture.update(votes([100] * 30 + [130] * 10)), None][:2]
+    mixture.update(votes([100] * 30))
+    for azimuth in range(150, 129, -1):
+        loud, quiet = mixture.update(votes([100] * 30 + [azimuth] * 10))
     assert loud.weight > 0.5
     assert (quiet.weight == settings.min_weight) == frozen
 

@@ -67,7 +67,7 @@ class _Tally:
         errors = np.abs(wrapped(sides[:, :, None] - azimuths)).min(axis=1)
         overlaps = (errors < OVERLAP_DEG) & speaking
         alone = _nearest_only(overlaps & (overlaps.sum(axis=0) == 1), errors)
-        assigned = alone.any(axis=2)
+        assigned = np.asarray(alone.any(axis=2))
         follows = overlaps & assigned[:, :, None]
 
         for track in alone:
