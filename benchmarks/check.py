@@ -27,6 +27,8 @@ def main(folders: list[Path], kinds: list[str]) -> None:
     for number, folder in enumerate(folders):
         alarms = problems(folder / "room.toml")
         counts["none"].update(made=1, alarm=bool(alarms))
+        if alarms:
+            print(f"{folder}, false alarm: {alarms}", file=sys.stderr)
         for turn, kind in enumerate(kinds):
             copy, mistake = Copy(folder / "room.toml"), MISTAKES[kind]
             index = (number + turn) % len(copy.names)

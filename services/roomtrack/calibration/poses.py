@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 LISTENED_SECONDS = 180
 MOST_WINDOWS = 200
 TAPE_ERROR = 0.15  # m along each axis, assumed of the given positions
+BASELINE_ERROR = 0.03  # m; the same for two arrays, where nothing else can fix the scale
 WORST_YAW_DEG = 5.0  # a result less sure than this is not used
 WORST_POSITION = 0.1  # m
 LEAST_SWEEP = 0.2  # rad; a talker who stays this near one bearing is standing still
@@ -67,7 +68,8 @@ def calibrate(room: Room, begin: float = 0.0) -> dict[str, Correction]:
         still = Correction(reason=f"There is too little movement: the talker stays put. {_WALK}")
         return corrections | {array.name: still for array in used.arrays}
     delays = measure_delays(used, snapshots, [hearing.begin for hearing in hearings], windows)
-    fits = adjust(Problem(arrays, delays, size, TAPE_ERROR, room.speed_of_sound))
+    spread = TAPE_ERROR if len(arrays) > 2 else BASELINE_ERROR
+    fits = adjust(Problem(arrays, delays, size, spread, room.speed_of_sound))
     found = _corrections(used, arrays, fits)
     return corrections | {array.name: each for array, each in zip(used.arrays, found, strict=True)}
 

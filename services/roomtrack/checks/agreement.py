@@ -12,13 +12,14 @@ from roomtrack.calibration.delays import Delays
 from roomtrack.room.model import SPEED_OF_SOUND
 
 PRICE = 0.17  # the cost per window that a change to one array must save
+PRICE_PER_METRE = 0.025  # from far enough away, any bearing covers every talker
 CLOSE_CALL = 0.025  # an explanation that costs only this much more is worth a mention
 LEAST_TURN_DEG = 10.0
 LEAST_SHIFT = 0.3  # m
 SUSPECTS = 4
 CANDIDATES = 200  # places per window, chosen by the other arrays
 
-_SURCHARGES = {"turned": 0.0, "mirrored": 0.03, "moved": 0.02, "radians": -0.03, "exchanged": -0.05}
+_SURCHARGES = {"turned": 0.0, "mirrored": 0.03, "moved": 0.0, "radians": -0.06, "exchanged": -0.05}
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,11 @@ class Jury:
         return Verdict(best, [each for each in rivals if each is not best[0]], self.cost(best))
 
     def _price(self, changes: Sequence[Change]) -> float:
-        return self.cost(changes) + sum(PRICE + _SURCHARGES[change.kind] for change in changes)
+        price = self.cost(changes)
+        for change in changes:
+            distance = np.linalg.norm(change.bearings.centre - self._arrays[change.index].centre)
+            price += PRICE + _SURCHARGES[change.kind] + PRICE_PER_METRE * float(distance)
+        return price
 
     def _changed_costs(self, changes: Sequence[Change]) -> np.ndarray:
         costs = self._costs

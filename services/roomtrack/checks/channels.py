@@ -4,6 +4,7 @@ Neighbouring microphones hear nearly the same levels, spectra and bass, whatever
 """
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import scipy.fft
@@ -15,7 +16,7 @@ from roomtrack.messages import RATE
 from roomtrack.room.model import MicArray
 
 FRAME = 512
-GAIN_SWING_DB = 7.0  # between loud and quiet moments
+GAIN_SWING_DB = 6.0  # between loud and quiet moments
 LOUDER_DB = 15.0
 SPECTRUM_TILT_DB = 12.0
 MIX_EXPLAINED = 0.5  # share of a channel's treble that the others predict
@@ -28,7 +29,7 @@ def check_channels(
     array: MicArray, excerpt: np.ndarray, rate: int, live: Sequence[int]
 ) -> list[Finding]:
     """The first explanation that fits the `live` microphones of (frames, mics)."""
-    if len(live) < 2 or len(excerpt) < rate:
+    if len(live) < 2 or np.count_nonzero(excerpt.any(axis=1)) < rate:
         return []
     audio = cleaned(excerpt[:, live], rate)
     frames = audio[: len(audio) // FRAME * FRAME].T.reshape(len(live), -1, FRAME)
@@ -38,7 +39,7 @@ def check_channels(
     gaps = np.linalg.norm(array.mics[live, None] - array.mics[live], axis=2)
 
     def finding(mask: np.ndarray, what: str, fix: str = _USE_RAW) -> list[Finding]:
-        mics = [live[index] for index in np.flatnonzero(mask)]
+        mics = list(compress(live, mask))
         # Of two that differ, either may be the odd one.
         which = name_mics(array, live if len(live) == 2 else mics)
         subject = f"one of {which}" if len(live) == 2 or len(mics) > 1 else which
@@ -70,7 +71,7 @@ def check_channels(
         what = "is inverted, or processed and so delayed"
         return finding(opposed, what, f"Check its polarity. {_USE_RAW}")
     if opposed.any():  # separate microphones, wired by hand, where this is common
-        which = name_mics(array, [live[index] for index in np.flatnonzero(opposed)])
+        which = name_mics(array, compress(live, opposed))
         text = f"{which} differ in polarity from a neighbour. Only the default method copes."
         return [Finding(array.name, text, is_problem=False)]
     return []
@@ -98,8 +99,8 @@ def _level_signs(bands: np.ndarray) -> list[tuple[np.ndarray, str]]:
     total = bands.sum(axis=2)
     typical = np.median(total, axis=0)
     order = np.argsort(typical)[np.count_nonzero(typical < 1e-9 * typical.max()) :]
-    fifth = max(len(order) // 5, 1)
-    quiet, loud = order[:fifth], order[-fifth:]
+    tenth = max(len(order) // 10, 1)
+    quiet, loud = order[: 2 * tenth], order[-tenth:]
 
     def over_others_db(power: np.ndarray) -> np.ndarray:
         level = 10 * np.log10(power + 1e-20)

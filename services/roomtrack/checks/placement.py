@@ -14,7 +14,7 @@ from roomtrack.calibration.bearings import (
 )
 from roomtrack.calibration.listening import Hearing
 from roomtrack.calibration.snapshots import WIDEST_ARRAY
-from roomtrack.checks.agreement import Change, Jury
+from roomtrack.checks.agreement import Change, Jury, Verdict
 from roomtrack.checks.findings import Finding, describe_order
 from roomtrack.checks.wiring import check_wiring
 from roomtrack.room.model import MicArray, Room
@@ -48,7 +48,7 @@ def check_placement(
             findings.append(Finding(name, wiring.text))
         elif hearing.windows_heard >= LEAST_WINDOWS:
             sound.append(hearing)
-        elif len(hearing.live) == 2 and most_heard >= 4 * LEAST_WINDOWS > 8 * hearing.windows_heard:
+        elif len(hearing.live) == 2 and most_heard >= 4 * LEAST_WINDOWS:
             text = (
                 "its two channels share no speech, though other arrays hear plenty. One is dead "
                 "or processed. Check the wiring and `channels`."
@@ -122,6 +122,8 @@ def _disagreements(
         if hearing.array.name in in_radians
     }
     verdict = jury.verdict(radians, exchange)
+    if len(arrays) == 2:
+        return [_between_two(arrays, verdict)]
     findings = []
     for change in verdict.changes:
         text = f"it disagrees with the others: {cause(change)}"
@@ -132,16 +134,25 @@ def _disagreements(
             names = " or ".join(map(repr, sorted(suspects)))
             text += f" The fault may instead be in {names}: speech from more places would tell."
         findings.append(Finding(arrays[change.index].name, text))
-    if verdict.cost > HOPELESS * max(len(arrays) - 2, 1):
+    if verdict.cost > HOPELESS * (len(arrays) - 2):
         text = (
             "the arrays disagree about where the talkers are, and no simple change mends that. "
             "Check every position and yaw, and let one person talk at a time."
         )
         findings.append(Finding(None, text))
-    if len(arrays) == 2 and not findings:
-        text = "two arrays nearly always agree, so a wrong yaw may not show. Run `calibrate`."
-        findings.append(Finding(None, text, is_problem=False))
     return findings
+
+
+def _between_two(arrays: Sequence[MicArray], verdict: Verdict) -> Finding:
+    """Two bearings cross somewhere unless they are far out, and then either may be to blame."""
+    if not verdict.changes and verdict.cost < HOPELESS:
+        text = "two arrays nearly always agree, so a wrong yaw may not show. Run `calibrate`."
+        return Finding(None, text, is_problem=False)
+    text = (
+        f"it disagrees with array {arrays[1].name!r}. Either or both are turned, mirrored or "
+        "placed otherwise than described. Check their positions and run `calibrate`."
+    )
+    return Finding(arrays[0].name, text)
 
 
 def _misplacement(array: MicArray, change: Change) -> str:

@@ -77,7 +77,8 @@ def _with_recordings(room: Room, findings: list[Finding]) -> tuple[MicArray, ...
         except InputError as error:
             findings.append(Finding(array.name, str(error)))
     for (first, own), (second, other) in combinations(list(sources.items()), 2):
-        if own & other and sources.pop(second, None):
+        if own & other and second in sources:
+            del sources[second]
             text = f"its audio is duplicated from {first!r}. Correct `audio` or `channels`."
             findings.append(Finding(second, text))
     return tuple(array for array in room.arrays if array.name in sources)

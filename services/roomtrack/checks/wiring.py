@@ -9,9 +9,9 @@ from roomtrack.audio.faults import name_mics
 from roomtrack.calibration.bearings import HEARD, LEAST_WINDOWS, plane_waves, spread
 from roomtrack.calibration.listening import Hearing
 
-GOOD_FIT = 0.06  # median misfit; rooms with a T60 of 0.85 s stay below it
-BAD_FIT = 0.13
-CLEAR_GAIN = 2.0  # by which a change must divide the misfit
+GOOD_FIT = 0.04  # a misfit that needs no explanation
+BAD_FIT = 0.12  # twice the worst seen in rooms with a T60 of 0.85 s
+CLEAR_GAIN = 2.5  # by which a change must divide the misfit
 TOO_LONG = 1.3  # times the delays that the array's size allows
 
 
@@ -36,34 +36,25 @@ def check_wiring(hearing: Hearing, speed_of_sound: float) -> Miswiring | None:
     mics = hearing.array.mics[hearing.live]
     curvature = 0.1 * hearing.array.aperture  # a near talker's wavefront is not plane
 
-    def misfit(order: list[int], places: np.ndarray = mics) -> float:
-        return float(np.percentile(plane_waves(places, paths[:, order])[2], 60))
-
-    order = list(range(len(mics)))
-    given = misfit(order)
-    if given > GOOD_FIT + curvature:
-        best = given
-        for _ in mics:
-            swaps = sorted((misfit(each), each) for each in _swaps(order))
-            if swaps[0][0] >= best:
-                break
-            best, order = swaps[0]
-            if best < min(GOOD_FIT + curvature, given / CLEAR_GAIN):
-                return Miswiring([each for fit, each in swaps if fit < 1.2 * best])
-        everyone = range(len(mics))
-        rests = [[mic for mic in everyone if mic != odd] for odd in everyone if len(mics) > 4]
-        fits = [misfit(rest, mics[rest]) for rest in rests]
-        if fits and min(fits) < min(GOOD_FIT + curvature, given / CLEAR_GAIN):
+    misfits = plane_waves(mics, paths)[2]
+    # Four microphones leave one residual, which another order may cancel by chance.
+    if _typical(misfits) > GOOD_FIT * (1.5 if len(mics) <= 4 else 1) + curvature:
+        wanted = min(_typical(misfits) / CLEAR_GAIN, 2 * GOOD_FIT + curvature)
+        if orders := _better_orders(mics, paths, wanted):
+            return Miswiring(orders)
+        rests = [np.delete(np.arange(len(mics)), odd) for odd in range(len(mics))]
+        fits = [_typical(plane_waves(mics[rest], paths[:, rest])[2]) for rest in rests]
+        if len(mics) > 4 and min(fits) < wanted:
             odd = name_mics(hearing.array, [hearing.live[int(np.argmin(fits))]])
             return Miswiring(
                 text=f"the timing of {odd} does not fit its place. It is a processed or "
                 "duplicated channel, or its position is wrong. Check `channels` and the geometry."
             )
-        if given > BAD_FIT + curvature:
-            return Miswiring(
-                text="its delays fit no direction, so its channels are processed or swapped, or "
-                "its geometry is wrong. Check `channels` and the model, and record raw channels."
-            )
+    if np.median(misfits) > BAD_FIT + curvature:
+        return Miswiring(
+            text="its delays fit no direction, so its channels are processed or swapped, or its "
+            "geometry is wrong. Check `channels` and the model, and record raw channels."
+        )
     length = np.median(np.linalg.norm(plane_waves(mics, paths)[1], axis=1))
     if length > TOO_LONG:
         return Miswiring(
@@ -71,6 +62,29 @@ def check_wiring(hearing: Hearing, speed_of_sound: float) -> Miswiring | None:
             "are in metres, its sample rate is right, and no channel is swapped or processed."
         )
     return None
+
+
+def _typical(misfits: np.ndarray) -> float:
+    """A capped mean, since a swap spares the talkers who are equally far from both microphones."""
+    return float(np.minimum(misfits, 0.3).mean())
+
+
+def _better_orders(mics: np.ndarray, paths: np.ndarray, wanted: float) -> list[list[int]]:
+    """Swap the best pair again and again, until the misfit is below `wanted` or stops falling."""
+
+    def misfits(order: list[int]) -> np.ndarray:
+        return plane_waves(mics, paths[:, order])[2]
+
+    order = list(range(len(mics)))
+    best = misfits(order).mean()
+    for _ in mics:
+        swaps = sorted((misfits(each).mean(), each) for each in _swaps(order))
+        if swaps[0][0] >= best:
+            break
+        best, order = swaps[0]
+        if _typical(misfits(order)) < wanted:
+            return [each for fit, each in swaps if fit < 1.2 * best]
+    return []
 
 
 def _swaps(order: list[int]) -> list[list[int]]:

@@ -100,8 +100,8 @@ def build_room(file: RoomFile, path: Path) -> Room:
             f"{path} has {count} microphones, over the limit of {MAX_ROOM_MICS}. Leave some out."
         )
     method = file.method
-    name = method.name and method.name.strip().lower()
-    return Room(size, arrays, file.room.speed_of_sound, name, method.settings, str(path))
+    chosen = method.name and method.name.strip().lower()
+    return Room(size, arrays, file.room.speed_of_sound, chosen, method.settings, str(path))
 
 
 def _size(file: RoomFile, path: Path) -> np.ndarray | None:

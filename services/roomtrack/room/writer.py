@@ -32,7 +32,7 @@ def write_tables(tables: Mapping[str, Any], path: Path, comment: str = "") -> No
     for line in comment.splitlines():
         document.add(tomlkit.comment(line))
     document.update(tables)
-    for table in document["arrays"]:  # type: ignore[union-attr]
+    for table in document["arrays"]:
         if "mics" in table:
             table["mics"].multiline(True)
     with replacing(path) as scratch:
