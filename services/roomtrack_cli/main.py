@@ -1,5 +1,6 @@
 """The `roomtrack` command. A subcommand's module is imported only when it runs."""
 
+import gc
 import logging
 import os
 import sys
@@ -74,3 +75,5 @@ def main() -> None:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         sys.exit(f"error: {place}{error.strerror or error}")
+    finally:
+        gc.freeze()  # or leaving spends half a second sweeping numba's objects

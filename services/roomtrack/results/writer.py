@@ -23,7 +23,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def row_values(row: Row) -> list[float | int | str | None]:
-    """The row's columns, rounded as they are written."""
+    """The row's columns, rounded as they are written. Adding 0.0 turns -0.0 into 0.0."""
     time = round(row.time, 4)
     if isinstance(row, Direction):
         mirror = row.mirror_azimuth_deg
@@ -34,10 +34,10 @@ def row_values(row: Row) -> list[float | int | str | None]:
     return [
         time,
         row.id,
-        *[round(value, 4) for value in row.position.tolist()],
+        *[round(value, 4) + 0.0 for value in row.position.tolist()],
         int(row.active),
-        *[round(value, 3) for value in row.velocity.tolist()],
-        *[round(value, 7) for value in (xx, yy, zz, xy, xz, yz)],
+        *[round(value, 3) + 0.0 for value in row.velocity.tolist()],
+        *[round(value, 7) + 0.0 for value in (xx, yy, zz, xy, xz, yz)],
     ]
 
 

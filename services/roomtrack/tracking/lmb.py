@@ -16,16 +16,16 @@ from roomtrack.tracking.identity import MISSING, Arrival, lost_to
 from roomtrack.tracking.talker import STILL, Habits, Talker
 from roomtrack.tracking.voice import joined
 
-BIRTH_ODDS = 7.0  # a newborn at the threshold is this many nats short of being believed
-RETURN_BONUS = 5.0  # nats fewer for someone remembered
-NEW_PRESENCE, QUIET_PRESENCE = 0.29, 0.1
+BIRTH_ODDS = 6.9  # a newborn at the threshold is this many nats short of being believed
+RETURN_BONUS = 3.2  # nats fewer for someone remembered
+NEW_PRESENCE, QUIET_PRESENCE = 0.32, 0.1
 
 LISTEN = 2.0  # s of silence in which a talker is still moved and tested
 SHADOW = 0.5  # m; a silent talker this near a speaking one would take their sound
-MASKING = 0.2  # each talker beyond two stretches a pause by this, as they drown each other
-FIDGET = 0.07  # m between turns
+MASKING = 0.16  # each talker beyond two stretches a pause by this, as they drown each other
+FIDGET = 0.05  # m between turns
 
-SAME_PLACE = 0.3  # m
+SAME_PLACE = 0.32  # m
 LONGEST_PASSING = 3.0  # s that two talkers can share a place
 SETTLED = 1.0  # s of age; a younger talker who meets another was a part of them
 VOICE_KNOWN = 2.0  # s heard, at which a newcomer's identity is reviewed, once

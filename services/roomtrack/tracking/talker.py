@@ -17,16 +17,16 @@ VIGOUR_RATE = 0.25  # per step
 HEARD = 0.8  # chance of speech above which a step counts as heard
 
 # Chances per step.
-KEEP_SPEAKING, END_PAUSE, END_SILENCE = 0.8, 0.21, 0.006
-GET_UP, SIT_DOWN, START_TURN, END_TURN = 0.0016, 0.012, 0.012, 0.1
+KEEP_SPEAKING, END_PAUSE, END_SILENCE = 0.8, 0.22, 0.0046
+GET_UP, SIT_DOWN, START_TURN, END_TURN = 0.0018, 0.015, 0.021, 0.11
 
-SWAY = 0.047  # m/s, each step, of someone who is still
-WALK_KICK, TURN_KICK = 0.3, 2.3  # m/s², the deviation of each step's acceleration
-VERTICAL = 0.17  # heads move less up and down than across
-BORN_WALKING, BORN_SPEED = 0.3, 0.5  # a chance, and m/s
+SWAY = 0.052  # m/s, each step, of someone who is still
+WALK_KICK, TURN_KICK = 0.36, 2.0  # m/s², the deviation of each step's acceleration
+VERTICAL = 0.21  # heads move less up and down than across
+BORN_WALKING, BORN_SPEED = 0.27, 0.5  # a chance, and m/s
 
 # Height is often barely heard, so it is drawn to the usual one: at birth, and a little each step.
-HEIGHT_DEVIATION, HEIGHT_DRAW = 0.3, 1.0  # m
+HEIGHT_DEVIATION, HEIGHT_DRAW = 0.3, 1.6  # m
 UNSAID = 1e4  # m², the variance of a reading that says nothing about an axis
 
 

@@ -1,5 +1,7 @@
 """The cells, and the compact clusters of microphones that each describe a cell by one vector."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from roomtrack.messages import RATE
@@ -20,10 +22,7 @@ BANDS = CELLS // CELLS_PER_BAND
 MAX_APERTURE = 0.65  # m; beyond it, the delays are a large part of a frame
 MAX_MICS = 8  # the cost of a cluster grows with its square
 SENSOR_NOISE = 0.03  # relative to diffuse sound; also covers unmatched microphones
-
-import os
-
-SHRINK, SHRINK_WAVELENGTHS = float(os.environ.get("K0", 0.04)), float(os.environ.get("W0", 3))
+SHRINK, SHRINK_WAVELENGTHS = 0.04, 3.0  # see `apparent_turns`
 
 
 def width_in_wavelengths(mics: np.ndarray, speed_of_sound: float) -> np.ndarray:
@@ -56,6 +55,12 @@ def split_into_clusters(mics: np.ndarray) -> list[np.ndarray]:
             group = np.sort([group[0], distances[group[0]].argmin()])
         clusters.update(tuple(part) for part in _deal(group, distances))
     return [np.array(cluster) for cluster in sorted(clusters)]
+
+
+def packed_rows(clusters: list[np.ndarray]) -> list[slice]:
+    """Where each cluster's vectors lie in its array's observation."""
+    ends = np.cumsum([0, *(2 * len(members) - 1 for members in clusters)])
+    return [slice(start, end) for start, end in pairwise(ends.tolist())]
 
 
 def _deal(group: np.ndarray, distances: np.ndarray) -> list[list[int]]:

@@ -18,6 +18,7 @@ from roomtrack.frontend.cells.clusters import (
     HOP,
     STEP_SAMPLES,
     diffuse_whitener,
+    packed_rows,
     split_into_clusters,
     width_in_wavelengths,
 )
@@ -32,13 +33,11 @@ class CellFrontEnd:
     """Observations hold each cluster's rows in turn."""
 
     def __init__(self, array: MicArray, speed_of_sound: float) -> None:
-        self.clusters = [
-            ClusterListener(members, array.mics[members], speed_of_sound)
-            for members in split_into_clusters(array.mics)
-        ]
-        count, mics = len(self.clusters), sum(len(each.members) for each in self.clusters)
+        groups = split_into_clusters(array.mics)
+        self.clusters = [ClusterListener(g, array.mics[g], speed_of_sound) for g in groups]
+        self._rows, count = packed_rows(groups), len(groups)
         self.layout = {
-            "vectors": Slot("int8", (2 * mics - count, CELLS)),
+            "vectors": Slot("int8", (self._rows[-1].stop, CELLS)),
             "trust": Slot("uint8", (count, 2, CELLS)),
             "levels": Slot("uint8", (count, BANDS + 1)),  # the last is the pitch
             "live": Slot("uint8", (count,)),  # one bit per microphone
@@ -49,14 +48,11 @@ class CellFrontEnd:
             self.layout["baselines"] = Slot("int8", self._baselines.shape)
 
     def push(self, block: np.ndarray) -> Observation:
-        block = np.ascontiguousarray(block, np.float32)
+        block = np.array(block, np.float32, order="C")
         out = {name: np.empty(slot.shape, slot.dtype) for name, slot in self.layout.items()}
-        row = 0
         for k, cluster in enumerate(self.clusters):
-            rows = 2 * len(cluster.members) - 1
-            cluster.hear(block, out["vectors"][row : row + rows], out["trust"][k], out["levels"][k])
+            cluster.hear(block, out["vectors"][self._rows[k]], out["trust"][k], out["levels"][k])
             out["live"][k] = cluster.live_bits
-            row += rows
         if self._baselines:
             clear = (out["trust"][:, 0] >= trust.CLEAR_BIT).any(axis=0)
             out["baselines"] = self._baselines.hear(block, clear)
@@ -68,7 +64,7 @@ class ClusterListener:
         def zeros(*shape: int) -> np.ndarray:
             return np.zeros(shape, np.float32)
 
-        self.members, self._mics, self._speed_of_sound = members, mics, speed_of_sound
+        self._members, self._mics, self._speed_of_sound = members, mics, speed_of_sound
         count = len(members)
         self._step = 0
         self._audio = zeros(count, STEP_SAMPLES + FRAME - HOP)
@@ -102,7 +98,7 @@ class ClusterListener:
         self, block: np.ndarray, packed: np.ndarray, codes: np.ndarray, bands: np.ndarray
     ) -> None:
         """Take a step of the whole array's audio, and fill this cluster's rows."""
-        kernels.cut_frames(block, self.members, WINDOW, self._audio, self._frames)
+        kernels.cut_frames(block, self._members, WINDOW, self._audio, self._frames)
         spectra = scipy.fft.rfft(self._frames).view(np.float32)
         powers, noise = self._powers, self._noise
         levels.find_polarities(spectra, self._witnesses, self._agreement, self._signs)

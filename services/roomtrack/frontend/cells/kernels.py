@@ -43,8 +43,9 @@ def split_spectra(
     """
     mics = len(gains)
     by_mic = np.zeros((mics, CELLS), np.float32)
-    powers[:] = TINY
     for t in range(FRAMES):
+        for c in range(CELLS):
+            powers[t, c] = TINY
         for m in range(mics):
             row, plane, gain = spectra[t, m, 2 * FIRST_BIN :], planes[t, m], gains[m]
             for c in range(NARROW_CELLS):
@@ -75,10 +76,18 @@ def onset_weights(powers: np.ndarray, noise: np.ndarray, peak: np.ndarray) -> np
 
 
 @kernel
+def _zero(array: np.ndarray) -> None:
+    """Several times faster than assigning to a slice."""
+    flat = array.reshape(array.size)
+    for index in range(len(flat)):
+        flat[index] = ZERO
+
+
+@kernel
 def whiten(planes: np.ndarray, whitener: np.ndarray, white: np.ndarray) -> None:
     """Multiply each of `planes` (n, mics, 2, CELLS) by the real `whitener` of its cell."""
     mics = len(whitener)
-    white[:, :mics] = ZERO
+    _zero(white)
     for t in range(len(planes)):
         for m in range(mics):
             for n in range(mics):
@@ -99,29 +108,32 @@ def dominant_vectors(
     mics = len(vectors)
     energy = np.full(CELLS, TINY, np.float32)
     best, scale = np.zeros(CELLS, np.float32), np.empty(CELLS, np.float32)
+    heaviest = np.empty(CELLS, np.float32)  # 1 or 0: a blend vectorises where a branch does not
     for t in range(FRAMES):
         for c in range(CELLS):
             scale[c] = np.sqrt(weights[t, c] / powers[t, c])
+            heaviest[c] = weights[t, c] >= best[c]
             best[c] = max(best[c], weights[t, c])
         for m in range(mics):
             for c in range(CELLS):
                 re, im = white[t, m, 0, c] * scale[c], white[t, m, 1, c] * scale[c]
                 white[t, m, 0, c], white[t, m, 1, c] = re, im
                 energy[c] += re * re + im * im
-                heaviest = weights[t, c] >= best[c]
-                vectors[m, 0, c] = re if heaviest else vectors[m, 0, c]
-                vectors[m, 1, c] = im if heaviest else vectors[m, 1, c]
+            for part in range(2):
+                frame, vector = white[t, m, part], vectors[m, part]
+                for c in range(CELLS):
+                    vector[c] = heaviest[c] * frame[c] + (ONE - heaviest[c]) * vector[c]
     along = np.empty((FRAMES, 2, CELLS), np.float32)
     length = _normalise(vectors)
     for _ in range(POWER_ITERATIONS):
-        along[:] = ZERO
+        _zero(along)
         for t in range(FRAMES):
             for m in range(mics):
                 for c in range(CELLS):
                     re, im = white[t, m, 0, c], white[t, m, 1, c]
                     along[t, 0, c] += re * vectors[m, 0, c] + im * vectors[m, 1, c]
                     along[t, 1, c] += re * vectors[m, 1, c] - im * vectors[m, 0, c]
-        vectors[:] = ZERO
+        _zero(vectors)
         for m in range(mics):
             for t in range(FRAMES):
                 for c in range(CELLS):

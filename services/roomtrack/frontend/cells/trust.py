@@ -46,6 +46,10 @@ LOWEST_LOG_ODDS = -6.0  # code 0 means no evidence at all
 AUDIBLE, CLEAR = f32(2.0), f32(10.0)
 CLEAR_BIT = 0x80  # of the sharpness code
 
+_LOGS = np.arange(256, dtype=np.float32) * LOG_UNIT
+SHARPNESS_OF_CODE = np.tile(np.exp(_LOGS[:CLEAR_BIT] + LOWEST_LOG_SHARPNESS), 2)
+ODDS_OF_CODE = np.exp(_LOGS + LOWEST_LOG_ODDS) * (_LOGS > 0)
+
 
 @cache
 def network() -> tuple[np.ndarray, np.ndarray]:
@@ -127,9 +131,11 @@ def judge_cells(
 ) -> None:
     """Fill `codes`, uint8 (2, CELLS), with each cell's sharpness and odds."""
     logs, unit = np.empty((2, CELLS), np.float32), np.empty(CELLS, np.float32)
-    logs[0], logs[1] = output[0, -1], output[1, -1]
+    for c in range(CELLS):
+        logs[0, c], logs[1, c] = output[0, -1], output[1, -1]
     for h in range(len(hidden)):
-        unit[:] = hidden[h, -1]
+        for c in range(CELLS):
+            unit[c] = hidden[h, -1]
         for f in range(len(features)):
             weight = hidden[h, f]
             for c in range(CELLS):

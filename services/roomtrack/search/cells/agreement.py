@@ -10,9 +10,10 @@ from roomtrack.jit import kernel
 from roomtrack.room.model import Room
 
 MEMORY = 3000.0  # cells
-ENOUGH = 300.0  # cells before any verdict
+ENOUGH = 20.0  # cells before any verdict
 DISTRUSTED = 0.02  # not zero, so that its ratios can still be read and it can be trusted again
-AGREES, CONTRADICTS = 0.15, -0.08  # mean log ratio per cell
+AGREES, CONTRADICTS = 0.15, -0.25  # mean log ratio per cell
+SCATTER = 3.0  # of that mean, times the root of the cells
 
 logger = logging.getLogger(__name__)
 
@@ -31,11 +32,13 @@ class Agreement:
     def weigh(self, near: np.ndarray, inverse_rivals: np.ndarray, ratios: np.ndarray) -> None:
         """Take the `ratios` (near, CELLS) of a talker who is clearly heard."""
         _tally(near, inverse_rivals, ratios, self.weights, self._array_of_cluster, self._tally)
-        means = {k: mean for k, (cells, mean) in enumerate(self._tally.tolist()) if cells > ENOUGH}
-        agreeing = {k for k, mean in means.items() if mean > AGREES}
+        tallies = [(k, *row) for k, row in enumerate(self._tally.tolist()) if row[0] > ENOUGH]
+        agreeing = {k for k, _, mean in tallies if mean > AGREES}
         distrusted = self._distrusted - agreeing
         if len(agreeing) >= 2:  # one array's word against another's settles nothing
-            distrusted |= {k for k, mean in means.items() if mean < CONTRADICTS}
+            distrusted |= {
+                k for k, cells, mean in tallies if mean + SCATTER / cells**0.5 < CONTRADICTS
+            }
         if distrusted != self._distrusted:
             for index in sorted(distrusted - self._warned):
                 logger.warning(

@@ -62,7 +62,7 @@ class Codebook:
     error: float  # RMS difference between a point's paths and its code's
 
 
-def build_codebook(mics: np.ndarray, grid: Grid, cluster: int = 0) -> Codebook:
+def build_codebook(mics: np.ndarray, grid: Grid) -> Codebook:
     paths = np.linalg.norm(grid.points[:, None] - mics, axis=2)
     paths -= paths.mean(axis=1, keepdims=True)
     radius = CODE_ANGLE * np.sqrt(mics.var(axis=0).sum() / 2) + 1e-6

@@ -16,14 +16,14 @@ from roomtrack.jit import kernel
 
 
 class Weighing(NamedTuple):
-    share: float = 0.11  # of the cells that a speaking talker dominates
-    rival_share: float = 0.87  # odds that a cell is one rival's, against nobody's
-    split: float = 0.27  # odds that a cluster alone hears a rival
-    temper: float = 0.49  # neighbouring cells are not independent
-    curvature: float = 1.12  # of the evidence, relative to the Gauss-Newton estimate
-    doubt: float = 0.27  # cells that may not be the talker's add this much less curvature
-    low_cut: float = 3.0  # turns per metre below which echoes bias a cell too much to place by
-    far: float = 5.0  # m at which echoes halve a cluster's say in the position
+    share: float = 0.12  # of the cells that a speaking talker dominates
+    rival_share: float = 0.78  # odds that a cell is one rival's, against nobody's
+    split: float = 0.26  # odds that a cluster alone hears a rival
+    temper: float = 0.45  # neighbouring cells are not independent
+    curvature: float = 1.3  # of the evidence, relative to the Gauss-Newton estimate
+    doubt: float = 0.26  # cells that may not be the talker's add this much less curvature
+    low_cut: float = 2.9  # turns per metre below which echoes bias a cell too much to place by
+    far: float = 6.5  # m at which echoes halve a cluster's say in the position
 
 
 @kernel
@@ -101,3 +101,21 @@ def join(inverse: np.ndarray, ratios: np.ndarray, weighing: Weighing, shares: np
         total += fast_log(ONE + shares[c])
         shares[c] /= ONE + shares[c]
     return float(weighing.temper * (total + CELLS * np.log(1 - weighing.share)))
+
+
+@kernel
+def clear_evidence(
+    clear: np.ndarray, steps: np.ndarray, near: np.ndarray, shares: np.ndarray, weighing: Weighing
+) -> float:
+    """The part of the evidence that lies in cells which some cluster hears clear of the noise."""
+    total, nothing = ZERO, f32(np.log(1 - weighing.share))
+    counted = np.empty(CELLS, np.float32)
+    for s, step in enumerate(steps):
+        for c in range(CELLS):
+            counted[c] = ZERO
+        for a in near:
+            for c in range(CELLS):
+                counted[c] = max(counted[c], f32(clear[step, a, c]))
+        for c in range(CELLS):
+            total += counted[c] * (nothing - fast_log(max(ONE - shares[s, c], f32(1e-7))))
+    return float(weighing.temper * total)

@@ -19,25 +19,25 @@ from roomtrack.search.cells.agreement import Agreement
 from roomtrack.search.cells.baselines import BaselineSearch
 from roomtrack.search.cells.evidence import HISTORY, Evidence
 from roomtrack.search.cells.grid import NEAREST_CLUSTERS, nearest_clusters
-from roomtrack.search.cells.joint import Weighing, scan
+from roomtrack.search.cells.joint import Weighing, clear_evidence, scan
 from roomtrack.search.cells.rivals import Rivals
-from roomtrack.search.cells.timbre import clear_cells, voice_sample
+from roomtrack.search.cells.timbre import voice_sample
 from roomtrack.tracking.detection import Detection, Expectation
 
 WEIGHING = Weighing()
 
-PROBE_SPREAD = 0.04  # m by which a test may stray beyond the prediction's own spread
-CLEAR_CELLS_KNOWN, CLEAR_CELLS_NEW = 0.3, 1.5  # fewer might all be steady noise
-LEAK_WHEN_ACTIVE = 0.55  # a talker who is known to be speaking gets the benefit of the doubt
+PROBE_SPREAD = 0.038  # m by which a test may stray beyond the prediction's own spread
+CLEAR_GAIN = 3.0  # evidence counts up to this many times its part that is clear of steady noise
+LEAK_WHEN_ACTIVE = 0.58  # a talker who is known to be speaking gets the benefit of the doubt
 WELL_HEARD = 3.0  # nats
-STEP_BIAS = 0.8  # echoes disturb one step by this many times the lasting bias's variance
+STEP_BIAS = 0.71  # echoes disturb one step by this many times the lasting bias's variance
 
 NOVELTY_DECAY = 0.85  # per step
 WORTH_A_LOOK = 0.7  # of the threshold
 LOOKS, MOVES = 2, 3  # candidates per step, and Newton moves for each
 DISMISSED, DISMISSED_WITHIN = 0.3, 0.4  # novelty is scaled so, within so many metres of a failure
 CANDIDATE_PRIOR = np.diag([0.4, 0.4, 0.2]) ** 2
-BIRTH_SPREAD = 2.1  # the best of many places is less sure than it looks
+BIRTH_SPREAD = 2.5  # the best of many places is less sure than it looks
 PAST_WALLS = 0.1  # m; anything further out is an echo
 EYE = np.eye(3)
 
@@ -136,9 +136,9 @@ class CellLocaliser:
         rivals.ratios[now, k, near], rivals.claims[now, k] = self._ratios[0], max(evidence[0], 0)
         offset, covariance, rise = climb.bump(gradient, curvature)
         strength = float(evidence[0]) + rise
-        if clear_cells(self.evidence.heard.clear, steps, near, self._shares) < CLEAR_CELLS_KNOWN:
-            strength = min(strength, 0.0)
-        elif strength > WELL_HEARD and expected.presence == 1:
+        clear = clear_evidence(self.evidence.heard.clear, steps, near, self._shares, WEIGHING)
+        strength = min(strength, rise + CLEAR_GAIN * clear if clear > 0 else 0.0)
+        if strength > WELL_HEARD and expected.presence == 1:
             self._agreement.weigh(near, inverse, self._ratios[0])
         return position + offset, covariance, strength
 
@@ -175,12 +175,16 @@ class CellLocaliser:
         )
         bias = climb.bias_covariance(heard, near, position)
         leaks = [rivals.leak(step, position, bias) for step in steps]
-        strength = float((evidence - leaks).cumsum().max())  # they may have begun in any step
+        sums = (evidence - leaks).cumsum()
+        spoken = int(sums.argmax()) + 1  # they may have begun in any step
+        strength = float(sums[spoken - 1])
         if (
             strength < self._threshold
-            or np.abs(position - position.clip(0, self._size)).max() > PAST_WALLS
-            or clear_cells(heard.clear, steps, near, self._shares) < CLEAR_CELLS_NEW
+            or abs(position - position.clip(0, self._size)).max() > PAST_WALLS
         ):
+            return None
+        clear = clear_evidence(heard.clear, steps[:spoken], near, self._shares, WEIGHING)
+        if (strength := min(strength, CLEAR_GAIN * clear)) < self._threshold:
             return None
         for step, ratios, claim in zip(steps, self._ratios, evidence, strict=True):
             rivals.add(step, position, 1.0, claim)[near] = ratios

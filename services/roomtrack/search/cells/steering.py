@@ -5,12 +5,12 @@ import numpy as np
 from roomtrack.fastmath import ONE, TINY, TWO, ZERO, cos_sin, f32
 from roomtrack.frontend.cells.clusters import CELLS
 from roomtrack.jit import kernel
-from roomtrack.search.cells.evidence import BASE, PEAK, SHARPNESS
+from roomtrack.search.cells.table import BASE, PEAK, SHARPNESS
 from roomtrack.search.cells.joint import Weighing
 
 PLAIN, WEIGHTED = 0, 1
 REAL, IMAGINARY, SRP, INLIER, RISE = range(FIT_ROWS := 5)
-STRETCH = 3  # after x, y and z: a factor on all of a cluster's delays, which echoes disturb
+STRETCH = 0.23  # after x, y and z: a factor on all of a cluster's delays, which echoes disturb
 
 
 @kernel

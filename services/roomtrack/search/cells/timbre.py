@@ -11,21 +11,6 @@ SAME_PITCH = 1.5 * CODES_PER_SEMITONE  # among the clusters
 
 
 @kernel
-def clear_cells(
-    clear: np.ndarray, steps: np.ndarray, near: np.ndarray, shares: np.ndarray
-) -> float:
-    """How many of a talker's cells, `shares` (steps, CELLS), some cluster hears clear of noise."""
-    total = 0.0
-    for s, step in enumerate(steps):
-        for c in range(CELLS):
-            is_clear = False
-            for a in near:
-                is_clear |= clear[step, a, c]
-            total += shares[s, c] * is_clear
-    return total
-
-
-@kernel
 def voice_sample(
     clear: np.ndarray, levels: np.ndarray, near: np.ndarray, weight: float
 ) -> np.ndarray:
