@@ -23,6 +23,7 @@ NEW_PRESENCE, QUIET_PRESENCE = 0.32, 0.1
 LISTEN = 2.0  # s of silence in which a talker is still moved and tested
 SHADOW = 0.5  # m; a silent talker this near a speaking one would take their sound
 MASKING = 0.16  # each talker beyond two stretches a pause by this, as they drown each other
+WALL = 0.1  # m; no mouth is nearer
 FIDGET = 0.05  # m between turns
 
 SAME_PLACE = 0.32  # m
@@ -74,6 +75,7 @@ class TalkerFilter:
         """`known` answers the last `predict`, in order."""
         for talker, detection in zip(self._listening, known, strict=True):
             talker.update(detection)
+            talker.keep_within(WALL, self._size[:2] - WALL)
         self._talkers += [Talker(d, d.strength - self._birth_cost, self._habits) for d in new]
         for talker in [each for each in self._talkers if not each.label]:
             self._judge_newborn(talker)

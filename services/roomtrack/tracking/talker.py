@@ -22,6 +22,7 @@ GET_UP, SIT_DOWN, START_TURN, END_TURN = 0.0018, 0.015, 0.021, 0.11
 
 SWAY = 0.052  # m/s, each step, of someone who is still
 WALK_KICK, TURN_KICK = 0.36, 2.0  # m/s², the deviation of each step's acceleration
+DRAG = 0.005  # of the speed, each step: rooms are too small to walk on for long
 VERTICAL = 0.21  # heads move less up and down than across
 BORN_WALKING, BORN_SPEED = 0.27, 0.5  # a chance, and m/s
 
@@ -48,6 +49,7 @@ class Habits:
             linear_motion("constant-velocity", step, VERTICAL, sigma_a=TURN_KICK),
         ]
         transitions = np.array([mode.transition for mode in modes])
+        transitions[:, 3:5, 3:5] *= 1 - DRAG
         transitions[:, 5, 5] *= 0.8  # nobody keeps rising
         switches = [
             [1 - GET_UP, 0, SIT_DOWN],
@@ -106,6 +108,14 @@ class Talker:
             self.voice = joined(self.voice, detection.voice)
             self._draw_height(HEIGHT_DRAW)
         self._summarise()
+
+    def keep_within(self, low: np.ndarray, high: np.ndarray) -> None:
+        """Stop at the walls."""
+        if (self.mean[:2] < low).any() or (self.mean[:2] > high).any():
+            inside = self._means[:, :2].clip(low, high)
+            self._means[:, 3:5] *= inside == self._means[:, :2]
+            self._means[:, :2] = inside
+            self._summarise()
 
     def sit_like(self, earlier: "Talker", fidget: float) -> None:
         """Build on all that was learnt of the seat, give or take `fidget` metres."""

@@ -33,17 +33,46 @@ def _add_without_stretch(bend: np.ndarray, stiff: float, weight: float, total: n
 
 
 @kernel
+def _distance(first: np.ndarray, second: np.ndarray) -> float:
+    square = 0.0
+    for i in range(3):
+        square += (first[i] - second[i]) ** 2
+    return float(np.sqrt(square))
+
+
+@kernel
+def _say(centre: np.ndarray, position: np.ndarray, weighing: Weighing) -> np.float32:
+    """Right beside a cluster, every bearing is a short move away, so any echo would fit."""
+    return np.float32(min(max(2 * _distance(centre, position) / weighing.close - 1, 0), 1))
+
+
+@kernel
 def rate_position(
-    heard: Heard, step: int, near: np.ndarray, position: np.ndarray, ratios: np.ndarray
+    heard: Heard,
+    step: int,
+    near: np.ndarray,
+    position: np.ndarray,
+    weighing: Weighing,
+    ratios: np.ndarray,
 ) -> None:
-    """Fill the `near` rows of `ratios` (clusters, CELLS) for a talker at `position`."""
+    """Fill the `near` rows of `ratios` (clusters, CELLS) with what a talker there would explain.
+
+    That is their direct sound, or the same mixed with echoes from the floor and the ceiling.
+    """
+    echo = np.empty(CELLS, np.float32)
     steering = np.empty((2, heard.mics.shape[1], 2, CELLS), np.float32)
     fit, scale = np.empty((FIT_ROWS, CELLS), np.float32), np.empty(CELLS, np.float32)
     for a in near:
         slopes = path_slopes(heard.mics[a, : heard.mic_counts[a]], position)
         steer(slopes, heard.turns_per_metre[a], heard.precisions[a], steering, scale)
-        plain = steering[PLAIN, : len(slopes)]
-        match(plain, scale, heard.vectors[step, a], heard.shapes[step, a], fit, ratios[a])
+        plain, say = steering[PLAIN, : len(slopes)], _say(heard.centres[a], position, weighing)
+        match(plain, scale, heard.vectors[step, a], heard.shapes[step, a], say, fit, ratios[a])
+        for m in range(len(slopes)):
+            slopes[m, STRETCH] *= 1 - weighing.steep
+        steer(slopes, heard.turns_per_metre[a], heard.precisions[a], steering, scale)
+        match(plain, scale, heard.vectors[step, a], heard.shapes[step, a], say, fit, echo)
+        for c in range(CELLS):
+            ratios[a, c] = max(ratios[a, c], echo[c])
 
 
 @kernel
@@ -69,9 +98,10 @@ def weigh_position(
     for n, a in enumerate(near):
         slopes = path_slopes(heard.mics[a, : heard.mic_counts[a]], position)
         steer(slopes, turns[a], heard.precisions[a], steering[n], scales[n])
+        plain, say = steering[n, PLAIN, : len(slopes)], _say(heard.centres[a], position, weighing)
         for s, step in enumerate(steps):
-            plain, shape = steering[n, PLAIN, : len(slopes)], heard.shapes[step, a]
-            match(plain, scales[n], heard.vectors[step, a], shape, fits[s, n], ratios[s, n])
+            vectors, shape = heard.vectors[step, a], heard.shapes[step, a]
+            match(plain, scales[n], vectors, shape, say, fits[s, n], ratios[s, n])
     evidence = np.empty(len(steps))
     for s in range(len(steps)):
         evidence[s] = join(inverses[s], ratios[s], weighing, shares[s])
@@ -83,10 +113,7 @@ def weigh_position(
             cells = heard.vectors[step, a], fits[s, n], shares[s]
             add_slope(steering[n], scales[n], turns[a], *cells, weighing, slopes, pull, stiffness)
         add_curvature(steering[n], scales[n], heard.precisions[a], stiffness, slopes, bend)
-        remoteness = 0.0
-        for i in range(3):
-            remoteness += ((position[i] - heard.centres[a, i]) / weighing.far) ** 2
-        weight = weighing.temper / (1 + remoteness)
+        weight = weighing.temper / (1 + (_distance(heard.centres[a], position) / weighing.far) ** 2)
         stiff = bend[STRETCH, STRETCH] + heard.stretch_precisions[a]
         for i in range(3):
             gradient[i] += weight * (pull[i] - bend[i, STRETCH] * pull[STRETCH] / stiff)

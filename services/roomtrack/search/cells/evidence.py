@@ -13,13 +13,14 @@ from roomtrack.search.cells.grid import lay_grid
 from roomtrack.search.cells.table import BASE, PEAK, SHARPNESS, ClusterTable
 
 HISTORY = 6  # steps
+TOO_CLOSE = 0.6  # m; a cluster has no say about grid points this near, as in `climb`
 
 # The edge judges each cell alone, but neighbouring cells share their echoes.
 SHARP_SCALE, ODDS_SCALE = 0.78, 1.2
 OUTLIER_FLOOR = 0.062  # chance that a cluster hears something else than the others
 
-# Echoes stretch a small cluster's delays by about STRETCH in a step, and a wide one's by less.
-STRETCH, STRETCH_WIDTH = 0.23, 0.07  # the width is in metres
+# Echoes stretch a small cluster's delays by about ECHO_STRETCH in a step, and a wide one's by less.
+ECHO_STRETCH, STRETCH_WIDTH = 0.23, 0.07  # the width is in metres
 SURVEY_BIAS = 0.014  # rad, the usual error of an array's pose
 ECHO_BIAS = 0.002  # m of path, the lasting error from early echoes
 
@@ -58,9 +59,12 @@ class Evidence:
 
         starts = np.cumsum([0, *(len(table.book.paths) for table in self._tables)])
         rows = np.stack([table.book.code_of_point for table in self._tables], axis=1) + starts[:-1]
+        rows[np.linalg.norm(self.grid.points[:, None] - self.heard.centres, axis=2) < TOO_CLOSE] = (
+            starts[-1]
+        )
         self.rows_of_point = np.take_along_axis(rows, self.grid.nearest, axis=1).astype(np.uint32)
-        self.ratios = np.ones((starts[-1], CELLS), np.float32)
-        self._own_ratios = np.split(self.ratios, starts[1:-1])
+        self.ratios = np.ones((starts[-1] + 1, CELLS), np.float32)  # the last row stays 1
+        self._own_ratios = np.split(self.ratios, starts[1:])
         self._sharpness_of_code = SHARP_SCALE * trust.SHARPNESS_OF_CODE
         self._odds_of_code = ODDS_SCALE * trust.ODDS_OF_CODE
 
@@ -98,7 +102,7 @@ def _nothing_heard(tables: Sequence[ClusterTable]) -> Heard:
         mic_counts=counts,
         centres=np.array([table.mics.mean(axis=0) for table in tables]),
         turns_per_metre=np.array([table.turns_per_metre for table in tables]),
-        stretch_precisions=((1 + (spreads / STRETCH_WIDTH) ** 2) / STRETCH) ** 2,
+        stretch_precisions=((1 + (spreads / STRETCH_WIDTH) ** 2) / ECHO_STRETCH) ** 2,
         path_biases=path_errors / np.sqrt(np.minimum(counts - 1, 2)),
         precisions=np.zeros((clusters, most, most, CELLS), np.float32),
         vectors=np.zeros((HISTORY, clusters, most, 2, CELLS), np.float32),

@@ -14,6 +14,7 @@ NEAREST_CLUSTERS = 8  # further ones mostly hear other talkers, and echoes
 
 CODE_ANGLE = 0.055  # rad within which places share a steering vector
 MOST_CODES = 400
+ECHO_SHARE = 0.6  # of sound that comes from any direction alike, however few places lie that way
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def lattice(counts: np.ndarray | list[float]) -> np.ndarray:
 @dataclass(frozen=True)
 class Codebook:
     paths: np.ndarray  # (codes, mics): path lengths, less their mean
-    shares: np.ndarray  # (codes,): of the space
+    shares: np.ndarray  # (codes,): of the sound from nowhere in particular
     code_of_point: np.ndarray  # (points,)
     error: float  # RMS difference between a point's paths and its code's
 
@@ -71,7 +72,8 @@ def build_codebook(mics: np.ndarray, grid: Grid) -> Codebook:
     means = np.stack([np.bincount(codes, column) for column in paths.T], axis=1)
     means /= np.bincount(codes)[:, None]
     error = float(np.sqrt(np.mean((paths - means[codes]) ** 2)))
-    return Codebook(means, np.bincount(codes, grid.volumes), codes, error)
+    shares = (1 - ECHO_SHARE) * np.bincount(codes, grid.volumes) + ECHO_SHARE / len(means)
+    return Codebook(means, shares, codes, error)
 
 
 @kernel

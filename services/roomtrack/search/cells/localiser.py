@@ -106,7 +106,7 @@ class CellLocaliser:
         rivals.clear(now)
         for each, near in zip(expected, nears, strict=True):
             ratios = rivals.add(now, each.position, each.presence, 0.0)
-            climb.rate_position(heard, now, near, each.position, ratios)
+            climb.rate_position(heard, now, near, each.position, WEIGHING, ratios)
         bumps = [self._probe(k, each, nears[k]) for k, each in enumerate(expected)]
         claims = rivals.claims[now, : len(expected)].tolist()
         detections = []
@@ -133,7 +133,8 @@ class CellLocaliser:
         position, evidence, gradient, curvature = self._climb(
             steps, near, inverse[None], expected.position, prior, moves=1
         )
-        rivals.ratios[now, k, near], rivals.claims[now, k] = self._ratios[0], max(evidence[0], 0)
+        rivals.ratios[now, k, near] = np.maximum(rivals.ratios[now, k, near], self._ratios[0])
+        rivals.claims[now, k] = max(evidence[0], 0)
         offset, covariance, rise = climb.bump(gradient, curvature)
         strength = float(evidence[0]) + rise
         clear = clear_evidence(self.evidence.heard.clear, steps, near, self._shares, WEIGHING)

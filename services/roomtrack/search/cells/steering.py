@@ -71,6 +71,7 @@ def match(
     scale: np.ndarray,
     vectors: np.ndarray,
     shape: np.ndarray,
+    say: np.float32,
     fit: np.ndarray,
     ratio: np.ndarray,
 ) -> None:
@@ -89,8 +90,8 @@ def match(
         re, im = fit[REAL, c], fit[IMAGINARY, c]
         fit[SRP, c] = min((re * re + im * im) * scale[c], ONE)
         root = ONE / (ONE + shape[SHARPNESS, c] * (ONE - fit[SRP, c]))
-        direct = shape[PEAK, c] * (root * root) * (root * root)
-        ratio[c] = shape[BASE, c] + direct
+        direct = say * shape[PEAK, c] * (root * root) * (root * root)
+        ratio[c] = ONE + say * (shape[BASE, c] - ONE) + direct
         fit[INLIER, c] = root * direct / ratio[c]
         fit[RISE, c] = f32(4) * shape[SHARPNESS, c] * fit[INLIER, c]
 
