@@ -10,7 +10,7 @@ from roomtrack.search.cells.joint import Weighing
 
 PLAIN, WEIGHTED = 0, 1
 REAL, IMAGINARY, SRP, INLIER, RISE = range(FIT_ROWS := 5)
-STRETCH = 0.23  # after x, y and z: a factor on all of a cluster's delays, which echoes disturb
+STRETCH = 3  # after x, y and z: a factor on all of a cluster's delays, which echoes disturb
 
 
 @kernel
