@@ -220,10 +220,12 @@ def test_network_and_its_codes(rng):
     hidden, output = trust.network()
     trust.judge_cells(features, above_noise, hidden, output, codes)
     units = np.maximum(hidden[:, :-1] @ features + hidden[:, -1:], 0)
-    sharpness, odds = output[:, :-1] @ units + output[:, -1:]
+    sharpness, odds, aim = output[:, :-1] @ units + output[:, -1:]
     sharpness = sharpness.clip(trust.LOWEST_LOG_SHARPNESS, trust.HIGHEST_LOG_SHARPNESS)
-    odds = np.exp(np.minimum(odds, 14.4)) * (above_noise > trust.AUDIBLE)
-    assert_allclose(trust.SHARPNESS_OF_CODE[codes[0]], np.exp(sharpness), rtol=0.05)
+    odds = np.exp(np.minimum(odds, trust.HIGHEST_LOG_ODDS)) * (above_noise > trust.AUDIBLE)
+    aim = aim.clip(trust.LOWEST_LOG_AIM, trust.HIGHEST_LOG_AIM)
+    assert_allclose(np.log(trust.SHARPNESS_OF_CODE[codes[0]]), sharpness, atol=0.201)  # half a code
+    assert_allclose(np.log(trust.AIM_OF_CODE[codes[0]]), aim, atol=0.351)
     assert_allclose(trust.ODDS_OF_CODE[codes[1]], odds, rtol=0.05, atol=0.003)
     assert ((codes[0] >= trust.CLEAR_BIT) == (above_noise > trust.CLEAR)).all()
 

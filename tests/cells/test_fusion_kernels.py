@@ -9,6 +9,7 @@ from roomtrack.frontend.cells.clusters import BANDS, CELLS, apparent_turns, diff
 from roomtrack.methods.recipe import choose_recipe
 from roomtrack.search.cells import agreement, climb, evidence, grid, joint, rivals, timbre
 from roomtrack.search.cells.baselines import _sum_pairs
+from roomtrack.search.cells.table import AIM
 from tests.cells.rooms import OTHER_SEAT, SEAT, conversation
 
 NEAR = np.arange(4)
@@ -46,7 +47,10 @@ class Step:
         odds = evidence.ODDS_SCALE * trust.ODDS_OF_CODE[self.observations[index]["trust"][0, 1]]
         mics, places = self.room.arrays[index].mics, self.evidence.grid
         blur = (2 * np.pi * grid.build_codebook(mics, places).error * apparent_turns(mics, 343)) ** 2
-        mean = places.volumes @ self.peaks(index, places.points, blur)
+        codes = grid.build_codebook(mics, places).code_of_point
+        by_code = 1 / np.bincount(codes)[codes] / (codes.max() + 1)
+        shares = (1 - grid.ECHO_SHARE) * places.volumes + grid.ECHO_SHARE * by_code
+        mean = shares @ self.peaks(index, places.points, blur)
         ratio = (1 + odds * self.peaks(index, points, blur * tabulated)) / (1 + odds * mean)
         return evidence.OUTLIER_FLOOR + (1 - evidence.OUTLIER_FLOOR) * ratio
 
@@ -78,7 +82,7 @@ def test_exact_ratios_and_their_join(step):
     assert total[0] > 20
     assert_allclose(shares[0], product / (product + 1 / step.inverse[0]), rtol=1e-4)
     rated = np.ones((4, CELLS), np.float32)
-    climb.rate_position(step.evidence.heard, step.evidence.now, NEAR, np.array(SEAT), rated)
+    climb.rate_position(step.evidence.heard, step.evidence.now, NEAR, np.array(SEAT), WEIGHING, rated)
     assert_allclose(rated, ratios[0], rtol=1e-4)
 
 
@@ -88,13 +92,16 @@ def test_the_tables_give_the_same_map_and_it_peaks_at_the_talker(step):
     joint.scan(step.evidence.ratios, rows, step.inverse[0], WEIGHING, found)
     assert_allclose(found, mixture_evidence(step.evidence.ratios[rows].prod(axis=1)), atol=0.05)
     by_hand = mixture_evidence(np.prod([step.ratios(k, points, tabulated=True) for k in NEAR], axis=0))
-    assert np.corrcoef(found, by_hand)[0, 1] > 0.99
+    apart = (rows < rows.max()).all(axis=1)  # the rest are too close to a cluster to have a row
+    assert np.corrcoef(found[apart], by_hand[apart])[0, 1] > 0.99
     assert np.hypot(*(points[found.argmax()] - SEAT)[:2]) < 0.3
 
 
 def test_the_gradient_is_that_of_the_evidence(step):
-    plain = WEIGHING._replace(low_cut=0.0, far=1e9)
-    heard = step.evidence.heard._replace(stretch_precisions=np.full(4, 1e12))
+    plain = WEIGHING._replace(aim=WEIGHING.temper, far=1e9)
+    shapes = step.evidence.heard.shapes.copy()
+    shapes[:, :, AIM] = 1
+    heard = step.evidence.heard._replace(stretch_precisions=np.full(4, 1e12), shapes=shapes)
     start = np.array(SEAT) + np.array([0.15, -0.1, 0.2])
     _, gradient, curvature, _, _ = step.weigh(start, plain, heard)
     rises = [

@@ -1,7 +1,9 @@
 """How far a cell's vector can be trusted to point at a talker.
 
-A small network maps what is known about a cell to the two numbers of its likelihood: the
-sharpness of the peak, and the odds of direct sound. `tools/fit_cell_trust.py` fits it.
+A small network maps what is known about a cell to three numbers. The sharpness of the peak and
+the odds of direct sound make its likelihood. The aim is its weight in placing a talker: a cell
+can be sure of a talker yet point beside them, as an early echo bends it the same way every time.
+`tools/fit_cell_trust.py` fits the network.
 """
 
 import json
@@ -36,19 +38,26 @@ GEOMETRY_FEATURES = 3  # the last ones, which do not change
 RECENT_PEAK_DECAY = f32(0.6)  # per step
 NEARBY = 3  # cells on each side
 
-# Both outputs travel as one byte each: code = (logarithm − lowest) / LOG_UNIT.
-LOG_UNIT = 0.08
-LOWEST_LOG_SHARPNESS, HIGHEST_LOG_SHARPNESS = -1.0, 5.0
-LOWEST_LOG_ODDS = -6.0  # code 0 means no evidence at all
-
 # Cell power over the tracked minimum of the noise. Audible cells help to place a talker, but a fan
 # has many of those too; it takes clear cells to show that anyone is speaking.
 AUDIBLE, CLEAR = f32(2.0), f32(10.0)
-CLEAR_BIT = 0x80  # of the sharpness code
 
-_LOGS = np.arange(256, dtype=np.float32) * LOG_UNIT
-SHARPNESS_OF_CODE = np.tile(np.exp(_LOGS[:CLEAR_BIT] + LOWEST_LOG_SHARPNESS), 2)
-ODDS_OF_CODE = np.exp(_LOGS + LOWEST_LOG_ODDS) * (_LOGS > 0)
+# A cell's verdict is two bytes. The first holds, from its highest bit: whether the cell is clear,
+# three bits of aim and four of sharpness. The second is the odds, where 0 means no evidence.
+CLEAR_BIT = 0x80
+LOWEST_LOG_AIM, HIGHEST_LOG_AIM = -5.4, -0.5
+LOWEST_LOG_SHARPNESS, HIGHEST_LOG_SHARPNESS = -1.0, 5.0
+LOWEST_LOG_ODDS, HIGHEST_LOG_ODDS = -6.0, 14.0
+
+
+def _levels(lowest: float, highest: float, count: int) -> np.ndarray:
+    return np.exp(np.linspace(lowest, highest, count), dtype=np.float32)
+
+
+_CODES = np.arange(256)
+AIM_OF_CODE = _levels(LOWEST_LOG_AIM, HIGHEST_LOG_AIM, 8)[_CODES >> 4 & 7]
+SHARPNESS_OF_CODE = _levels(LOWEST_LOG_SHARPNESS, HIGHEST_LOG_SHARPNESS, 16)[_CODES & 15]
+ODDS_OF_CODE = _levels(LOWEST_LOG_ODDS, HIGHEST_LOG_ODDS, 256) * (_CODES > 0)
 
 
 @cache
@@ -129,10 +138,11 @@ def judge_cells(
     output: np.ndarray,
     codes: np.ndarray,
 ) -> None:
-    """Fill `codes`, uint8 (2, CELLS), with each cell's sharpness and odds."""
-    logs, unit = np.empty((2, CELLS), np.float32), np.empty(CELLS, np.float32)
-    for c in range(CELLS):
-        logs[0, c], logs[1, c] = output[0, -1], output[1, -1]
+    """Fill `codes`, uint8 (2, CELLS), with each cell's verdict."""
+    logs, unit = np.empty((3, CELLS), np.float32), np.empty(CELLS, np.float32)
+    for row in range(3):
+        for c in range(CELLS):
+            logs[row, c] = output[row, -1]
     for h in range(len(hidden)):
         for c in range(CELLS):
             unit[c] = hidden[h, -1]
@@ -140,13 +150,18 @@ def judge_cells(
             weight = hidden[h, f]
             for c in range(CELLS):
                 unit[c] += weight * features[f, c]
-        to_sharpness, to_odds = output[0, h], output[1, h]
-        for c in range(CELLS):
-            logs[0, c] += to_sharpness * max(unit[c], ZERO)
-            logs[1, c] += to_odds * max(unit[c], ZERO)
+        for row in range(3):
+            weight = output[row, h]
+            for c in range(CELLS):
+                logs[row, c] += weight * max(unit[c], ZERO)
     for c in range(CELLS):
-        sharpness = min(logs[0, c], f32(HIGHEST_LOG_SHARPNESS)) - f32(LOWEST_LOG_SHARPNESS)
-        odds = min((logs[1, c] - f32(LOWEST_LOG_ODDS)) / f32(LOG_UNIT), f32(255))
-        codes[0, c] = np.uint8(max(sharpness / f32(LOG_UNIT), ZERO) + HALF)
-        codes[0, c] |= CLEAR_BIT if above_noise[c] > CLEAR else 0
-        codes[1, c] = np.uint8(max(odds, ZERO) + HALF if above_noise[c] > AUDIBLE else ZERO)
+        sharpness = _code(logs[0, c], LOWEST_LOG_SHARPNESS, HIGHEST_LOG_SHARPNESS, 15.0)
+        odds = _code(logs[1, c], LOWEST_LOG_ODDS, HIGHEST_LOG_ODDS, 255.0)
+        aim = _code(logs[2, c], LOWEST_LOG_AIM, HIGHEST_LOG_AIM, 7.0)
+        codes[0, c] = CLEAR_BIT * (above_noise[c] > CLEAR) | aim << 4 | sharpness
+        codes[1, c] = odds * (above_noise[c] > AUDIBLE)
+
+
+@kernel
+def _code(value: float, lowest: float, highest: float, top: float) -> int:
+    return int(min(max((value - lowest) / (highest - lowest), 0.0), 1.0) * top + 0.5)

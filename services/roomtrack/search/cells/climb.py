@@ -55,11 +55,7 @@ def rate_position(
     weighing: Weighing,
     ratios: np.ndarray,
 ) -> None:
-    """Fill the `near` rows of `ratios` (clusters, CELLS) with what a talker there would explain.
-
-    That is their direct sound, or the same mixed with echoes from the floor and the ceiling.
-    """
-    echo = np.empty(CELLS, np.float32)
+    """Fill the `near` rows of `ratios` (clusters, CELLS) for a talker at `position`."""
     steering = np.empty((2, heard.mics.shape[1], 2, CELLS), np.float32)
     fit, scale = np.empty((FIT_ROWS, CELLS), np.float32), np.empty(CELLS, np.float32)
     for a in near:
@@ -67,12 +63,6 @@ def rate_position(
         steer(slopes, heard.turns_per_metre[a], heard.precisions[a], steering, scale)
         plain, say = steering[PLAIN, : len(slopes)], _say(heard.centres[a], position, weighing)
         match(plain, scale, heard.vectors[step, a], heard.shapes[step, a], say, fit, ratios[a])
-        for m in range(len(slopes)):
-            slopes[m, STRETCH] *= 1 - weighing.steep
-        steer(slopes, heard.turns_per_metre[a], heard.precisions[a], steering, scale)
-        match(plain, scale, heard.vectors[step, a], heard.shapes[step, a], say, fit, echo)
-        for c in range(CELLS):
-            ratios[a, c] = max(ratios[a, c], echo[c])
 
 
 @kernel
@@ -113,7 +103,7 @@ def weigh_position(
             cells = heard.vectors[step, a], fits[s, n], shares[s]
             add_slope(steering[n], scales[n], turns[a], *cells, weighing, slopes, pull, stiffness)
         add_curvature(steering[n], scales[n], heard.precisions[a], stiffness, slopes, bend)
-        weight = weighing.temper / (1 + (_distance(heard.centres[a], position) / weighing.far) ** 2)
+        weight = weighing.aim / (1 + (_distance(heard.centres[a], position) / weighing.far) ** 2)
         stiff = bend[STRETCH, STRETCH] + heard.stretch_precisions[a]
         for i in range(3):
             gradient[i] += weight * (pull[i] - bend[i, STRETCH] * pull[STRETCH] / stiff)

@@ -10,10 +10,10 @@ from roomtrack.frontend.cells.clusters import BANDS, CELLS, packed_rows, split_i
 from roomtrack.messages import Observation
 from roomtrack.room.model import Room
 from roomtrack.search.cells.grid import lay_grid
-from roomtrack.search.cells.table import BASE, PEAK, SHARPNESS, ClusterTable
+from roomtrack.search.cells.table import AIM, BASE, PEAK, SHAPE_ROWS, SHARPNESS, ClusterTable
 
 HISTORY = 6  # steps
-TOO_CLOSE = 0.6  # m; a cluster has no say about grid points this near, as in `climb`
+TOO_CLOSE = 0.45  # m; a cluster has no say about grid points this near, as in `climb`
 
 # The edge judges each cell alone, but neighbouring cells share their echoes.
 SHARP_SCALE, ODDS_SCALE = 0.78, 1.2
@@ -36,7 +36,7 @@ class Heard(NamedTuple):
     path_biases: np.ndarray  # (clusters,), m: the lasting error of each path
     precisions: np.ndarray  # (clusters, mics, mics, CELLS): the whitener, squared
     vectors: np.ndarray  # (HISTORY, clusters, mics, 2, CELLS): u, through the whitener again
-    shapes: np.ndarray  # (HISTORY, clusters, 3, CELLS): SHARPNESS, BASE and PEAK
+    shapes: np.ndarray  # (HISTORY, clusters, SHAPE_ROWS, CELLS): see `table`
     clear: np.ndarray  # (HISTORY, clusters, CELLS): far above the steady noise
     levels: np.ndarray  # (HISTORY, clusters, BANDS + 1), as the edge sent them
 
@@ -81,10 +81,11 @@ class Evidence:
             if observation["live"][place] != table.live_bits:
                 table.use_mics(int(observation["live"][place]))
                 heard.precisions[cluster, : len(table.mics), : len(table.mics)] = table.precision
-            sharpness, odds = observation["trust"][place]
+            verdict, odds = observation["trust"][place]
             heard.levels[now, cluster] = observation["levels"][place]
-            heard.clear[now, cluster] = sharpness >= trust.CLEAR_BIT
-            shape[SHARPNESS] = self._sharpness_of_code.take(sharpness)
+            heard.clear[now, cluster] = verdict >= trust.CLEAR_BIT
+            shape[SHARPNESS] = self._sharpness_of_code.take(verdict)
+            shape[AIM] = trust.AIM_OF_CODE.take(verdict)
             shape[PEAK] = self._odds_of_code.take(odds)
             say = float(weights[cluster]) * (1 - OUTLIER_FLOOR)
             table.fill(
@@ -106,7 +107,7 @@ def _nothing_heard(tables: Sequence[ClusterTable]) -> Heard:
         path_biases=path_errors / np.sqrt(np.minimum(counts - 1, 2)),
         precisions=np.zeros((clusters, most, most, CELLS), np.float32),
         vectors=np.zeros((HISTORY, clusters, most, 2, CELLS), np.float32),
-        shapes=np.zeros((HISTORY, clusters, 3, CELLS), np.float32),
+        shapes=np.zeros((HISTORY, clusters, SHAPE_ROWS, CELLS), np.float32),
         clear=np.zeros((HISTORY, clusters, CELLS), bool),
         levels=np.zeros((HISTORY, clusters, BANDS + 1), np.uint8),
     )

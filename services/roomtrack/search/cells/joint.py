@@ -22,9 +22,8 @@ class Weighing(NamedTuple):
     temper: float = 0.45  # neighbouring cells are not independent
     curvature: float = 1.3  # of the evidence, relative to the Gauss-Newton estimate
     doubt: float = 0.26  # cells that may not be the talker's add this much less curvature
-    low_cut: float = 2.9  # turns per metre below which echoes bias a cell too much to place by
-    steep: float = 0.25  # floor and ceiling echoes shorten a talker's delays by this part
-    close: float = 0.8  # m within which a cluster's say fades, to nothing at half of it
+    aim: float = 7.0  # the edge's aims allow for a second of lasting error; one step has less
+    close: float = 0.6  # m within which a cluster's say fades, to nothing at half of it
     far: float = 6.5  # m at which echoes halve a cluster's say in the position
 
 

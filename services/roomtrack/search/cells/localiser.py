@@ -133,7 +133,7 @@ class CellLocaliser:
         position, evidence, gradient, curvature = self._climb(
             steps, near, inverse[None], expected.position, prior, moves=1
         )
-        rivals.ratios[now, k, near] = np.maximum(rivals.ratios[now, k, near], self._ratios[0])
+        rivals.ratios[now, k, near] = self._ratios[0]
         rivals.claims[now, k] = max(evidence[0], 0)
         offset, covariance, rise = climb.bump(gradient, curvature)
         strength = float(evidence[0]) + rise

@@ -5,7 +5,7 @@ import numpy as np
 from roomtrack.fastmath import ONE, TINY, TWO, ZERO, cos_sin, f32
 from roomtrack.frontend.cells.clusters import CELLS
 from roomtrack.jit import kernel
-from roomtrack.search.cells.table import BASE, PEAK, SHARPNESS
+from roomtrack.search.cells.table import AIM, BASE, PEAK, SHARPNESS
 from roomtrack.search.cells.joint import Weighing
 
 PLAIN, WEIGHTED = 0, 1
@@ -77,7 +77,7 @@ def match(
 ) -> None:
     """Fill the likelihood `ratio`, and `fit` (FIT_ROWS, CELLS).
 
-    Its rows are dᴴu, the SRP, how surely the cell is an inlier, and ∂log(ratio)/∂SRP.
+    Its rows are dᴴu, the SRP, how surely the cell is an inlier, and aim × ∂log(ratio)/∂SRP.
     """
     for c in range(CELLS):
         fit[REAL, c] = fit[IMAGINARY, c] = ZERO
@@ -93,7 +93,7 @@ def match(
         direct = say * shape[PEAK, c] * (root * root) * (root * root)
         ratio[c] = ONE + say * (shape[BASE, c] - ONE) + direct
         fit[INLIER, c] = root * direct / ratio[c]
-        fit[RISE, c] = f32(4) * shape[SHARPNESS, c] * fit[INLIER, c]
+        fit[RISE, c] = f32(4) * shape[SHARPNESS, c] * fit[INLIER, c] * shape[AIM, c]
 
 
 @kernel
@@ -111,10 +111,10 @@ def add_slope(
 ) -> None:
     """Add one step's `gradient` in position and stretch, and its cells' `stiffness`."""
     pull = np.empty(CELLS, np.float32)
-    doubt, low = f32(weighing.doubt), f32(weighing.low_cut**2)
+    doubt = f32(weighing.doubt)
     for c in range(CELLS):
-        wavenumber, square = f32(2 * np.pi) * turns_per_metre[c], turns_per_metre[c] ** 2
-        pull[c] = TWO * wavenumber * scale[c] * shares[c] * fit[RISE, c] * square / (square + low)
+        wavenumber = f32(2 * np.pi) * turns_per_metre[c]
+        pull[c] = TWO * wavenumber * scale[c] * shares[c] * fit[RISE, c]
         stiffness[c] += pull[c] * wavenumber * fit[SRP, c] * (doubt + shares[c] * fit[INLIER, c])
     for m in range(len(slopes)):
         plain, weighted, total = steering[PLAIN, m], steering[WEIGHTED, m], ZERO

@@ -14,7 +14,7 @@ from roomtrack.frontend.cells.clusters import CELLS, apparent_turns, diffuse_whi
 from roomtrack.jit import kernel
 from roomtrack.search.cells.grid import Grid, build_codebook
 
-SHARPNESS, BASE, PEAK = 0, 1, 2
+SHARPNESS, BASE, PEAK, AIM = range(SHAPE_ROWS := 4)
 FULL_SCALE = 127  # steering vectors are int8, so that the tables stay in the processor's cache
 
 
@@ -48,7 +48,7 @@ class ClusterTable:
         vectors: np.ndarray,
         ratios: np.ndarray,
     ) -> None:
-        """Complete `shape` (3, CELLS), which brings the sharpness, and the odds in PEAK.
+        """Complete `shape` (SHAPE_ROWS, CELLS), which brings the sharpness, and the odds in PEAK.
 
         Also fills `vectors`, as in `Heard`, and `ratios` (codes, CELLS). With a `say` of 0 every
         ratio is 1.
