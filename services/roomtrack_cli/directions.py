@@ -34,6 +34,7 @@ def command(
 
     One array is enough, and the room needs no size.
     """
+    from roomtrack.files import check_not_an_input
     from roomtrack.messages import Direction
     from roomtrack.methods.recipe import choose_recipe
     from roomtrack.recordings import track
@@ -44,6 +45,7 @@ def command(
     from roomtrack.room.file import load_room
 
     room = load_room(room_file)
+    check_not_an_input(output, [room_file, *(f for array in room.arrays for f in array.audio)])
     name = choose_recipe(room, method, settings, "directions").name
     if plot:
         check_picture_path(plot)

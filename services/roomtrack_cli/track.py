@@ -37,6 +37,7 @@ def command(
     """Find every talker's path in the recordings that ROOM names."""
     from collections.abc import Iterable
 
+    from roomtrack.files import check_not_an_input
     from roomtrack.messages import Track
     from roomtrack.methods.recipe import choose_recipe
     from roomtrack.recordings import track
@@ -46,6 +47,7 @@ def command(
     from roomtrack.room.file import load_room
 
     room = load_room(room_file)
+    check_not_an_input(output, [room_file, *(f for array in room.arrays for f in array.audio)])
     name = choose_recipe(room, method, settings, "positions").name
     if plot:
         check_picture_path(plot)
