@@ -34,7 +34,7 @@ _OTHER_WAYS = """
 #   mics = [[x, y, z], ...], relative to `position`, or in room coordinates without it
 # `channels = [2, 3, 4, 5]` picks and orders the microphones' channels, counted from 1.
 """
-_PLACES = ((1.0, 0.5), (5.0, 0.5), (5.0, 4.5), (1.0, 4.5), (3.0, 0.5), (3.0, 4.5))
+_PLACES = ((1.0, 1.0), (5.0, 1.0), (5.0, 4.0), (1.0, 4.0), (3.0, 1.0), (3.0, 4.0))
 
 
 @click.command()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from roomtrack.calibration.poses import Correction
-from roomtrack.errors import InputError
+from roomtrack.files import check_not_an_input
 from roomtrack.room.file import ArrayTable, read_room_file
 from roomtrack.room.geometry import rotation
 from roomtrack.room.model import MicArray, Room
@@ -19,8 +19,7 @@ def refuse_overwriting(room: Room, original: Path, output: Path) -> None:
     tables = read_room_file(original).arrays
     inputs = [original, *(file for array in room.arrays for file in array.audio)]
     inputs += [resolve_path(original.parent, table.geometry) for table in tables if table.geometry]
-    if output.exists() and any(file.exists() and output.samefile(file) for file in inputs):
-        raise InputError(f"{output} is an input, and is never overwritten. Give -o another name.")
+    check_not_an_input(output, inputs)
 
 
 def write_calibrated(

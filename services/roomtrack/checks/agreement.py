@@ -13,7 +13,8 @@ from roomtrack.room.model import SPEED_OF_SOUND
 
 PRICE = 0.17  # the cost per window that a change to one array must save
 PRICE_PER_METRE = 0.025  # from far enough away, any bearing covers every talker
-CLOSE_CALL = 0.025  # an explanation that costs only this much more is worth a mention
+ONE_PLACE_WIDENING = 3.0  # of the bearings' errors, when all the speech comes from one place
+CLOSE_CALL = 0.035  # an explanation that costs only this much more is worth a mention
 LEAST_TURN_DEG = 10.0
 LEAST_SHIFT = 0.3  # m
 SUSPECTS = 4
@@ -49,7 +50,7 @@ class Jury:
         self.places = self._grid.T[joint_costs(arrays, self._grid).argmin(axis=1)]
         gaps = np.linalg.norm(self.places[:, None, :2] - self.places[:, :2], axis=2)
         same_place = (gaps < 0.6).mean()
-        self._widening = float(np.sqrt(1 + 3 * same_place))
+        self._widening = float(ONE_PLACE_WIDENING**same_place)
         self._arrays = [array.widened(self._widening) for array in arrays]
         self._costs = joint_costs(self._arrays, self._grid)
 
@@ -89,8 +90,7 @@ class Jury:
         rivals = [
             option[0]
             for option, price in zip(options, prices, strict=True)
-            if len(option) == len(best) == 1
-            and price - min(prices) < CLOSE_CALL * self._widening**2
+            if len(option) == len(best) == 1 and price - min(prices) < CLOSE_CALL * self._widening
         ]
         return Verdict(best, [each for each in rivals if each is not best[0]], self.cost(best))
 

@@ -20,7 +20,7 @@ from roomtrack.checks.wiring import check_wiring
 from roomtrack.room.model import MicArray, Room
 
 MOST_WINDOWS = 60
-HOPELESS = 0.65  # of the arrays beyond two that still disagree
+HOPELESS = 0.7  # of the arrays beyond two that still disagree
 RADIANS = "its angles are in radians. Write degrees: {}."
 
 
@@ -134,7 +134,7 @@ def _disagreements(
             names = " or ".join(map(repr, sorted(suspects)))
             text += f" The fault may instead be in {names}: speech from more places would tell."
         findings.append(Finding(arrays[change.index].name, text))
-    if verdict.cost > HOPELESS * (len(arrays) - 2):
+    if verdict.cost > HOPELESS * (len(arrays) - 2) and len(arrays) == len(room.arrays):
         text = (
             "the arrays disagree about where the talkers are, and no simple change mends that. "
             "Check every position and yaw, and let one person talk at a time."
