@@ -20,8 +20,8 @@ methods = ["cell-lmb", "pso"]
 """
 # The worst case for the driver: trials of next to no work, each with a room of its own.
 TINY = """
-scenes = "walker"
-conditions = { seconds = 0.2, t60 = 0, layout = "pairs-2" }
+scenes = "meeting"
+conditions = { seconds = 0.2, t60 = 0, talkers = 1, layout = "pairs-2" }
 methods = "pso"
 """
 WARM_SHARE = 0.15  # of the trials, left out of the steady figures

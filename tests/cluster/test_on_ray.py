@@ -149,6 +149,18 @@ def test_two_nodes_give_the_same_though_workers_and_a_node_are_lost(
     assert_same_results(tmp_path, one_worker)
 
 
+@pytest.mark.slow
+def test_tuning_gives_the_same_on_one_worker_and_on_two_nodes(nodes, roomtrack, tmp_path):
+    arguments = ("tune", "smoke", "--runs", 2, "-o")
+    here = roomtrack(*arguments, tmp_path / "here", "--workers", 1)
+    there = roomtrack(*arguments, tmp_path / "there", "--ray", nodes.address, env=nodes.environment)
+    assert "Best of 9 candidates" in here.stdout
+    assert here.stdout == there.stdout
+    assert read_sheet(tmp_path / "here/candidates.csv") == read_sheet(
+        tmp_path / "there/candidates.csv"
+    )
+
+
 def test_the_cluster_refuses_a_driver_without_its_token(nodes, tmp_path, monkeypatch):
     monkeypatch.setenv("RAY_AUTH_TOKEN_PATH", str(tmp_path / "token"))
     with pytest.raises(InputError, match="missing or empty"), RayPool(nodes.address):
