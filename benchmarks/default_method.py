@@ -88,10 +88,14 @@ def hall_time(columns, rows, size):
     """Tracking two talkers with a lattice of arrays, set-up included."""
     ring = {"shape": "ring", "count": 6, "radius": 0.046}
     places = (np.indices((columns, rows)).reshape(2, -1).T + 0.5) / [columns, rows] * size
-    arrays = [{"name": f"a{k}", "position": [*p, 0.9], **ring} for k, p in enumerate(places.tolist())]
+    arrays = [
+        {"name": f"a{k}", "position": [*p, 0.9], **ring} for k, p in enumerate(places.tolist())
+    ]
     talkers = [{"position": [size[0] * x, size[1] * y, 1.6]} for x, y in ((0.4, 0.45), (0.65, 0.6))]
     scene = {"version": 1, "seconds": 8, "snr_db": 25, "arrays": arrays, "talkers": talkers}
-    return best_time(render(parse_scene({**scene, "room": {"size": [*size, 3], "t60": 0.4}}), 0).track, 3)
+    return best_time(
+        render(parse_scene({**scene, "room": {"size": [*size, 3], "t60": 0.4}}), 0).track, 3
+    )
 
 
 def scaling():

@@ -52,7 +52,10 @@ def test_arrays_may_differ_in_rate(mixed_rates):
 @settings(max_examples=4)
 @given(st.integers(0, 1000))
 def test_rows_do_not_depend_on_the_blocks(mixed_rates, seed):
-    rng, pipeline = np.random.default_rng(seed), roomtrack.Pipeline(mixed_rates.room, mixed_rates.rates)
+    rng, pipeline = (
+        np.random.default_rng(seed),
+        roomtrack.Pipeline(mixed_rates.room, mixed_rates.rates),
+    )
     rows, left = [], dict(mixed_rates.audio)
     while left:
         name, size = rng.choice(sorted(left)), rng.integers(0, 9000)
@@ -67,7 +70,9 @@ def test_rows_do_not_depend_on_the_blocks(mixed_rates, seed):
 
 @pytest.mark.parametrize("seconds", [1.234, 2.0])
 def test_cutting_a_recording_short_leaves_the_earlier_rows(mixed_rates, seconds):
-    cut = with_audio(mixed_rates, lambda name, audio: audio[: int(seconds * mixed_rates.rates[name])])
+    cut = with_audio(
+        mixed_rates, lambda name, audio: audio[: int(seconds * mixed_rates.rates[name])]
+    )
     earlier = [row for row in values(mixed_rates.track()) if row[0] < seconds - 0.01]
     assert earlier
     assert values(cut.track())[: len(earlier)] == earlier
@@ -128,7 +133,9 @@ class TestCommand:
             (["--method", "wgmm"], "roomtrack directions"),
         ],
     )
-    def test_bad_flags_leave_the_output_intact(self, roomtrack, room_file, tmp_path, flags, message):
+    def test_bad_flags_leave_the_output_intact(
+        self, roomtrack, room_file, tmp_path, flags, message
+    ):
         output = tmp_path / "tracks.csv"
         output.write_text("precious")
         assert message in roomtrack("track", room_file, "-o", output, *flags, status=1).stderr

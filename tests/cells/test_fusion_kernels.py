@@ -46,7 +46,9 @@ class Step:
     def ratios(self, index, points, tabulated=False):
         odds = evidence.ODDS_SCALE * trust.ODDS_OF_CODE[self.observations[index]["trust"][0, 1]]
         mics, places = self.room.arrays[index].mics, self.evidence.grid
-        blur = (2 * np.pi * grid.build_codebook(mics, places).error * apparent_turns(mics, 343)) ** 2
+        blur = (
+            2 * np.pi * grid.build_codebook(mics, places).error * apparent_turns(mics, 343)
+        ) ** 2
         codes = grid.build_codebook(mics, places).code_of_point
         by_code = 1 / np.bincount(codes)[codes] / (codes.max() + 1)
         shares = (1 - grid.ECHO_SHARE) * places.volumes + grid.ECHO_SHARE * by_code
@@ -82,7 +84,9 @@ def test_exact_ratios_and_their_join(step):
     assert total[0] > 20
     assert_allclose(shares[0], product / (product + 1 / step.inverse[0]), rtol=1e-4)
     rated = np.ones((4, CELLS), np.float32)
-    climb.rate_position(step.evidence.heard, step.evidence.now, NEAR, np.array(SEAT), WEIGHING, rated)
+    climb.rate_position(
+        step.evidence.heard, step.evidence.now, NEAR, np.array(SEAT), WEIGHING, rated
+    )
     assert_allclose(rated, ratios[0], rtol=1e-4)
 
 
@@ -91,7 +95,9 @@ def test_the_tables_give_the_same_map_and_it_peaks_at_the_talker(step):
     found = np.zeros(len(points), np.float32)
     joint.scan(step.evidence.ratios, rows, step.inverse[0], WEIGHING, found)
     assert_allclose(found, mixture_evidence(step.evidence.ratios[rows].prod(axis=1)), atol=0.05)
-    by_hand = mixture_evidence(np.prod([step.ratios(k, points, tabulated=True) for k in NEAR], axis=0))
+    by_hand = mixture_evidence(
+        np.prod([step.ratios(k, points, tabulated=True) for k in NEAR], axis=0)
+    )
     apart = (rows < rows.max()).all(axis=1)  # the rest are too close to a cluster to have a row
     assert np.corrcoef(found[apart], by_hand[apart])[0, 1] > 0.99
     assert np.hypot(*(points[found.argmax()] - SEAT)[:2]) < 0.3

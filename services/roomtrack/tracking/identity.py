@@ -10,7 +10,7 @@ from roomtrack.tracking.talker import STILL, Talker
 from roomtrack.tracking.voice import likeness
 
 MISSING = 0.2  # s unheard before a talker can turn up as a newcomer
-OUTSHINES = 2.7
+OUTSHINES = 4.3
 SWERVE = 0.3  # m that a walker can be off their prediction
 STAYS = 0.9  # chance that someone who was still is in the same seat
 SHIFT = 0.15  # m that they move within it

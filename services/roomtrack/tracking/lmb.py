@@ -16,24 +16,24 @@ from roomtrack.tracking.identity import MISSING, Arrival, lost_to
 from roomtrack.tracking.talker import STILL, Habits, Talker
 from roomtrack.tracking.voice import joined
 
-BIRTH_ODDS = 6.9  # a newborn at the threshold is this many nats short of being believed
-RETURN_BONUS = 3.2  # nats fewer for someone remembered
-NEW_PRESENCE, QUIET_PRESENCE = 0.32, 0.1
+BIRTH_ODDS = 7.5  # a newborn at the threshold is this many nats short of being believed
+RETURN_BONUS = 3.0  # nats fewer for someone remembered
+NEW_PRESENCE, QUIET_PRESENCE = 0.34, 0.1
 
 LISTEN = 2.0  # s of silence in which a talker is still moved and tested
 SHADOW = 0.5  # m; a silent talker this near a speaking one would take their sound
-MASKING = 0.16  # each talker beyond two stretches a pause by this, as they drown each other
+MASKING = 0.15  # each talker beyond two stretches a pause by this, as they drown each other
 WALL = 0.1  # m; no mouth is nearer
-FIDGET = 0.05  # m between turns
+FIDGET = 0.059  # m between turns
 
-SAME_PLACE = 0.32  # m
+SAME_PLACE = 0.28  # m
 LONGEST_PASSING = 3.0  # s that two talkers can share a place
 SETTLED = 1.0  # s of age; a younger talker who meets another was a part of them
 VOICE_KNOWN = 2.0  # s heard, at which a newcomer's identity is reviewed, once
 MEMORY_PER_HEARD = 100.0  # a cough is forgotten sooner than a speech
 MOST_REMEMBERED = 64
 
-STRIDE = 0.16
+STRIDE = 0.11
 FLOOR = np.diag([1.0, 1.0, 0])
 LAG = 0.035  # s by which the middle of a step's sound precedes its end
 

@@ -17,17 +17,17 @@ VIGOUR_RATE = 0.25  # per step
 HEARD = 0.8  # chance of speech above which a step counts as heard
 
 # Chances per step.
-KEEP_SPEAKING, END_PAUSE, END_SILENCE = 0.8, 0.22, 0.0046
-GET_UP, SIT_DOWN, START_TURN, END_TURN = 0.0018, 0.015, 0.021, 0.11
+KEEP_SPEAKING, END_PAUSE, END_SILENCE = 0.8, 0.3, 0.0082
+GET_UP, SIT_DOWN, START_TURN, END_TURN = 0.0021, 0.0075, 0.034, 0.13
 
-SWAY = 0.052  # m/s, each step, of someone who is still
-WALK_KICK, TURN_KICK = 0.36, 2.0  # m/s², the deviation of each step's acceleration
-DRAG = 0.005  # of the speed, each step: rooms are too small to walk on for long
-VERTICAL = 0.21  # heads move less up and down than across
+SWAY = 0.064  # m/s, each step, of someone who is still
+WALK_KICK, TURN_KICK = 0.3, 2.8  # m/s², the deviation of each step's acceleration
+DRAG = 0.0066  # of the speed, each step: rooms are too small to walk on for long
+VERTICAL = 0.2  # heads move less up and down than across
 BORN_WALKING, BORN_SPEED = 0.27, 0.5  # a chance, and m/s
 
 # Height is often barely heard, so it is drawn to the usual one: at birth, and a little each step.
-HEIGHT_DEVIATION, HEIGHT_DRAW = 0.3, 1.6  # m
+HEIGHT_DEVIATION, HEIGHT_DRAW = 0.3, 2.3  # m
 UNSAID = 1e4  # m², the variance of a reading that says nothing about an axis
 
 
@@ -109,9 +109,10 @@ class Talker:
             self._draw_height(HEIGHT_DRAW)
         self._summarise()
 
-    def keep_within(self, low: np.ndarray, high: np.ndarray) -> None:
+    def keep_within(self, low: float, high: np.ndarray) -> None:
         """Stop at the walls."""
-        if (self.mean[:2] < low).any() or (self.mean[:2] > high).any():
+        x, y = self.place
+        if not (low <= x <= high[0] and low <= y <= high[1]):
             inside = self._means[:, :2].clip(low, high)
             self._means[:, 3:5] *= inside == self._means[:, :2]
             self._means[:, :2] = inside

@@ -54,7 +54,7 @@ class CellFrontEnd:
             cluster.hear(block, out["vectors"][self._rows[k]], out["trust"][k], out["levels"][k])
             out["live"][k] = cluster.live_bits
         if self._baselines:
-            clear = (out["trust"][:, 0] >= trust.CLEAR_BIT).any(axis=0)
+            clear = out["trust"][:, 0].max(axis=0) >= trust.CLEAR_BIT
             out["baselines"] = self._baselines.hear(block, clear)
         return out
 

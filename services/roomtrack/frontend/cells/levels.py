@@ -144,4 +144,4 @@ def channels_differ(audio: np.ndarray) -> bool:
             slope, first_slope = own[n + 1] - own[n], first[n + 1] - first[n]
             difference += (slope - first_slope) * (slope - first_slope)
             total += slope * slope
-    return difference > f32(1e-6) * total
+    return bool(difference > f32(1e-6) * total)

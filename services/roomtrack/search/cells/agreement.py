@@ -32,7 +32,7 @@ class Agreement:
     def weigh(self, near: np.ndarray, inverse_rivals: np.ndarray, ratios: np.ndarray) -> None:
         """Take the `ratios` (near, CELLS) of a talker who is clearly heard."""
         _tally(near, inverse_rivals, ratios, self.weights, self._array_of_cluster, self._tally)
-        tallies = [(k, *row) for k, row in enumerate(self._tally.tolist()) if row[0] > ENOUGH]
+        tallies = [(k, n, mean) for k, (n, mean) in enumerate(self._tally.tolist()) if n > ENOUGH]
         agreeing = {k for k, _, mean in tallies if mean > AGREES}
         distrusted = self._distrusted - agreeing
         if len(agreeing) >= 2:  # one array's word against another's settles nothing

@@ -47,7 +47,7 @@ class BaselineSearch:
         if not (found := self._find(observations)):
             return
         position, strength = found
-        places = [each.position for each in (*expected, *new)]
+        places = [each.position for each in expected] + [each.position for each in new]
         gaps = [np.hypot(*(place - position)[:2]) for place in places]
         if min(gaps, default=np.inf) > SAME_TALKER:
             new.append(Detection(position, COVARIANCE, strength, COVARIANCE))

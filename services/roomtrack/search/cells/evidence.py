@@ -16,11 +16,11 @@ HISTORY = 6  # steps
 TOO_CLOSE = 0.45  # m; a cluster has no say about grid points this near, as in `climb`
 
 # The edge judges each cell alone, but neighbouring cells share their echoes.
-SHARP_SCALE, ODDS_SCALE = 0.78, 1.2
-OUTLIER_FLOOR = 0.062  # chance that a cluster hears something else than the others
+SHARP_SCALE, ODDS_SCALE = 0.53, 0.93
+OUTLIER_FLOOR = 0.18  # chance that a cluster hears something else than the others
 
 # Echoes stretch a small cluster's delays by about ECHO_STRETCH in a step, and a wide one's by less.
-ECHO_STRETCH, STRETCH_WIDTH = 0.23, 0.07  # the width is in metres
+ECHO_STRETCH, STRETCH_WIDTH = 0.31, 0.07  # the width is in metres
 SURVEY_BIAS = 0.014  # rad, the usual error of an array's pose
 ECHO_BIAS = 0.002  # m of path, the lasting error from early echoes
 

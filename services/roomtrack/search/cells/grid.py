@@ -14,7 +14,7 @@ NEAREST_CLUSTERS = 8  # further ones mostly hear other talkers, and echoes
 
 CODE_ANGLE = 0.055  # rad within which places share a steering vector
 MOST_CODES = 400
-ECHO_SHARE = 0.6  # of sound that comes from any direction alike, however few places lie that way
+ECHO_SHARE = 0.64  # of sound that comes from any direction alike, however few places lie that way
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,8 @@ def build_codebook(mics: np.ndarray, grid: Grid) -> Codebook:
     radius = CODE_ANGLE * np.sqrt(mics.var(axis=0).sum() / 2) + 1e-6
     while (codes := _group(paths, radius)).max() >= MOST_CODES:
         radius *= 1.25
-    means = np.stack([np.bincount(codes, column) for column in paths.T], axis=1)
-    means /= np.bincount(codes)[:, None]
+    sums = np.stack([np.bincount(codes, column) for column in paths.T], axis=1)
+    means = sums / np.bincount(codes)[:, None]
     error = float(np.sqrt(np.mean((paths - means[codes]) ** 2)))
     shares = (1 - ECHO_SHARE) * np.bincount(codes, grid.volumes) + ECHO_SHARE / len(means)
     return Codebook(means, shares, codes, error)

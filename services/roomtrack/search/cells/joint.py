@@ -17,14 +17,14 @@ from roomtrack.jit import kernel
 
 class Weighing(NamedTuple):
     share: float = 0.12  # of the cells that a speaking talker dominates
-    rival_share: float = 0.78  # odds that a cell is one rival's, against nobody's
-    split: float = 0.26  # odds that a cluster alone hears a rival
-    temper: float = 0.45  # neighbouring cells are not independent
-    curvature: float = 1.3  # of the evidence, relative to the Gauss-Newton estimate
-    doubt: float = 0.26  # cells that may not be the talker's add this much less curvature
-    aim: float = 7.0  # the edge's aims allow for a second of lasting error; one step has less
-    close: float = 0.6  # m within which a cluster's say fades, to nothing at half of it
-    far: float = 6.5  # m at which echoes halve a cluster's say in the position
+    rival_share: float = 0.93  # odds that a cell is one rival's, against nobody's
+    split: float = 0.46  # odds that a cluster alone hears a rival
+    temper: float = 0.77  # neighbouring cells are not independent
+    curvature: float = 1.1  # of the evidence, relative to the Gauss-Newton estimate
+    doubt: float = 0.37  # cells that may not be the talker's add this much less curvature
+    aim: float = 9.6  # the edge's aims allow for a second of lasting error; one step has less
+    close: float = 0.39  # m within which a cluster's say fades, to nothing at half of it
+    far: float = 6.4  # m at which echoes halve a cluster's say in the position
 
 
 @kernel

@@ -26,18 +26,18 @@ from roomtrack.tracking.detection import Detection, Expectation
 
 WEIGHING = Weighing()
 
-PROBE_SPREAD = 0.038  # m by which a test may stray beyond the prediction's own spread
-CLEAR_GAIN = 3.0  # evidence counts up to this many times its part that is clear of steady noise
-LEAK_WHEN_ACTIVE = 0.58  # a talker who is known to be speaking gets the benefit of the doubt
+PROBE_SPREAD = 0.03  # m by which a test may stray beyond the prediction's own spread
+CLEAR_GAIN = 2.3  # evidence counts up to this many times its part that is clear of steady noise
+LEAK_WHEN_ACTIVE = 0.54  # a talker who is known to be speaking gets the benefit of the doubt
 WELL_HEARD = 3.0  # nats
-STEP_BIAS = 0.71  # echoes disturb one step by this many times the lasting bias's variance
+STEP_BIAS = 0.94  # echoes disturb one step by this many times the lasting bias's variance
 
 NOVELTY_DECAY = 0.85  # per step
 WORTH_A_LOOK = 0.7  # of the threshold
 LOOKS, MOVES = 2, 3  # candidates per step, and Newton moves for each
 DISMISSED, DISMISSED_WITHIN = 0.3, 0.4  # novelty is scaled so, within so many metres of a failure
 CANDIDATE_PRIOR = np.diag([0.4, 0.4, 0.2]) ** 2
-BIRTH_SPREAD = 2.5  # the best of many places is less sure than it looks
+BIRTH_SPREAD = 1.9  # the best of many places is less sure than it looks
 PAST_WALLS = 0.1  # m; anything further out is an echo
 EYE = np.eye(3)
 
@@ -169,13 +169,14 @@ class CellLocaliser:
 
     def _verify(self, start: np.ndarray) -> Detection | None:
         heard, near, rivals = self.evidence.heard, self._near(start), self._rivals
-        steps = (self.evidence.now - np.arange(HISTORY)) % HISTORY
-        inverses = np.array([rivals.inverse(step, near) for step in steps])
+        history = [(self.evidence.now - age) % HISTORY for age in range(HISTORY)]
+        steps = np.array(history)
+        inverses = np.array([rivals.inverse(step, near) for step in history])
         position, evidence, gradient, curvature = self._climb(
             steps, near, inverses, start, CANDIDATE_PRIOR, MOVES
         )
         bias = climb.bias_covariance(heard, near, position)
-        leaks = [rivals.leak(step, position, bias) for step in steps]
+        leaks = [rivals.leak(step, position, bias) for step in history]
         sums = (evidence - leaks).cumsum()
         spoken = int(sums.argmax()) + 1  # they may have begun in any step
         strength = float(sums[spoken - 1])
@@ -187,7 +188,7 @@ class CellLocaliser:
         clear = clear_evidence(heard.clear, steps[:spoken], near, self._shares, WEIGHING)
         if (strength := min(strength, CLEAR_GAIN * clear)) < self._threshold:
             return None
-        for step, ratios, claim in zip(steps, self._ratios, evidence, strict=True):
+        for step, ratios, claim in zip(history, self._ratios, evidence, strict=True):
             rivals.add(step, position, 1.0, claim)[near] = ratios
         _, covariance, _ = climb.bump(gradient, curvature)
         return Detection(position, BIRTH_SPREAD * covariance + bias, strength, bias)
