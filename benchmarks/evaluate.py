@@ -101,7 +101,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int)
     arguments = parser.parse_args()
     if arguments.what == "throughput":
-        throughput(arguments.runs or 60)
+        throughput(arguments.runs or 50)
     else:
         driver(arguments.runs or 200)
 

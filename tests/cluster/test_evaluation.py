@@ -81,7 +81,9 @@ def test_failures_are_recorded_and_counted_and_only_lost_trials_run_again(
     tmp_path, eager_ray, monkeypatch
 ):
     def render_all_but_seed_2(source, seed, audio):
-        return render(source.scene, seed + 0 // (seed - 2), audio)
+        if seed == 2:
+            raise ZeroDivisionError
+        return render(source.scene, seed, audio)
 
     monkeypatch.setattr(trials.SceneSource, "prepare", render_all_but_seed_2)
     eager_ray.dies = lambda name, arguments: name == "run_trial" and arguments[0].seed == 3

@@ -42,13 +42,13 @@ def test_lists_are_crossed_and_tables_are_joined(tmp_path):
         scenes = ["small.toml", "walker"]
         conditions = [
           { t60 = [0.1, 0.2], snr_db = [5, 10] },
-          { scenes = "walker", t60 = [0.2, 0.3], snr_db = 10, },
+          { scenes = "walker", t60 = [0.2, 0.3], snr_db = 10 },
         ]
         methods = [
           "src",
           { name = "pso", scenes = "walker", vary = { particles = [5, 9], kalman = false } },
         ]
-    """.replace(", }", " }")
+    """
     experiment = load_experiment(write_experiment(tmp_path, text))
     scenes = [case.source.scene for case in experiment.cases]
     crossed = [(0.1, 5), (0.1, 10), (0.2, 5), (0.2, 10)]
