@@ -17,6 +17,9 @@ def kernel(function: Function) -> Function:
     The cache notices edits to the kernel's own file only, not to kernels it calls elsewhere.
     """
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    # Otherwise a call between kernels may reach differently rounding copies of the callee in the
+    # run that compiles and in those that load the cache.
+    options["forceinline"] = True
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:

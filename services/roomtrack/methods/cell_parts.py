@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 class CellSettings(Settings):
     threshold: float = Field(
-        12.0,
+        8.0,
         gt=0,
         le=1000,
         description="Evidence, in nats, that starts a track. Lower finds fainter talkers and ghosts.",

@@ -50,7 +50,14 @@ class CellPhd(CellEstimator):
         for k in np.flatnonzero(weights > WORTH_TESTING)[:MOST_TALKERS]:
             if all(np.hypot(*(means[k, :2] - each.position[:2])) > APART for each in expected):
                 presence = 1.0 if labels[k] else 0.3
-                expected.append(Expectation(means[k, :3].copy(), covariances[k, :3, :3], presence))
+                expected.append(
+                    Expectation(
+                        means[k, :3].copy(),
+                        covariances[k, :3, :3],
+                        presence,
+                        0.5 if labels[k] else 1.0,
+                    )
+                )
         return expected
 
 

@@ -11,6 +11,7 @@ class Expectation(NamedTuple):
     position: np.ndarray  # (3,)
     covariance: np.ndarray  # (3, 3)
     presence: float  # from 0 to 1: how much of the sound they may be making
+    doubt: float = 1.0  # from 0 to 1: how likely evidence there is only an echo or noise
 
 
 class Detection(NamedTuple):

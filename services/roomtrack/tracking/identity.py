@@ -6,16 +6,16 @@ from math import exp, log, pi
 
 import numpy as np
 
-from roomtrack.tracking.talker import STILL, Talker
+from roomtrack.tracking.talker import Talker
 from roomtrack.tracking.voice import likeness
 
 MISSING = 0.2  # s unheard before a talker can turn up as a newcomer
 OUTSHINES = 4.3
 SWERVE = 0.3  # m that a walker can be off their prediction
-STAYS = 0.9  # chance that someone who was still is in the same seat
+STAYS = 0.93  # chance that someone who was still is in the same seat
 SHIFT = 0.15  # m that they move within it
 ROAMING = 0.5  # m/s at which the others stray
-MOVED_ODDS = 0.5  # of a lost talker turning up elsewhere, against a stranger
+MOVED_ODDS = 0.4  # of a lost talker turning up elsewhere, against a stranger
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Arrival:
 
 def lost_to(old: Talker, new: Talker) -> bool:
     """Whether `old` has fallen silent, or hears only the fringe of `new` after a sharp turn."""
-    outshone = old.weights[STILL] < 0.5 and new.vigour > OUTSHINES * old.vigour
+    outshone = old.stillness < 0.5 and new.vigour > OUTSHINES * old.vigour
     return old.silence > MISSING or bool(outshone and new.distance(old) < 2.5 * SWERVE)
 
 
@@ -53,6 +53,6 @@ def _place_odds(new: Talker, old: Talker, floor_area: float) -> float:
     seat = float(np.trace(new.covariance[:2, :2] + old.covariance[:2, :2])) / 2 + SHIFT**2
     # Walls stop the spreading: in the end every place is as likely as for a stranger.
     roamed = min(seat + (SWERVE + ROAMING * old.silence) ** 2, floor_area / 6)
-    stays = STAYS * old.weights[STILL]
+    stays = STAYS * old.stillness
     odds = stays * density(seat) + (1 - stays) * MOVED_ODDS * density(roamed)
     return log(odds * floor_area + 1e-9)

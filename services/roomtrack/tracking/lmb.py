@@ -7,6 +7,7 @@ exist in silence, and that a newborn component may take over a silent one's labe
 
 from collections.abc import Sequence
 from itertools import combinations
+from math import exp
 
 import numpy as np
 
@@ -16,24 +17,28 @@ from roomtrack.tracking.identity import MISSING, Arrival, lost_to
 from roomtrack.tracking.talker import STILL, Habits, Talker
 from roomtrack.tracking.voice import joined
 
-BIRTH_ODDS = 7.5  # a newborn at the threshold is this many nats short of being believed
-RETURN_BONUS = 3.0  # nats fewer for someone remembered
+BIRTH_ODDS = 13.0  # a newborn at the threshold is this many nats short of being believed
+RETURN_BONUS = 7.0  # nats fewer for someone remembered
 NEW_PRESENCE, QUIET_PRESENCE = 0.34, 0.1
 
 LISTEN = 2.0  # s of silence in which a talker is still moved and tested
 SHADOW = 0.5  # m; a silent talker this near a speaking one would take their sound
-MASKING = 0.15  # each talker beyond two stretches a pause by this, as they drown each other
+MASKING = 0.35  # each talker beyond two stretches a pause by this, as they drown each other
 WALL = 0.1  # m; no mouth is nearer
+BESIDE, DROWNS = 2.0, 0.8  # and one within so many metres, by this
+PROVEN = 0.5  # s heard, over which the doubt of a talker fades
+LASTING_DOUBT, QUIET_DOUBT = 0.2, 0.8  # what remains of it, in speech and in silence
 FIDGET = 0.059  # m between turns
 
 SAME_PLACE = 0.28  # m
+ELBOW_ROOM = 0.55  # m; a newborn this near someone just heard is that talker again
 LONGEST_PASSING = 3.0  # s that two talkers can share a place
 SETTLED = 1.0  # s of age; a younger talker who meets another was a part of them
 VOICE_KNOWN = 2.0  # s heard, at which a newcomer's identity is reviewed, once
 MEMORY_PER_HEARD = 100.0  # a cough is forgotten sooner than a speech
 MOST_REMEMBERED = 64
 
-STRIDE = 0.11
+STRIDE = 0.11  # m beyond the prediction within which a walker is sought, in case they turned
 FLOOR = np.diag([1.0, 1.0, 0])
 LAG = 0.035  # s by which the middle of a step's sound precedes its end
 
@@ -54,19 +59,21 @@ class TalkerFilter:
 
     def predict(self) -> list[Expectation]:
         step, speaking = self._habits.step, self._speaking()
-        masked = step / (1 + MASKING * max(len(speaking) - 2, 0))
+        rates = {talker: self._pause_rate(talker, speaking) for talker in speaking}
         for talker in self._talkers:
-            talker.silence += masked if talker.active else step
+            talker.silence += step * rates.get(talker, 1)
             talker.age += step
         self._listening = [each for each in self._talkers if self._worth_testing(each, speaking)]
         del self._listening[self._most :]
-        for talker in self._listening:
-            talker.predict()
+        for talker in self._talkers:
+            if talker.silence <= LISTEN:
+                talker.predict()
         return [
             Expectation(
                 each.mean[:3],
                 each.covariance[:3, :3] + (1 - each.weights[STILL]) * STRIDE**2 * FLOOR,
                 _presence(each),
+                self._doubt(each),
             )
             for each in self._listening
         ]
@@ -75,6 +82,7 @@ class TalkerFilter:
         """`known` answers the last `predict`, in order."""
         for talker, detection in zip(self._listening, known, strict=True):
             talker.update(detection)
+        for talker in self._talkers:
             talker.keep_within(WALL, self._size[:2] - WALL)
         self._talkers += [Talker(d, d.strength - self._birth_cost, self._habits) for d in new]
         for talker in [each for each in self._talkers if not each.label]:
@@ -88,10 +96,25 @@ class TalkerFilter:
         return [self._row(time, talker) for talker in self._talkers if talker.label]
 
     def _row(self, time: float, talker: Talker) -> Track:
-        velocity = talker.mean[3:] if talker in self._listening or talker.active else np.zeros(3)
+        velocity = talker.mean[3:] if talker.silence <= LISTEN else np.zeros(3)
         position = np.minimum(np.maximum(talker.mean[:3] + LAG * velocity, 0), self._size)
         covariance = talker.covariance[:3, :3] + talker.bias
         return Track(time, talker.label, position, velocity.copy(), covariance, talker.active)
+
+    def _doubt(self, talker: Talker) -> float:
+        if not talker.label:
+            return 1.0
+        least = LASTING_DOUBT if talker.active else QUIET_DOUBT
+        return least + (1 - least) * exp(-self._heard(talker) / PROVEN)
+
+    def _pause_rate(self, talker: Talker, speaking: list[Talker]) -> float:
+        """A pause counts for less while others may be drowning the talker."""
+        beside = any(
+            other is not talker and other.silence < MISSING and talker.distance(other) < DROWNS
+            for other in speaking
+        )
+        drowned = BESIDE * (beside and self._heard(talker) > PROVEN)
+        return 1 / (1 + MASKING * max(len(speaking) - 2, 0) + drowned)
 
     def _speaking(self) -> list[Talker]:
         return [talker for talker in self._talkers if talker.label and talker.active]
@@ -106,13 +129,13 @@ class TalkerFilter:
         if (
             new.log_odds < -self._birth_cost
             or not new.active
-            or any(new.distance(other) < SAME_PLACE for other in heard)
+            or any(new.distance(other) < ELBOW_ROOM for other in heard)
         ):
             self._talkers.remove(new)
         elif new.log_odds > -RETURN_BONUS:
             arrival = Arrival.of(new, self._talkers, self._size[0] * self._size[1])
             old = arrival.likeliest(new, self._talkers)
-            if old and old.weights[STILL] > 0.5 and new.distance(old) < SHADOW:
+            if old and old.stillness > 0.5 and new.distance(old) < new.spread + SAME_PLACE:
                 new.sit_like(old, FIDGET)
             if old or new.log_odds > 0:
                 self._name(new, old)

@@ -17,17 +17,17 @@ VIGOUR_RATE = 0.25  # per step
 HEARD = 0.8  # chance of speech above which a step counts as heard
 
 # Chances per step.
-KEEP_SPEAKING, END_PAUSE, END_SILENCE = 0.8, 0.3, 0.0082
-GET_UP, SIT_DOWN, START_TURN, END_TURN = 0.0021, 0.0075, 0.034, 0.13
+KEEP_SPEAKING, END_PAUSE, END_SILENCE = 0.8, 0.2, 0.003
+GET_UP, SIT_DOWN, START_TURN, END_TURN = 0.003, 0.0075, 0.025, 0.13
 
 SWAY = 0.064  # m/s, each step, of someone who is still
-WALK_KICK, TURN_KICK = 0.3, 2.8  # m/s², the deviation of each step's acceleration
-DRAG = 0.0066  # of the speed, each step: rooms are too small to walk on for long
+WALK_KICK, TURN_KICK = 0.3, 3.3  # m/s², the deviation of each step's acceleration
+DRAG = 0.01  # of the speed, each step: rooms are too small to walk on for long
 VERTICAL = 0.2  # heads move less up and down than across
-BORN_WALKING, BORN_SPEED = 0.27, 0.5  # a chance, and m/s
+BORN_WALKING, BORN_SPEED = 0.35, 0.5  # a chance, and m/s
 
 # Height is often barely heard, so it is drawn to the usual one: at birth, and a little each step.
-HEIGHT_DEVIATION, HEIGHT_DRAW = 0.3, 2.3  # m
+HEIGHT_DEVIATION, HEIGHT_DRAW = 0.3, 1.0  # m
 UNSAID = 1e4  # m², the variance of a reading that says nothing about an axis
 
 
@@ -72,6 +72,7 @@ class Talker:
         self.age = 0.0  # s
         self.bias, self.voice = detection.bias, detection.voice
         self.weights = np.array([1 - BORN_WALKING, 0.9 * BORN_WALKING, 0.1 * BORN_WALKING])
+        self.stillness = 1 - BORN_WALKING  # the chance of it, when last heard
         self._means = np.zeros((3, imm.SIZE))
         self._means[:, :3] = detection.position
         self._covariances = np.zeros((3, imm.SIZE, imm.SIZE))
@@ -85,6 +86,11 @@ class Talker:
     @property
     def active(self) -> bool:
         return self.silence < HOLD
+
+    @property
+    def spread(self) -> float:
+        """How far across the floor the talker may well be from their estimate."""
+        return 2 * float(np.sqrt(self.covariance[0, 0] + self.covariance[1, 1]))
 
     def distance(self, other: "Talker") -> float:
         """Across the floor, as height is often unsure."""
@@ -104,6 +110,7 @@ class Talker:
         self.vigour += VIGOUR_RATE * (max(log_ratio, 0) - self.vigour)
         if self.speaking > HEARD:
             self.silence, self.bias = 0.0, detection.bias
+            self.stillness = float(self.weights[STILL])
             self.heard += self._habits.step
             self.voice = joined(self.voice, detection.voice)
             self._draw_height(HEIGHT_DRAW)

@@ -104,7 +104,8 @@ class ClusterListener:
         levels.find_polarities(spectra, self._witnesses, self._agreement, self._signs)
         by_mic = kernels.split_spectra(spectra, self._gains * self._signs, self._planes, powers)
         power = levels.track_noise(powers, self._step, self._recent, self._minima, noise)
-        self._step += 1
+        # Digital silence before a recording starts says nothing about its noise.
+        self._step += bool(self._step or block[0].any())
         above_noise = power / noise
         if levels.balance_mics(by_mic, above_noise > trust.CLEAR, self._shares, self._gains):
             self._use_live_mics()

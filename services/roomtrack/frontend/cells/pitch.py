@@ -8,7 +8,7 @@ from roomtrack.jit import kernel
 DECIMATION = 4
 SHORTEST_PERIOD, LONGEST_PERIOD = 11, 57  # samples at 4 kHz: 360 to 70 Hz
 VOICED = 0.55  # correlation
-OCTAVE_COST = 0.004  # per sample of period, since every multiple of the period correlates too
+OCTAVE_COST = 0.006  # per sample of period, since every multiple of the period correlates too
 CODES_PER_SEMITONE = 8  # code 0 is unvoiced
 
 

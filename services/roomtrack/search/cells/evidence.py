@@ -13,14 +13,14 @@ from roomtrack.search.cells.grid import lay_grid
 from roomtrack.search.cells.table import AIM, BASE, PEAK, SHAPE_ROWS, SHARPNESS, ClusterTable
 
 HISTORY = 6  # steps
-TOO_CLOSE = 0.45  # m; a cluster has no say about grid points this near, as in `climb`
+TOO_CLOSE = 0.55  # m; a cluster has no say about grid points this near, as in `climb`
 
 # The edge judges each cell alone, but neighbouring cells share their echoes.
-SHARP_SCALE, ODDS_SCALE = 0.53, 0.93
-OUTLIER_FLOOR = 0.18  # chance that a cluster hears something else than the others
+SHARP_SCALE, ODDS_SCALE = 0.62, 0.93
+OUTLIER_FLOOR = 0.08  # chance that a cluster hears something else than the others
 
 # Echoes stretch a small cluster's delays by about ECHO_STRETCH in a step, and a wide one's by less.
-ECHO_STRETCH, STRETCH_WIDTH = 0.31, 0.07  # the width is in metres
+ECHO_STRETCH, STRETCH_WIDTH = 0.22, 0.07  # the width is in metres
 SURVEY_BIAS = 0.014  # rad, the usual error of an array's pose
 ECHO_BIAS = 0.002  # m of path, the lasting error from early echoes
 

@@ -16,15 +16,15 @@ from roomtrack.jit import kernel
 
 
 class Weighing(NamedTuple):
-    share: float = 0.12  # of the cells that a speaking talker dominates
+    share: float = 0.11  # of the cells that a speaking talker dominates
     rival_share: float = 0.93  # odds that a cell is one rival's, against nobody's
     split: float = 0.46  # odds that a cluster alone hears a rival
     temper: float = 0.77  # neighbouring cells are not independent
     curvature: float = 1.1  # of the evidence, relative to the Gauss-Newton estimate
     doubt: float = 0.37  # cells that may not be the talker's add this much less curvature
-    aim: float = 9.6  # the edge's aims allow for a second of lasting error; one step has less
-    close: float = 0.39  # m within which a cluster's say fades, to nothing at half of it
-    far: float = 6.4  # m at which echoes halve a cluster's say in the position
+    aim: float = 11.0  # the edge's aims allow for a second of lasting error; one step has less
+    close: float = 0.7  # m within which a cluster's say fades, to nothing at half of it
+    far: float = 4.0  # m at which echoes halve a cluster's say in the position
 
 
 @kernel
@@ -120,3 +120,20 @@ def clear_evidence(
         for c in range(CELLS):
             total += counted[c] * (nothing - fast_log(max(ONE - shares[s, c], f32(1e-7))))
     return float(weighing.temper * total)
+
+
+@kernel
+def seconded_evidence(ratios: np.ndarray, shares: np.ndarray, weighing: Weighing) -> float:
+    """The least evidence that remains with any one cluster left out.
+
+    `ratios` is (steps, near, CELLS). An echo can convince one cluster, but seldom a second.
+    """
+    least = np.inf
+    for n in range(ratios.shape[1]):
+        total = ZERO
+        for s in range(len(ratios)):
+            for c in range(CELLS):
+                odds = shares[s, c] / max(ONE - shares[s, c], f32(1e-7))
+                total += fast_log(ONE + odds / ratios[s, n, c])
+        least = min(least, total + len(ratios) * CELLS * np.log(1 - weighing.share))
+    return float(weighing.temper * least)

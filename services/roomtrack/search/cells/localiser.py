@@ -19,7 +19,7 @@ from roomtrack.search.cells.agreement import Agreement
 from roomtrack.search.cells.baselines import BaselineSearch
 from roomtrack.search.cells.evidence import HISTORY, Evidence
 from roomtrack.search.cells.grid import NEAREST_CLUSTERS, nearest_clusters
-from roomtrack.search.cells.joint import Weighing, clear_evidence, scan
+from roomtrack.search.cells.joint import Weighing, clear_evidence, scan, seconded_evidence
 from roomtrack.search.cells.rivals import Rivals
 from roomtrack.search.cells.timbre import voice_sample
 from roomtrack.tracking.detection import Detection, Expectation
@@ -28,9 +28,11 @@ WEIGHING = Weighing()
 
 PROBE_SPREAD = 0.03  # m by which a test may stray beyond the prediction's own spread
 CLEAR_GAIN = 2.3  # evidence counts up to this many times its part that is clear of steady noise
-LEAK_WHEN_ACTIVE = 0.54  # a talker who is known to be speaking gets the benefit of the doubt
+SECONDED_GAIN = 2.5  # and up to this many times what remains without any one cluster
+LOUDER = 0.4  # a rival with this many times the evidence could be the echo's source
+LEAST_DOUBT, DOUBTED = 0.3, 0.5
 WELL_HEARD = 3.0  # nats
-STEP_BIAS = 0.94  # echoes disturb one step by this many times the lasting bias's variance
+STEP_BIAS = 0.8  # echoes disturb one step by this many times the lasting bias's variance
 
 NOVELTY_DECAY = 0.85  # per step
 WORTH_A_LOOK = 0.7  # of the threshold
@@ -38,6 +40,7 @@ LOOKS, MOVES = 2, 3  # candidates per step, and Newton moves for each
 DISMISSED, DISMISSED_WITHIN = 0.3, 0.4  # novelty is scaled so, within so many metres of a failure
 CANDIDATE_PRIOR = np.diag([0.4, 0.4, 0.2]) ** 2
 BIRTH_SPREAD = 1.9  # the best of many places is less sure than it looks
+UNOPPOSED = 0.3  # evidence counts for less beside a cluster, which has no say against it
 PAST_WALLS = 0.1  # m; anything further out is an echo
 EYE = np.eye(3)
 
@@ -100,6 +103,13 @@ class CellLocaliser:
                 position = climb.newton_move(position, gradient, curvature, start, prior)
         return position, evidence, gradient, curvature
 
+    def _seconded(self, strength: float, steps: int) -> float:
+        """The last climb's `strength`, less what could be a louder talker's echo at one cluster."""
+        if self._rivals.claims.max() * steps < LOUDER * strength:
+            return strength
+        seconded = seconded_evidence(self._ratios[:steps], self._shares, WEIGHING)
+        return min(strength, SECONDED_GAIN * seconded)
+
     def _test_expected(self, expected: Sequence[Expectation]) -> list[Detection]:
         heard, now, rivals = self.evidence.heard, self.evidence.now, self._rivals
         nears = [self._near(each.position) for each in expected]
@@ -115,7 +125,7 @@ class CellLocaliser:
             bias = climb.bias_covariance(heard, near, each.position)
             if claim < max(claims):
                 leak = rivals.leak(now, each.position, bias, claim)
-                strength -= leak * (LEAK_WHEN_ACTIVE if each.presence == 1 else 1)
+                strength -= leak * each.doubt
             voice = None
             if claim > 1:
                 dominance = (claim / sum(claims)) ** 2
@@ -138,7 +148,10 @@ class CellLocaliser:
         offset, covariance, rise = climb.bump(gradient, curvature)
         strength = float(evidence[0]) + rise
         clear = clear_evidence(self.evidence.heard.clear, steps, near, self._shares, WEIGHING)
-        strength = min(strength, rise + CLEAR_GAIN * clear if clear > 0 else 0.0)
+        gain = CLEAR_GAIN / max(expected.doubt, LEAST_DOUBT)
+        strength = min(strength, rise + gain * clear if clear > 0 else 0.0)
+        if expected.doubt > DOUBTED and strength > 0:
+            strength = max(self._seconded(strength, 1), 0.0)
         if strength > WELL_HEARD and expected.presence == 1:
             self._agreement.weigh(near, inverse, self._ratios[0])
         return position + offset, covariance, strength
@@ -186,7 +199,10 @@ class CellLocaliser:
         ):
             return None
         clear = clear_evidence(heard.clear, steps[:spoken], near, self._shares, WEIGHING)
-        if (strength := min(strength, CLEAR_GAIN * clear)) < self._threshold:
+        strength = self._seconded(min(strength, CLEAR_GAIN * clear), spoken)
+        if np.linalg.norm(heard.centres[near] - position, axis=1).min() < WEIGHING.close:
+            strength *= UNOPPOSED
+        if strength < self._threshold:
             return None
         for step, ratios, claim in zip(history, self._ratios, evidence, strict=True):
             rivals.add(step, position, 1.0, claim)[near] = ratios

@@ -11,8 +11,8 @@ from roomtrack.tracking.small_matrices import dot, invert, times
 MOST_TALKERS = 48  # tested at once
 
 # A talker's echoes lend a part of their evidence to other places, mostly ones hard to tell apart.
-LEAK_ANYWHERE, LEAK_NEARBY = 0.025, 0.27
-LEAK_REACH = 15.0  # deviations of the bias
+LEAK_ANYWHERE, LEAK_NEARBY = 0.06, 0.27
+LEAK_REACH = 12.0  # deviations of the bias
 
 
 class Rivals:
