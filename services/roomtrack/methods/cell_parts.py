@@ -24,7 +24,7 @@ class CellSettings(Settings):
         8.0,
         gt=0,
         le=1000,
-        description="Evidence, in nats, that starts a track. Lower finds fainter talkers and ghosts.",
+        description="Nats of evidence that start a track. Lower finds fainter talkers.",
     )
     lowest_mouth: float = Field(0.9, ge=0, le=60, description="Height where the search starts, m.")
     highest_mouth: float = Field(2.0, gt=0, le=60, description="Height where the search ends, m.")

@@ -19,15 +19,15 @@ from roomtrack.tracking.voice import joined
 
 BIRTH_ODDS = 13.0  # a newborn at the threshold is this many nats short of being believed
 RETURN_BONUS = 7.0  # nats fewer for someone remembered
-NEW_PRESENCE, QUIET_PRESENCE = 0.34, 0.1
+NEW_PRESENCE, QUIET_PRESENCE = 0.34, 0.1  # as rivals: of the unconfirmed, and of the silent
 
 LISTEN = 2.0  # s of silence in which a talker is still moved and tested
 SHADOW = 0.5  # m; a silent talker this near a speaking one would take their sound
 MASKING = 0.35  # each talker beyond two stretches a pause by this, as they drown each other
-WALL = 0.1  # m; no mouth is nearer
 BESIDE, DROWNS = 2.0, 0.8  # and one within so many metres, by this
 PROVEN = 0.5  # s heard, over which the doubt of a talker fades
 LASTING_DOUBT, QUIET_DOUBT = 0.2, 0.8  # what remains of it, in speech and in silence
+WALL = 0.1  # m; no mouth is nearer
 FIDGET = 0.059  # m between turns
 
 SAME_PLACE = 0.28  # m

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from roomtrack.frontend.cells.baselines import LAG, LOG_UNIT, lags_each_side, long_pairs
-from roomtrack.tracking.detection import Detection, Expectation
 from roomtrack.jit import kernel
 from roomtrack.messages import Observation
 from roomtrack.room.model import Room
 from roomtrack.search.cells.grid import lattice
+from roomtrack.tracking.detection import Detection, Expectation
 
 SPACING = np.array([0.07, 0.07, 0.14])  # m; the curves' peaks are about 0.1 m wide
 MOST_POINTS = 100_000

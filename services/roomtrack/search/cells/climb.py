@@ -21,7 +21,7 @@ from roomtrack.tracking.small_matrices import dot, invert, times
 LONGEST_MOVE = 0.25  # m in one Newton step
 WIDEST = 2.0  # m, the deviation along a direction that the evidence says nothing about
 WIDEST_BIAS = 0.35  # m
-LASTING_STRETCH = 0.8  # the part of one step's stretch that stays the same from step to step
+LASTING_STRETCH = 0.8  # the part of one step's stretch that is the same in the next
 
 
 @kernel

@@ -30,7 +30,8 @@ PROBE_SPREAD = 0.03  # m by which a test may stray beyond the prediction's own s
 CLEAR_GAIN = 2.3  # evidence counts up to this many times its part that is clear of steady noise
 SECONDED_GAIN = 2.5  # and up to this many times what remains without any one cluster
 LOUDER = 0.4  # a rival with this many times the evidence could be the echo's source
-LEAST_DOUBT, DOUBTED = 0.3, 0.5
+LEAST_DOUBT = 0.3  # bounds how much less a proven talker needs to be clear
+DOUBTED = 0.5  # above this, an expected talker must be seconded too
 WELL_HEARD = 3.0  # nats
 STEP_BIAS = 0.8  # echoes disturb one step by this many times the lasting bias's variance
 

@@ -34,7 +34,7 @@ class Rivals:
         self.claims[step] = 0
 
     def add(self, step: int, position: np.ndarray, presence: float, claim: float) -> np.ndarray:
-        """Enter a talker with evidence `claim`. Returns their ratios, (clusters, CELLS), to fill."""
+        """Enter a talker with evidence `claim`. Returns their (clusters, CELLS) ratios to fill."""
         k = self.counts[step]
         self.counts[step] += 1
         self._places[step, k], self.presence[step, k] = position, presence

@@ -5,8 +5,8 @@ import numpy as np
 from roomtrack.fastmath import ONE, TINY, TWO, ZERO, cos_sin, f32
 from roomtrack.frontend.cells.clusters import CELLS
 from roomtrack.jit import kernel
-from roomtrack.search.cells.table import AIM, BASE, PEAK, SHARPNESS
 from roomtrack.search.cells.joint import Weighing
+from roomtrack.search.cells.table import AIM, BASE, PEAK, SHARPNESS
 
 PLAIN, WEIGHTED = 0, 1
 REAL, IMAGINARY, SRP, INLIER, RISE = range(FIT_ROWS := 5)
