@@ -28,6 +28,7 @@ test-slow: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.default_method
+	$(BIN)/python -m benchmarks.vectorisation
 	$(BIN)/python -m benchmarks.gmphd
 	$(BIN)/python -m benchmarks.rir
 

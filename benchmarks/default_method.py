@@ -10,7 +10,6 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import json
-import re
 import subprocess
 import sys
 import tempfile
@@ -18,7 +17,6 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-import numba
 import numpy as np
 import scipy.fft
 import soundfile
@@ -137,27 +135,6 @@ def as_a_command(room_file, folder):
     print(f"--help: {wall_time([*command, '--help']):.2f} s")
 
 
-def vectorisation():
-    """Whether the compiler used packed arithmetic in the loops that take the time."""
-    hot = {
-        "frontend.cells.kernels": "cut_frames split_spectra onset_weights whiten dominant_vectors",
-        "frontend.cells.trust": "describe_cells judge_cells",
-        "search.cells.table": "_tabulate",
-        "search.cells.joint": "inverse_rivals scan join",
-        "search.cells.steering": "steer match add_slope add_curvature",
-    }
-    scalar = []
-    for module, names in hot.items():
-        for name in names.split():
-            cached = getattr(sys.modules[f"roomtrack.{module}"], name)
-            fresh = numba.jit(**cached.targetoptions)(cached.py_func)  # cached code cannot be read
-            fresh.compile(cached.signatures[0])
-            code = fresh.inspect_llvm(cached.signatures[0])
-            if not re.search(r"= f(mul|div) [a-z ]*<(4|8|16) x float>", code):
-                scalar.append(name)
-    print(f"kernels that did not vectorise: {', '.join(scalar) or 'none'}")
-
-
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -165,7 +142,6 @@ def main():
         against_stft(room_file, folder)
         scaling()
         as_a_command(room_file, folder)
-        vectorisation()
 
 
 if __name__ == "__main__":
