@@ -91,7 +91,7 @@ def test_a_seated_talker_returns_after_30_s_with_the_same_id():
 
 
 def test_flat_arrays_admit_that_they_cannot_tell_height():
-    last = next(row for row in reversed(conversation().track()) if row.id == 1)
+    last = next(row for row in reversed(conversation().track()) if row.id == 1 and row.active)
     deviations = np.sqrt(np.diag(last.covariance))
     assert deviations[2] > 2 * deviations[:2].max()
     assert (abs(last.position - SEAT) < 2.5 * deviations).all()

@@ -97,12 +97,13 @@ def test_voices_differ_by_shape_and_pitch_but_not_by_loudness():
 
 
 def play(turns):
-    """The id at the end of each turn of (seconds, floor position or None, voice)."""
+    """The id at the end of each turn of (seconds, floor position or None, voice[, covariance])."""
     tracker = TalkerFilter(Habits.of(STEP, 1.5), np.array([8, 6, 3.0]), 7.5, 120, 8)
     ids = []
-    for seconds, place, sound in turns:
+    for seconds, place, sound, *vague in turns:
+        noise = vague[0] if vague else NOISE
         for _ in range(round(seconds / STEP)):
-            heard = place and Detection(np.array([*place, 1.5]), NOISE, 25.0, NOISE, sound)
+            heard = place and Detection(np.array([*place, 1.5]), noise, 25.0, NOISE, sound)
             known = [
                 heard
                 if heard and np.linalg.norm(each.position - heard.position) < 0.4
@@ -124,9 +125,14 @@ def test_a_seat_keeps_its_id_until_it_is_forgotten():
 
 
 def test_the_voice_follows_someone_who_moved_in_silence():
-    first = [(4, (2, 2), LOW_VOICE), (4, (6, 4), HIGH_VOICE), (10, None, None)]
+    first = [(4, (2, 2), LOW_VOICE), (4, (6, 4), HIGH_VOICE), (60, None, None)]
     assert play([*first, (4, (2, 4), LOW_VOICE)])[-1] == [1]
     assert play([*first, (4, (2, 4), sample(-1.8, 30))])[-1] == [3]
+
+
+def test_a_vague_newcomer_does_not_take_the_id_of_a_neighbour_who_is_seated():
+    turns = [(3, (2, 2), None), (3, None, None), (0.1, (2.85, 2), None, 0.22**2 * np.eye(3))]
+    assert play(turns)[-1] == [2]
 
 
 def test_another_voice_beside_an_empty_seat_is_another_talker():

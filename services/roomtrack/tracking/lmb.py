@@ -22,6 +22,7 @@ RETURN_BONUS = 7.0  # nats fewer for someone remembered
 NEW_PRESENCE, QUIET_PRESENCE = 0.34, 0.1  # as rivals: of the unconfirmed, and of the silent
 
 LISTEN = 2.0  # s of silence in which a talker is still moved and tested
+SEAT_LISTEN = 1.2  # s, for those who were still
 SHADOW = 0.5  # m; a silent talker this near a speaking one would take their sound
 MASKING = 0.35  # each talker beyond two stretches a pause by this, as they drown each other
 BESIDE, DROWNS = 2.0, 0.8  # and one within so many metres, by this
@@ -122,6 +123,8 @@ class TalkerFilter:
     def _worth_testing(self, talker: Talker, speaking: list[Talker]) -> bool:
         if talker.active or talker.silence > LISTEN:
             return talker.active
+        if talker.stillness > 0.5 and talker.silence > SEAT_LISTEN:
+            return False  # or the fringe of a neighbour who starts to speak would wake them
         return all(talker.distance(other) > SHADOW for other in speaking)
 
     def _judge_newborn(self, new: Talker) -> None:
@@ -156,7 +159,7 @@ class TalkerFilter:
         arrival, taken_for = self._unreviewed.pop(new)
         since = new.heard + MISSING
         silent = [each for each in self._talkers if each.label and each.silence > since]
-        old = arrival.likeliest(new, [*silent, taken_for] if taken_for else silent)
+        old = arrival.reviewed(new, taken_for, silent)
         if old is not taken_for:
             self._name(new, old)
             if taken_for:

@@ -92,6 +92,11 @@ class Talker:
         """How far across the floor the talker may well be from their estimate."""
         return 2 * float(np.sqrt(self.covariance[0, 0] + self.covariance[1, 1]))
 
+    @property
+    def seat_covariance(self) -> np.ndarray:
+        """Of the position if the talker is still, which stays small in silence."""
+        return np.asarray(self._covariances[STILL, :3, :3])
+
     def distance(self, other: "Talker") -> float:
         """Across the floor, as height is often unsure."""
         return hypot(self.place[0] - other.place[0], self.place[1] - other.place[1])
@@ -127,7 +132,7 @@ class Talker:
 
     def sit_like(self, earlier: "Talker", fidget: float) -> None:
         """Build on all that was learnt of the seat, give or take `fidget` metres."""
-        spread = earlier.covariance[:3, :3] + fidget**2 * np.eye(3)
+        spread = earlier.seat_covariance + fidget**2 * np.eye(3)
         imm.update(*self._state, earlier.mean[:3], spread, 0.0, 1.0)
         self.weights[:] = earlier.weights
         self._summarise()
