@@ -106,11 +106,12 @@ def test_a_failure_midway_leaves_the_old_file(tmp_path):
         pass
 
 
-class TestCommand:
-    @pytest.fixture(scope="class")
-    def room_file(self, tmp_path_factory):
-        return conversation().save(tmp_path_factory.mktemp("room"))
+@pytest.fixture(scope="module")
+def room_file(tmp_path_factory):
+    return conversation().save(tmp_path_factory.mktemp("room"))
 
+
+class TestCommand:
     def test_csv_json_and_python_agree(self, roomtrack, room_file, tmp_path):
         from roomtrack import track
 
