@@ -149,6 +149,15 @@ class TestCommand:
         assert "is an input" in roomtrack("track", room_file, "-o", victim, status=1).stderr
         assert victim.read_bytes() == before
 
+    @pytest.mark.parametrize("command", ["track", "directions", "calibrate"])
+    def test_a_geometry_file_is_an_input_too(self, roomtrack, tmp_path, command):
+        geometry, table = tmp_path / "mics.csv", "x,y,z\n1,1,1\n2,1,1\n"
+        geometry.write_text(table)
+        room = tmp_path / "room.toml"
+        room.write_text('[[arrays]]\nname = "a"\ngeometry = "mics.csv"\nposition = [0, 0, 0]\n')
+        assert "is an input" in roomtrack(command, room, "-o", geometry, status=1).stderr
+        assert geometry.read_text() == table
+
     def test_one_compact_array_yields_directions(self, roomtrack, tmp_path):
         simulation = conversation()
         alone = replace(simulation.room, arrays=simulation.room.arrays[:1])

@@ -3,16 +3,11 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from roomtrack.errors import InputError
-
-
-def check_not_an_input(output: Path | None, inputs: Iterable[Path]) -> None:
-    if output and output.exists() and any(f.exists() and output.samefile(f) for f in inputs):
-        raise InputError(f"{output} is an input, and is never overwritten. Give -o another name.")
 
 
 @contextmanager

@@ -34,7 +34,6 @@ def command(
 
     One array is enough, and the room needs no size.
     """
-    from roomtrack.files import check_not_an_input
     from roomtrack.messages import Direction
     from roomtrack.methods.recipe import choose_recipe
     from roomtrack.recordings import track
@@ -43,9 +42,10 @@ def command(
     from roomtrack.results.plot import check_picture_path
     from roomtrack.results.writer import write_rows
     from roomtrack.room.file import load_room
+    from roomtrack.room.inputs import refuse_overwriting
 
     room = load_room(room_file)
-    check_not_an_input(output, [room_file, *(f for array in room.arrays for f in array.audio)])
+    refuse_overwriting(room, room_file, output)
     name = choose_recipe(room, method, settings, "directions").name
     if plot:
         check_picture_path(plot)

@@ -37,7 +37,6 @@ def command(
     """Find every talker's path in the recordings that ROOM names."""
     from collections.abc import Iterable
 
-    from roomtrack.files import check_not_an_input
     from roomtrack.messages import Track
     from roomtrack.methods.recipe import choose_recipe
     from roomtrack.recordings import track
@@ -45,9 +44,10 @@ def command(
     from roomtrack.results.summary import Summary
     from roomtrack.results.writer import write_rows
     from roomtrack.room.file import load_room
+    from roomtrack.room.inputs import refuse_overwriting
 
     room = load_room(room_file)
-    check_not_an_input(output, [room_file, *(f for array in room.arrays for f in array.audio)])
+    refuse_overwriting(room, room_file, output)
     name = choose_recipe(room, method, settings, "positions").name
     if plot:
         check_picture_path(plot)

@@ -7,19 +7,11 @@ from typing import Any
 import numpy as np
 
 from roomtrack.calibration.poses import Correction
-from roomtrack.files import check_not_an_input
 from roomtrack.room.file import ArrayTable, read_room_file
 from roomtrack.room.geometry import rotation
 from roomtrack.room.model import MicArray, Room
 from roomtrack.room.writer import rounded, write_tables, written_path
 from roomtrack.text import resolve_path
-
-
-def refuse_overwriting(room: Room, original: Path, output: Path) -> None:
-    tables = read_room_file(original).arrays
-    inputs = [original, *(file for array in room.arrays for file in array.audio)]
-    inputs += [resolve_path(original.parent, table.geometry) for table in tables if table.geometry]
-    check_not_an_input(output, inputs)
 
 
 def write_calibrated(

@@ -1,0 +1,20 @@
+"""Keeping a command's output off the files that its room is read from."""
+
+from pathlib import Path
+
+from roomtrack.errors import InputError
+from roomtrack.room.file import read_room_file
+from roomtrack.room.model import Room
+from roomtrack.text import resolve_path
+
+
+def refuse_overwriting(room: Room, original: Path, output: Path | None) -> None:
+    """`original` is the file that `room` was loaded from."""
+    if output is None or not output.exists():
+        return
+    inputs = [original, *(file for array in room.arrays for file in array.audio)]
+    if original.is_file():  # a pipe cannot be read a second time
+        tables = read_room_file(original).arrays
+        inputs += [resolve_path(original.parent, each.geometry) for each in tables if each.geometry]
+    if any(file.exists() and output.samefile(file) for file in inputs):
+        raise InputError(f"{output} is an input, and is never overwritten. Give -o another name.")
