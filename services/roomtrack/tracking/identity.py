@@ -10,7 +10,7 @@ from roomtrack.tracking.talker import Talker
 from roomtrack.tracking.voice import likeness
 
 MISSING = 0.2  # s unheard before a talker can turn up as a newcomer
-OUTSHINES = 4.3
+OUTSHINES = 4.3  # times a walker's recent evidence, at which a newcomer beside them is them
 SWERVE = 0.3  # m that a walker can be off their prediction
 STAYS = 0.9  # chance that someone who was still is in the same seat
 SITTING = 120.0  # s over which that chance fades
