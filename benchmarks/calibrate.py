@@ -13,12 +13,12 @@ import soxr
 
 from benchmarks.mistakes import Copy
 from roomtrack import load_room, track
-from roomtrack.calibration.poses import calibrate
-from roomtrack.calibration.rewrite import write_calibrated
 from roomtrack.results.reader import read_trajectories
 from roomtrack.results.trajectory import from_rows
 from roomtrack.room.geometry import rotation
 from roomtrack.scoring.positions import Scoring, position_figures
+from roomtrack.setup.calibration.poses import calibrate
+from roomtrack.setup.calibration.rewrite import write_calibrated
 
 DRAWS = 5
 

@@ -9,9 +9,9 @@ from collections import Counter
 from pathlib import Path
 
 from benchmarks.mistakes import MISTAKES, Copy
-from roomtrack.checks.room import check_room
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 from roomtrack.room.file import load_room
+from roomtrack.setup.checks.room import check_room
 
 
 def problems(room_file: Path) -> list[str]:

@@ -24,7 +24,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import roomtrack
 from roomtrack.audio.reader import Recording
-from roomtrack.methods.recipe import choose_recipe
+from roomtrack.pipeline.recipe import choose_recipe
 from roomtrack.results.writer import write_rows
 from roomtrack.room.writer import write_room
 from roomtrack_sim import load_scene, render

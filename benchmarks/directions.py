@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from threadpoolctl import threadpool_limits
 
 import roomtrack
-from roomtrack.methods.wgmm import PRESETS
+from roomtrack.methods.janssen.wgmm import PRESETS
 from roomtrack.results.reader import read_trajectories
 from roomtrack.room.view import angles_deg, wrapped
 from roomtrack_sim import load_scene, render

@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 
 from benchmarks.service_rooms import busy_room, latencies, piped_room_file
-from roomtrack.methods.recipe import choose_recipe
+from roomtrack.pipeline.recipe import choose_recipe
 from roomtrack.room.file import load_room
 from roomtrack.v1.codec import Codec
 from tests.services.harness import Services

@@ -4,9 +4,9 @@ import time
 
 import numpy as np
 
-from roomtrack.tracking.gmphd import Detections, GmPhd, PhdModel, spread_births
-from roomtrack.tracking.motion import linear_motion
-from tests.tracking.stone_soup import StoneSoupPhd
+from roomtrack.filters.gmphd import Detections, GmPhd, PhdModel, spread_births
+from roomtrack.filters.motion import linear_motion
+from tests.filters.stone_soup import StoneSoupPhd
 
 ROOM = np.array([8.0, 5.0, 3.0])
 TALKERS = np.array([[1, 1, 1.6], [3, 4, 1.2], [4, 1.5, 1.6], [6, 3.5, 1.2], [7, 1, 1.7]])

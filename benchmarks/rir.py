@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pyroomacoustics as pra
 
-from roomtrack.messages import RATE
+from roomtrack.core.messages import RATE
 from roomtrack_sim.images import LEAD, Shoebox
 
 SIZE, SOURCE, MIC = (6.0, 5.0, 3.0), np.array([2.1, 1.7, 1.6]), np.array([4.6, 3.9, 1.1])

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from roomtrack import load_room
 from roomtrack.audio.reader import Recording
-from roomtrack.methods.recipe import choose_recipe
+from roomtrack.pipeline.recipe import choose_recipe
 from roomtrack.results.reader import read_trajectories
 from roomtrack.results.trajectory import from_rows
 from roomtrack.scoring.positions import Scoring, position_figures

@@ -6,11 +6,11 @@ import sys
 import tempfile
 
 HOT = {
-    "frontend.cells.kernels": "cut_frames split_spectra onset_weights whiten dominant_vectors",
-    "frontend.cells.trust": "describe_cells judge_cells",
-    "search.cells.table": "_tabulate",
-    "search.cells.joint": "inverse_rivals scan join",
-    "search.cells.steering": "steer match add_slope add_curvature",
+    "methods.cells.edge.kernels": "cut_frames split_spectra onset_weights whiten dominant_vectors",
+    "methods.cells.edge.trust": "describe_cells judge_cells",
+    "methods.cells.fusion.table": "_tabulate",
+    "methods.cells.fusion.joint": "inverse_rivals scan join",
+    "methods.cells.fusion.steering": "steer match add_slope add_curvature",
 }
 
 

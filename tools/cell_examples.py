@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from roomtrack.audio.reader import Recording
-from roomtrack.frontend.cells import clusters
-from roomtrack.frontend.cells.front_end import CellFrontEnd
-from roomtrack.frontend.stream import ArrayStream
+from roomtrack.methods.cells.edge import clusters
+from roomtrack.methods.cells.edge.front_end import CellFrontEnd
+from roomtrack.pipeline.stream import ArrayStream
 from roomtrack.results.reader import read_trajectories
 from roomtrack.room.file import load_room
 from roomtrack.room.model import Room

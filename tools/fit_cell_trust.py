@@ -13,10 +13,10 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import log_softmax
 
-from roomtrack.frontend.cells import trust
-from roomtrack.frontend.cells.clusters import CELLS
+from roomtrack.methods.cells.edge import trust
+from roomtrack.methods.cells.edge.clusters import CELLS
+from roomtrack.methods.cells.fusion.grid import build_codebook, lay_grid
 from roomtrack.room.geometry import rotation
-from roomtrack.search.cells.grid import build_codebook, lay_grid
 from tools.cell_examples import examples, misfit
 
 HIDDEN_UNITS = 16

@@ -4,21 +4,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from roomtrack.errors import InputError
-    from roomtrack.messages import Direction, Track
-    from roomtrack.pipeline import Pipeline
-    from roomtrack.recordings import track
+    from roomtrack.core.errors import InputError
+    from roomtrack.core.messages import Direction, Track
+    from roomtrack.pipeline.blocks import Pipeline
+    from roomtrack.pipeline.recordings import track
     from roomtrack.room.file import load_room
 
 __all__ = ["Direction", "InputError", "Pipeline", "Track", "load_room", "track"]
 
 _HOMES = {
-    "Direction": "messages",
-    "InputError": "errors",
-    "Pipeline": "pipeline",
-    "Track": "messages",
+    "Direction": "core.messages",
+    "InputError": "core.errors",
+    "Pipeline": "pipeline.blocks",
+    "Track": "core.messages",
     "load_room": "room.file",
-    "track": "recordings",
+    "track": "pipeline.recordings",
 }
 
 

@@ -10,10 +10,10 @@ from typing import Any, Literal, Self
 import grpc
 import numpy as np
 
-from roomtrack.connection import FUSION_ADDRESS, Address, Credentials, ServiceError
-from roomtrack.errors import InputError
-from roomtrack.messages import Row
+from roomtrack.core.errors import InputError
+from roomtrack.core.messages import Row
 from roomtrack.v1 import convert, ingest_pb2, ingest_pb2_grpc, tracks_pb2, tracks_pb2_grpc
+from roomtrack.v1.connection import FUSION_ADDRESS, Address, Credentials, ServiceError
 
 __all__ = ["Client", "Credentials", "Frame", "ServiceError"]
 

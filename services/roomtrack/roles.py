@@ -6,7 +6,7 @@ from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
-from roomtrack.messages import Layout, Observation, Row
+from roomtrack.core.messages import Layout, Observation, Row
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

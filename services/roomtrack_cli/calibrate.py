@@ -19,10 +19,10 @@ def command(room_file: Path, output: Path, start: int) -> None:
 
     The yaws may be unknown. The given positions fix the scale and the frame. ROOM is not changed.
     """
-    from roomtrack.calibration.poses import calibrate
-    from roomtrack.calibration.rewrite import undetermined, write_calibrated
     from roomtrack.room.file import load_room
     from roomtrack.room.inputs import refuse_overwriting
+    from roomtrack.setup.calibration.poses import calibrate
+    from roomtrack.setup.calibration.rewrite import undetermined, write_calibrated
 
     room = load_room(room_file)
     refuse_overwriting(room, room_file, output)

@@ -25,10 +25,10 @@ def command(room_file: Path, plot: Path | None, no_audio: bool, start: int) -> N
 
     Draws the room with the error to expect in each part. Exits with status 1 if it finds a problem.
     """
-    from roomtrack.checks.drawing import save_picture, text_map
-    from roomtrack.checks.room import check_room
     from roomtrack.results.plot import check_picture_path
     from roomtrack.room.file import load_room
+    from roomtrack.setup.checks.drawing import save_picture, text_map
+    from roomtrack.setup.checks.room import check_room
 
     room = load_room(room_file)
     if plot:

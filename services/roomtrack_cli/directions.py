@@ -34,9 +34,9 @@ def command(
 
     One array is enough, and the room needs no size.
     """
-    from roomtrack.messages import Direction
-    from roomtrack.methods.recipe import choose_recipe
-    from roomtrack.recordings import track
+    from roomtrack.core.messages import Direction
+    from roomtrack.pipeline.recipe import choose_recipe
+    from roomtrack.pipeline.recordings import track
     from roomtrack.results.direction_plot import DirectionPicture
     from roomtrack.results.direction_summary import DirectionSummary
     from roomtrack.results.plot import check_picture_path

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from roomtrack import limits
-from roomtrack.connection import Address, Credentials
+from roomtrack.core import limits
+from roomtrack.v1.connection import Address, Credentials
 from roomtrack_cli import service_options as shared
 from roomtrack_cli.options import PATH, method_options, room_argument
 from roomtrack_serving.access import Access
@@ -55,7 +55,7 @@ def command(
     The audio comes from the array's `device` or `audio` in ROOM, or else from standard input.
     The edge takes fusion's method; --method and --set make it insist on one.
     """
-    from roomtrack.audio.pcm import format_named
+    from roomtrack.files.pcm import format_named
     from roomtrack_edge.agreement import Wishes
     from roomtrack_edge.edge import serve
     from roomtrack_edge.sources import local_source, simulator_source

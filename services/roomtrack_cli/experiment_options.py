@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 from roomtrack_cli.options import PATH, Command
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from roomtrack.connection import FUSION_ADDRESS
+from roomtrack.v1.connection import FUSION_ADDRESS
 from roomtrack_cli import service_options as shared
 from roomtrack_cli.options import method_options, room_argument, seed_option
 from roomtrack_serving.access import Access
@@ -44,7 +44,7 @@ def command(
     access: Access,
 ) -> None:
     """Track talkers across the edges of ROOM, a room file or scene, and answer queries."""
-    from roomtrack.methods.recipe import choose_recipe
+    from roomtrack.pipeline.recipe import choose_recipe
     from roomtrack_fusion.core import Options
     from roomtrack_fusion.server import serve
     from roomtrack_serving.lifecycle import run_until_stopped, start_logging

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from roomtrack.errors import InputError, suggest
-from roomtrack.files import replacing
+from roomtrack.core.errors import InputError, suggest
+from roomtrack.files.writing import replacing
 from roomtrack_cli.options import PATH
 
 _ROOM = """\

@@ -8,7 +8,7 @@ from importlib import import_module
 
 import click
 
-from roomtrack.errors import InputError, suggest
+from roomtrack.core.errors import InputError, suggest
 
 COMMANDS = {
     "Start": {

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from roomtrack.connection import Credentials
+from roomtrack.v1.connection import Credentials
 from roomtrack_cli.options import rows_output_option
 from roomtrack_cli.service_options import client_options
 

@@ -24,10 +24,10 @@ def command(
     truth_file: Path, tracks_file: Path, strict: bool, as_json: bool, **options: Any
 ) -> None:
     """Compare TRACKS with TRUTH. Each is CSV or JSON Lines with time, id, x, y, z and active."""
+    from roomtrack.core.settings import validate
     from roomtrack.results.reader import read_trajectories
     from roomtrack.scoring.positions import Scoring, position_figures
     from roomtrack.scoring.report import figures_text
-    from roomtrack.settings import validate
 
     given = {key: value for key, value in options.items() if value is not None}
     if strict:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from roomtrack.connection import FUSION_ADDRESS, Address, Credentials, read_token
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
+from roomtrack.v1.connection import FUSION_ADDRESS, Address, Credentials, read_token
 from roomtrack_cli.options import PATH
 from roomtrack_serving.access import Access
 from roomtrack_serving.ports import Port

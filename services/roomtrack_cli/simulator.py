@@ -1,6 +1,6 @@
 import click
 
-from roomtrack.connection import SIMULATOR_ADDRESS
+from roomtrack.v1.connection import SIMULATOR_ADDRESS
 from roomtrack_cli import service_options as shared
 from roomtrack_cli.options import seed_option
 from roomtrack_serving.access import Access

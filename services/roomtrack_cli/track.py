@@ -37,9 +37,9 @@ def command(
     """Find every talker's path in the recordings that ROOM names."""
     from collections.abc import Iterable
 
-    from roomtrack.messages import Track
-    from roomtrack.methods.recipe import choose_recipe
-    from roomtrack.recordings import track
+    from roomtrack.core.messages import Track
+    from roomtrack.pipeline.recipe import choose_recipe
+    from roomtrack.pipeline.recordings import track
     from roomtrack.results.plot import Picture, check_picture_path
     from roomtrack.results.summary import Summary
     from roomtrack.results.writer import write_rows

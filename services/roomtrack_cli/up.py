@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from roomtrack.connection import FUSION_ADDRESS
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
+from roomtrack.v1.connection import FUSION_ADDRESS
 from roomtrack_cli import service_options as shared
 from roomtrack_cli.options import method_options, seed_option
 from roomtrack_serving.lifecycle import announce, first_of, run_until_stopped, start_logging
@@ -35,7 +35,7 @@ def command(
     A scene also gets a simulator, which plays it over and over. To serve other machines, run
     `fusion` and `edge` themselves.
     """
-    from roomtrack.methods.recipe import choose_recipe
+    from roomtrack.pipeline.recipe import choose_recipe
     from roomtrack_serving.recipes import check_servable
     from roomtrack_sim.scene_file import is_scene
 

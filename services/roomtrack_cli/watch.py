@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from roomtrack.connection import Credentials
+from roomtrack.v1.connection import Credentials
 from roomtrack_cli.service_options import client_options
 
 if TYPE_CHECKING:
     from roomtrack.client import Frame
-    from roomtrack.messages import Row
+    from roomtrack.core.messages import Row
     from roomtrack.v1.tracks_pb2 import Status
 
 log = logging.getLogger(__name__)

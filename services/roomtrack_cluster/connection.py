@@ -20,7 +20,7 @@ from typing import Any, TypeAlias
 
 from threadpoolctl import threadpool_limits
 
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 from roomtrack_cluster.janitor import start_janitor
 
 Ray: TypeAlias = Any

@@ -9,12 +9,12 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from roomtrack.errors import InputError, suggest
+from roomtrack.core.errors import InputError, suggest
+from roomtrack.core.messages import Output
+from roomtrack.files.text import resolve_path
 from roomtrack.methods import find_method
-from roomtrack.methods.base import Output
-from roomtrack.methods.recipe import Recipe, choose_recipe
+from roomtrack.pipeline.recipe import Recipe, choose_recipe
 from roomtrack.scoring.positions import Scoring
-from roomtrack.text import resolve_path
 from roomtrack_cluster.experiment_file import (
     Conditions,
     ExperimentFile,

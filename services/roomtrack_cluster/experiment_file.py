@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from roomtrack.errors import InputError, suggest
+from roomtrack.core.errors import InputError, suggest
+from roomtrack.core.settings import Settings, validate
+from roomtrack.files.text import read_toml
 from roomtrack.scoring.positions import Scoring
-from roomtrack.settings import Settings, validate
-from roomtrack.text import read_toml
 from roomtrack_cluster.figures import TITLES
 
 BUILT_IN = Path(__file__).with_name("experiments")

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import nan
 
-from roomtrack.messages import Row
-from roomtrack.methods.base import Output
+from roomtrack.core.messages import Output, Row
 from roomtrack.results.trajectory import Trajectories, from_rows
 from roomtrack.room.model import Room
 from roomtrack.scoring.directions import janssen_figures

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 from roomtrack_cluster.experiment import Case, Variant
 from roomtrack_cluster.trials import Outcome, installed_version
 

@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import pairwise
 from typing import Self
 
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 from roomtrack.roles import Job, LocalPool, Result
 from roomtrack_cluster.connection import EMBEDDED, check_reachable
 from roomtrack_cluster.relay import Relay

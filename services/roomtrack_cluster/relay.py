@@ -14,7 +14,7 @@ from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any
 
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 from roomtrack_cluster.connection import EMBEDDED, Ray, connected, first_line, use_one_thread
 
 MOST_ACTORS = 8  # one room cannot keep more busy, and the cluster may be shared

@@ -11,15 +11,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from roomtrack.audio.reader import Recording
-from roomtrack.errors import InputError
-from roomtrack.messages import Row
-from roomtrack.pipeline import Pipeline
-from roomtrack.recordings import track
+from roomtrack.core.errors import InputError
+from roomtrack.core.messages import Row
+from roomtrack.files.text import resolve_path
+from roomtrack.pipeline.blocks import Pipeline
+from roomtrack.pipeline.recordings import track
 from roomtrack.results.reader import read_trajectories
 from roomtrack.results.trajectory import Trajectories
 from roomtrack.room.file import load_room
 from roomtrack.room.model import STANDARD_INPUT, Room
-from roomtrack.text import resolve_path
 from roomtrack_sim import Scene, render
 from roomtrack_sim.simulation import Simulation
 from roomtrack_sim.sounds import load_sounds

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from time import monotonic
 from typing import Any, TypeAlias
 
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 from roomtrack_cluster.connection import Ray, check_reachable, first_line
 from roomtrack_cluster.experiment import Case, Experiment, Variant
 from roomtrack_cluster.rooms import RecordedSource

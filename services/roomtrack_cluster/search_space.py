@@ -13,7 +13,7 @@ from optuna.distributions import (
 from pydantic import TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
-from roomtrack.errors import InputError, suggest
+from roomtrack.core.errors import InputError, suggest
 from roomtrack.methods import find_method
 from roomtrack_cluster.experiment import Experiment, Variant, naming
 from roomtrack_cluster.experiment_file import Parameter

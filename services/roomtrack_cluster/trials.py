@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Literal
 
-from roomtrack.errors import InputError
-from roomtrack.pipeline import Pipeline
+from roomtrack.core.errors import InputError
+from roomtrack.pipeline.blocks import Pipeline
 from roomtrack.roles import Counts
 from roomtrack.scoring.positions import Scoring
 from roomtrack_cluster.connection import use_one_thread

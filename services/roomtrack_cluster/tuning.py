@@ -15,8 +15,8 @@ from typing import Any
 import optuna
 import tomlkit
 
-from roomtrack.errors import InputError
-from roomtrack.files import replacing
+from roomtrack.core.errors import InputError
+from roomtrack.files.writing import replacing
 from roomtrack_cluster import evaluation
 from roomtrack_cluster.connection import EMBEDDED, check_reachable
 from roomtrack_cluster.evaluation import Findings, write_findings

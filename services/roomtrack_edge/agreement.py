@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from roomtrack.methods import find_method
-from roomtrack.methods.recipe import Recipe, choose_recipe
+from roomtrack.pipeline.recipe import Recipe, choose_recipe
 from roomtrack.room.model import MicArray, Room
 from roomtrack.v1 import convert, tracks_pb2
 from roomtrack_serving.recipes import check_servable

@@ -9,10 +9,10 @@ import grpc
 from grpc import StatusCode
 from prometheus_client import CollectorRegistry
 
-from roomtrack.connection import Address, Credentials, ServiceError
-from roomtrack.errors import InputError
-from roomtrack.methods.recipe import Recipe
+from roomtrack.core.errors import InputError
+from roomtrack.pipeline.recipe import Recipe
 from roomtrack.v1 import convert, ingest_pb2, ingest_pb2_grpc, tracks_pb2, tracks_pb2_grpc
+from roomtrack.v1.connection import Address, Credentials, ServiceError
 from roomtrack_edge.agreement import Wishes
 from roomtrack_edge.capture import Capture
 from roomtrack_edge.link import Link

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from roomtrack.frontend.stream import ArrayStream
-from roomtrack.messages import RATE, Observation
-from roomtrack.methods.recipe import Recipe
+from roomtrack.core.messages import RATE, Observation
+from roomtrack.pipeline.recipe import Recipe
+from roomtrack.pipeline.stream import ArrayStream
 from roomtrack.room.model import MicArray
 from roomtrack.v1 import ingest_pb2
 from roomtrack.v1.codec import Codec

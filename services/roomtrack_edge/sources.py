@@ -15,15 +15,15 @@ import numpy as np
 import soundfile
 
 from roomtrack.audio.device import record
-from roomtrack.audio.pcm import PcmDecoder
 from roomtrack.audio.reader import Recording
 from roomtrack.audio.wav import RawLayout
-from roomtrack.connection import Address, Credentials, ServiceError
-from roomtrack.errors import InputError
-from roomtrack.limits import MAX_RATE, MIN_RATE
-from roomtrack.messages import RATE
+from roomtrack.core.errors import InputError
+from roomtrack.core.limits import MAX_RATE, MIN_RATE
+from roomtrack.core.messages import RATE
+from roomtrack.files.pcm import PcmDecoder
 from roomtrack.room.model import STANDARD_INPUT, MicArray
 from roomtrack.v1 import convert, simulator_pb2, simulator_pb2_grpc
+from roomtrack.v1.connection import Address, Credentials, ServiceError
 from roomtrack_serving.lifecycle import Throttle
 
 log = logging.getLogger(__name__)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from grpc import StatusCode
 
-from roomtrack.errors import suggest
-from roomtrack.messages import Observation
-from roomtrack.methods.recipe import Recipe
+from roomtrack.core.errors import suggest
+from roomtrack.core.messages import Observation
+from roomtrack.pipeline.recipe import Recipe
 from roomtrack.room.model import Room
 from roomtrack.v1 import convert, ingest_pb2, room_pb2
 from roomtrack_fusion.arrays import ArraySeat

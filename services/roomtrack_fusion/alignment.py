@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from roomtrack.messages import Observation
+from roomtrack.core.messages import Observation
 from roomtrack_serving.lifecycle import Changes
 
 PATIENCE = 0.5  # s; an array that has not been on time for this long is not waited for

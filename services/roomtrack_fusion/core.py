@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 from grpc import StatusCode
 from prometheus_client import CollectorRegistry, Histogram
 
-from roomtrack.errors import InputError
-from roomtrack.methods.recipe import Recipe
+from roomtrack.core.errors import InputError
+from roomtrack.pipeline.recipe import Recipe
 from roomtrack.roles import SearchPool
 from roomtrack.v1 import convert, tracks_pb2
 from roomtrack.v1.codec import Codec

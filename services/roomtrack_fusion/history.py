@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from roomtrack.errors import InputError
-from roomtrack.messages import Row
-from roomtrack.methods.base import Output
+from roomtrack.core.errors import InputError
+from roomtrack.core.messages import Output, Row
 from roomtrack_fusion import schema
 
 log = logging.getLogger(__name__)

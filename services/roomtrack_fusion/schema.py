@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from roomtrack.errors import InputError
-from roomtrack.messages import Direction, Row, Track
-from roomtrack.methods.base import Output
+from roomtrack.core.errors import InputError
+from roomtrack.core.messages import Direction, Output, Row, Track
 
 APPLICATION_ID = 0x726D746B  # "rmtk"
 VERSION = 1

@@ -3,8 +3,8 @@
 import logging
 from contextlib import closing
 
-from roomtrack.errors import InputError
-from roomtrack.methods.recipe import Recipe
+from roomtrack.core.errors import InputError
+from roomtrack.pipeline.recipe import Recipe
 from roomtrack.v1 import ingest_pb2_grpc, tracks_pb2_grpc
 from roomtrack_fusion.core import Fusion, Options
 from roomtrack_fusion.history import History

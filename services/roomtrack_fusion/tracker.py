@@ -5,8 +5,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from roomtrack.messages import Row
-from roomtrack.methods.recipe import Recipe
+from roomtrack.core.messages import Row
+from roomtrack.pipeline.recipe import Recipe
 from roomtrack.roles import DrawsHeatMap, ReadsAhead, SearchPool
 from roomtrack.v1 import convert, tracks_pb2
 from roomtrack_fusion import schema

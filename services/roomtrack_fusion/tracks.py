@@ -9,7 +9,7 @@ from contextlib import aclosing
 import numpy as np
 from grpc import StatusCode
 
-from roomtrack.messages import Row
+from roomtrack.core.messages import Row
 from roomtrack.v1 import convert, tracks_pb2, tracks_pb2_grpc
 from roomtrack_fusion.admission import invalid
 from roomtrack_fusion.core import Fusion

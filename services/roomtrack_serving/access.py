@@ -8,8 +8,8 @@ from pathlib import Path
 
 import grpc
 
-from roomtrack.connection import Address, read_pem, tls_context
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
+from roomtrack.v1.connection import Address, read_pem, tls_context
 
 
 class Right(IntEnum):

@@ -5,8 +5,8 @@ import os
 import socket
 from dataclasses import dataclass, replace
 
-from roomtrack.connection import Address
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
+from roomtrack.v1.connection import Address
 
 log = logging.getLogger(__name__)
 

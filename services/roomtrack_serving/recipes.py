@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from roomtrack.errors import InputError
-from roomtrack.messages import RATE, Observation
-from roomtrack.methods.recipe import Recipe
+from roomtrack.core.errors import InputError
+from roomtrack.core.messages import RATE, Observation
+from roomtrack.pipeline.recipe import Recipe
 from roomtrack.room.model import MicArray
 from roomtrack.v1 import room_pb2
 

@@ -13,8 +13,8 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 from prometheus_client import CollectorRegistry, Counter
 
-from roomtrack.connection import KEEPALIVE, Address
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
+from roomtrack.v1.connection import KEEPALIVE, Address
 from roomtrack_serving.access import Access, Right, bearer_token
 from roomtrack_serving.lifecycle import OpenCalls, Throttle, announce
 from roomtrack_serving.ports import Port

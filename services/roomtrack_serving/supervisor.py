@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 from typing import Self
 
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from prometheus_client import (
     generate_latest,
 )
 
-from roomtrack.connection import is_loopback
+from roomtrack.v1.connection import is_loopback
 from roomtrack_serving.access import Access, Right, bearer_token
 from roomtrack_serving.lifecycle import OpenCalls, announce
 from roomtrack_serving.ports import Port

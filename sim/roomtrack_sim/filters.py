@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from roomtrack.messages import RATE
+from roomtrack.core.messages import RATE
 
 RUMBLE_HZ = 60.0
 

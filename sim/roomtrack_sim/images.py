@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from roomtrack.core.messages import RATE
 from roomtrack.jit import kernel
-from roomtrack.messages import RATE
 from roomtrack.room.model import SPEED_OF_SOUND
 
 OVERSAMPLING = 8

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 from roomtrack_sim.scene import Scene, Talker
 
 SEATED_HEIGHT, STANDING_HEIGHT = 1.2, 1.65

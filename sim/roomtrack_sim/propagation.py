@@ -10,8 +10,8 @@ from itertools import product
 
 import numpy as np
 
+from roomtrack.core.messages import RATE
 from roomtrack.jit import kernel
-from roomtrack.messages import RATE
 from roomtrack_sim.filters import add_convolved, without_rumble
 from roomtrack_sim.images import LEAD, NEAREST, OVERSAMPLING, SINC, Shoebox
 

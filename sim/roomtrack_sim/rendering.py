@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import soxr
 
-from roomtrack.errors import InputError
-from roomtrack.messages import RATE
+from roomtrack.core.errors import InputError
+from roomtrack.core.messages import RATE
 from roomtrack.results.trajectory import Trajectory
 from roomtrack_sim.filters import without_rumble
 from roomtrack_sim.images import LEAD

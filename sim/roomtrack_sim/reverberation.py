@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from roomtrack.messages import RATE
+from roomtrack.core.messages import RATE
 from roomtrack_sim.filters import without_rumble
 from roomtrack_sim.images import Shoebox
 

@@ -9,13 +9,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from roomtrack.errors import InputError, suggest
-from roomtrack.limits import MAX_ARRAYS, MAX_RATE, MIN_RATE
-from roomtrack.messages import RATE
+from roomtrack.core.errors import InputError, suggest
+from roomtrack.core.limits import MAX_ARRAYS, MAX_RATE, MIN_RATE
+from roomtrack.core.messages import RATE
+from roomtrack.core.settings import Settings, validate
 from roomtrack.room.file import ArrayTable, RoomFile, RoomTable, build_room
 from roomtrack.room.geometry import Angle, ArrayGeometry, Point
 from roomtrack.room.model import SPEED_OF_SOUND, MicArray, Room
-from roomtrack.settings import Settings, validate
 from roomtrack_sim import layouts
 from roomtrack_sim.sound_files import MAX_SOUND_FILES, sound_files
 

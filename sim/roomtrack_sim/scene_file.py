@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from roomtrack.errors import InputError, suggest
-from roomtrack.settings import validate
-from roomtrack.text import parse_toml, read_toml, resolve_path
+from roomtrack.core.errors import InputError, suggest
+from roomtrack.core.settings import validate
+from roomtrack.files.text import parse_toml, read_toml, resolve_path
 from roomtrack_sim.scene import Scene, checked_scene
 from roomtrack_sim.sound_files import sound_files
 

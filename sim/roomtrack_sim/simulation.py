@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from roomtrack.errors import InputError
-from roomtrack.files import replacing
-from roomtrack.messages import Row
-from roomtrack.pipeline import Pipeline
+from roomtrack.core.errors import InputError
+from roomtrack.core.messages import Row
+from roomtrack.files.writing import replacing
+from roomtrack.pipeline.blocks import Pipeline
 from roomtrack.results.trajectory import Trajectories, to_rows
 from roomtrack.results.writer import write_csv
 from roomtrack.roles import SearchPool

@@ -3,8 +3,8 @@
 from itertools import islice
 from pathlib import Path
 
-from roomtrack.errors import InputError
-from roomtrack.text import resolve_path
+from roomtrack.core.errors import InputError
+from roomtrack.files.text import resolve_path
 
 MAX_SOUND_FILES = 1000
 ENDINGS = (".wav", ".flac", ".ogg", ".mp3", ".aiff")

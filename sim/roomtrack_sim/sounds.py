@@ -8,8 +8,8 @@ import numpy as np
 import soundfile
 import soxr
 
-from roomtrack.errors import InputError
-from roomtrack.messages import RATE
+from roomtrack.core.errors import InputError
+from roomtrack.core.messages import RATE
 from roomtrack_sim.filters import shaped
 from roomtrack_sim.scene import NoiseKind, Scene
 from roomtrack_sim.voice import unit_power

@@ -4,7 +4,7 @@ from itertools import count
 
 import numpy as np
 
-from roomtrack.messages import PAUSE, RATE
+from roomtrack.core.messages import PAUSE, RATE
 from roomtrack_sim.scene import Scene
 
 Turns = list[tuple[float, float]]

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from roomtrack.core.messages import RATE
 from roomtrack.jit import kernel
-from roomtrack.messages import RATE
 
 FRAME = 32  # samples between updates of the controls
 VOWELS = np.array(

@@ -7,9 +7,9 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
-from roomtrack.audio.pcm import PcmDecoder
 from roomtrack.audio.reader import Recording
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
+from roomtrack.files.pcm import PcmDecoder
 from roomtrack.room.model import MicArray
 from roomtrack.room.presets import line
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import roomtrack
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 from roomtrack.results.trajectory import from_rows
 from roomtrack.scoring.positions import position_figures
 from roomtrack_cluster import trials

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 from roomtrack_cluster.experiment import load_experiment
 from roomtrack_cluster.experiment_file import built_in_experiments
 from roomtrack_cluster.search_space import SearchSpace

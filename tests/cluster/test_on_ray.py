@@ -12,8 +12,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from roomtrack.errors import InputError
-from roomtrack.recordings import track
+from roomtrack.core.errors import InputError
+from roomtrack.pipeline.recordings import track
 from roomtrack.results.writer import row_values
 from roomtrack_cluster import pool as pool_module
 from roomtrack_cluster.connection import check_reachable

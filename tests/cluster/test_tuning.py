@@ -1,7 +1,7 @@
 import pytest
 
-from roomtrack.errors import InputError
-from roomtrack.methods.recipe import choose_recipe
+from roomtrack.core.errors import InputError
+from roomtrack.pipeline.recipe import choose_recipe
 from roomtrack.room.file import load_room
 from roomtrack_cluster import scheduler
 from roomtrack_cluster.experiment import load_experiment

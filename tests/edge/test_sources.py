@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 from roomtrack.room.model import MicArray
 from roomtrack_edge.sources import local_source
 from tests.services.harness import installed

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from roomtrack.messages import Slot
+from roomtrack.core.messages import Slot
+from roomtrack.core.settings import Settings
 from roomtrack.methods.base import Method
-from roomtrack.methods.recipe import Recipe
+from roomtrack.pipeline.recipe import Recipe
 from roomtrack.room.model import MicArray, Room
-from roomtrack.settings import Settings
 from roomtrack_edge import capture
 from roomtrack_edge.capture import Block, Capture
 from roomtrack_edge.observer import Observer

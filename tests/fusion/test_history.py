@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from roomtrack.errors import InputError
-from roomtrack.messages import Track
+from roomtrack.core.errors import InputError
+from roomtrack.core.messages import Track
 from roomtrack.results.writer import row_values
 from roomtrack_fusion.alignment import Step
 from roomtrack_fusion.history import History, Selection

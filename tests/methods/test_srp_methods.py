@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 
 from roomtrack import InputError, Pipeline
-from roomtrack.messages import RATE
-from roomtrack.methods.pf_vad import mixture_likelihood
-from roomtrack.methods.recipe import choose_recipe
+from roomtrack.core.messages import RATE
+from roomtrack.filters import mixture
+from roomtrack.filters.motion import PRESETS
+from roomtrack.methods.lehmann.pf_vad import mixture_likelihood
+from roomtrack.pipeline.recipe import choose_recipe
 from roomtrack.results.trajectory import from_rows
 from roomtrack.results.writer import row_values
 from roomtrack.room.model import MicArray
 from roomtrack.scoring.positions import position_figures
 from roomtrack.search import flight, objective, pso
-from roomtrack.tracking import mixture
-from roomtrack.tracking.motion import PRESETS
 from roomtrack_sim import load_scene, render
 
 SEARCHING = ["srp-grid", "src", "he-src", "pso", "locust-phd", "niching-phd", "wosp-phd"]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from roomtrack.search.lines import bearing, crossing, floor_crossing
+from roomtrack.methods.hughes.lines import bearing, crossing, floor_crossing
 from tests.search.fields import PAIRS, SIZE, delays
 
 

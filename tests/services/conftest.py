@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from roomtrack.methods.recipe import choose_recipe
+from roomtrack.pipeline.recipe import choose_recipe
 from roomtrack.room.file import load_room
 from roomtrack_sim import load_scene, render
 from tests.services.harness import Services

@@ -9,9 +9,9 @@ from dataclasses import replace
 import grpc
 
 from roomtrack.audio.reader import Recording
-from roomtrack.connection import Address, Credentials
 from roomtrack.v1 import convert, ingest_pb2, ingest_pb2_grpc
 from roomtrack.v1.codec import Codec
+from roomtrack.v1.connection import Address, Credentials
 from roomtrack_serving.recipes import describe
 from tests.services.harness import PATIENCE
 

@@ -18,8 +18,8 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 )
 
 from roomtrack.client import Client, Credentials, ServiceError
-from roomtrack.connection import Address
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
+from roomtrack.v1.connection import Address
 from roomtrack_serving.access import Access
 from tests.services.harness import states, until
 from tests.services.puppet import Puppet, hello

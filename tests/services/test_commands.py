@@ -4,8 +4,8 @@ import socket
 
 import pytest
 
-from roomtrack.connection import Address
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
+from roomtrack.v1.connection import Address
 from roomtrack_serving.ports import Port
 from tests.services.harness import states, until
 from tests.services.puppet import Puppet, hello

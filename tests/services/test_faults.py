@@ -13,8 +13,8 @@ import grpc
 import pytest
 
 from roomtrack.client import ServiceError
-from roomtrack.connection import Address, Credentials
 from roomtrack.v1 import tracks_pb2, tracks_pb2_grpc
+from roomtrack.v1.connection import Address, Credentials
 from tests.services.harness import DIRECT, states, until
 from tests.services.rooms import LENIENT, SCENE, as_csv, at_talker
 

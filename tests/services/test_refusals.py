@@ -10,10 +10,10 @@ import pytest
 from grpc import StatusCode
 
 from roomtrack.client import Credentials, ServiceError
-from roomtrack.connection import Address
-from roomtrack.methods.recipe import choose_recipe
+from roomtrack.pipeline.recipe import choose_recipe
 from roomtrack.room.file import load_room
 from roomtrack.v1 import ingest_pb2
+from roomtrack.v1.connection import Address
 from tests.services.harness import states, until
 from tests.services.puppet import Puppet, hello, observe
 from tests.services.rooms import LENIENT, at_talker
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.xdist_group("refusals")
 READER, WRITER = Credentials(token="r" * 20), Credentials(token="w" * 20)
 METHOD = "he-src"  # it takes people's positions, and its observations hold floats
 PRINT_PEOPLE = """
-from roomtrack.methods.he_src import HeSrcEstimator as Estimator
+from roomtrack.methods.hughes.he_src import HeSrcEstimator as Estimator
 tell = Estimator.tell_people
 Estimator.tell_people = lambda self, heads: print(heads.tolist(), flush=True) or tell(self, heads)
 """

@@ -12,7 +12,7 @@ import soundfile
 import soxr
 
 from roomtrack.client import ServiceError
-from roomtrack.recordings import track
+from roomtrack.pipeline.recordings import track
 from roomtrack.room.file import load_room
 from roomtrack.room.writer import write_room
 from roomtrack.v1 import tracks_pb2, tracks_pb2_grpc

@@ -10,9 +10,9 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
 )
 
-from roomtrack.connection import Address, Credentials
 from roomtrack.results.trajectory import to_rows
 from roomtrack.v1 import convert, simulator_pb2, simulator_pb2_grpc
+from roomtrack.v1.connection import Address, Credentials
 from roomtrack_sim import load_scene, render
 from tests.services.rooms import SCENE, as_csv
 

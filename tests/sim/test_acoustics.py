@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pyroomacoustics.directivities import CardioidFamily, DirectionVector
 from scipy.signal import fftconvolve, hilbert
 
-from roomtrack.messages import RATE
+from roomtrack.core.messages import RATE
 from roomtrack_sim import impulse_responses
 from roomtrack_sim.filters import add_convolved, without_rumble
 from roomtrack_sim.images import LEAD, Shoebox

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.signal import correlate
 
 from roomtrack import InputError, load_room
-from roomtrack.messages import RATE
+from roomtrack.core.messages import RATE
 from roomtrack.results.reader import read_trajectories
 from roomtrack_sim import load_scene, render
 from roomtrack_sim.paths import draw_paths

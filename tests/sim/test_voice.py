@@ -3,7 +3,7 @@ import pytest
 import soundfile
 from scipy.signal import lfilter, welch
 
-from roomtrack.messages import RATE
+from roomtrack.core.messages import RATE
 from roomtrack_sim.turns import activity
 from roomtrack_sim.voice import FRAME, Voice, _poles, _resonate
 

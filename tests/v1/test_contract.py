@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from roomtrack.messages import Slot
+from roomtrack.core.messages import Slot
 from roomtrack.v1.codec import Codec
 
 ROOT = Path(__file__).resolve().parents[2]

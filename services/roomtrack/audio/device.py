@@ -7,7 +7,7 @@ from types import ModuleType
 
 import numpy as np
 
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 from roomtrack.room.model import MicArray
 
 log = logging.getLogger(__name__)

@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 import soundfile
 
-from roomtrack.audio.pcm import PcmDecoder
 from roomtrack.audio.wav import RawLayout, unfinished_layout
-from roomtrack.errors import InputError, suggest
-from roomtrack.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE
+from roomtrack.core.errors import InputError, suggest
+from roomtrack.core.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE
+from roomtrack.files.pcm import PcmDecoder
 from roomtrack.room.model import STANDARD_INPUT, MicArray
 
 log = logging.getLogger(__name__)

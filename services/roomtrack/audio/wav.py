@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 
 _MAX_CHUNKS = 1000  # before the audio
 _EXTENSIBLE = 0xFFFE

@@ -3,26 +3,27 @@
 from importlib import import_module
 from typing import Any
 
-from roomtrack.errors import InputError, suggest
-from roomtrack.methods.base import Method, Output
+from roomtrack.core.errors import InputError, suggest
+from roomtrack.core.messages import Output
+from roomtrack.methods.base import Method
 
 MODULES = {
-    "cell-lmb": "cell_lmb",
-    "cell-phd": "cell_phd",
-    "srp-grid": "srp_grid",
-    "src": "src",
-    "he-src": "he_src",
-    "pso": "pso",
-    "tdoa-ekf": "tdoa_ekf",
-    "pf-vad": "pf_vad",
-    "locust-phd": "locust_phd",
-    "niching-phd": "niching_phd",
-    "wosp-phd": "wosp_phd",
-    "duet-rfs": "duet_rfs",
-    "gcc-rfs": "gcc_rfs",
-    "trinicon-swarm": "trinicon_swarm",
-    "wgmm": "wgmm",
-    "madhu": "madhu",
+    "cell-lmb": "cells.cell_lmb",
+    "cell-phd": "cells.cell_phd",
+    "srp-grid": "hughes.srp_grid",
+    "src": "hughes.src",
+    "he-src": "hughes.he_src",
+    "pso": "hughes.pso",
+    "tdoa-ekf": "hughes.tdoa_ekf",
+    "pf-vad": "lehmann.pf_vad",
+    "locust-phd": "hughes.locust_phd",
+    "niching-phd": "hughes.niching_phd",
+    "wosp-phd": "hughes.wosp_phd",
+    "duet-rfs": "zhong.duet_rfs",
+    "gcc-rfs": "zhong.gcc_rfs",
+    "trinicon-swarm": "antonacci.trinicon_swarm",
+    "wgmm": "janssen.wgmm",
+    "madhu": "janssen.madhu",
 }
 DEFAULTS: dict[Output, str] = {"positions": "cell-lmb", "directions": "wgmm"}
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, Literal, TypeAlias, TypeVar
+from typing import Generic, TypeVar
 
+from roomtrack.core.messages import Output
+from roomtrack.core.settings import Settings
 from roomtrack.roles import Context, Estimator, FrontEnd
 from roomtrack.room.model import MicArray, Room
-from roomtrack.settings import Settings
 
-Output: TypeAlias = Literal["positions", "directions"]
 S = TypeVar("S", bound=Settings)
 
 

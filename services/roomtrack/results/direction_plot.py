@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from roomtrack.files import replacing
-from roomtrack.messages import Direction
+from roomtrack.core.messages import Direction
+from roomtrack.files.writing import replacing
 from roomtrack.results.plot import MOST_POINTS
 from roomtrack.room.model import Room
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from roomtrack.messages import Direction
+from roomtrack.core.messages import Direction
 from roomtrack.results.summary import MOST_KEPT, MOST_SHOWN
 from roomtrack.results.trajectory import STALE
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from roomtrack.errors import InputError
-from roomtrack.files import replacing
-from roomtrack.messages import Row, Track
+from roomtrack.core.errors import InputError
+from roomtrack.core.messages import Row, Track
+from roomtrack.files.writing import replacing
 from roomtrack.results.trajectory import STALE, Trajectories
 from roomtrack.results.turns import Turns
 from roomtrack.room.model import Room

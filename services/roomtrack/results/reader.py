@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from roomtrack.errors import InputError
-from roomtrack.limits import MAX_ROOM_SIDE, MAX_TABLE_BYTES
+from roomtrack.core.errors import InputError
+from roomtrack.core.limits import MAX_ROOM_SIDE, MAX_TABLE_BYTES
+from roomtrack.files.table import Table, read_table
+from roomtrack.files.text import plain_characters, read_text
 from roomtrack.results.trajectory import Trajectories, Trajectory
 from roomtrack.results.writer import COLUMNS, JSON_ENDINGS
-from roomtrack.table import Table, read_table
-from roomtrack.text import plain_characters, read_text
 
 NEEDED = COLUMNS["positions"][:6]
 FARTHEST = 1.5 * MAX_ROOM_SIDE  # m; a lost track may stray outside its room

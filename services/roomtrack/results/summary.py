@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from roomtrack.messages import Row, Track
+from roomtrack.core.messages import Row, Track
 from roomtrack.results.trajectory import STALE
 
 MOST_KEPT = 500  # talkers; past it, those who spoke least are only counted

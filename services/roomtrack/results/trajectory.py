@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from roomtrack.messages import Row, Track
+from roomtrack.core.messages import Row, Track
 
 STALE = 0.15
 """Seconds. Rows come at least every 0.1 s, so an older one no longer stands for its track."""

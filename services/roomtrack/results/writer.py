@@ -7,9 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
-from roomtrack.files import replacing
-from roomtrack.messages import Direction, Row
-from roomtrack.methods.base import Output
+from roomtrack.core.messages import Direction, Output, Row
+from roomtrack.files.writing import replacing
 
 COLUMNS: dict[Output, tuple[str, ...]] = {
     "positions": (

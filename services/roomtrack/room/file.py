@@ -6,9 +6,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from roomtrack.audio.pcm import format_named
-from roomtrack.errors import InputError
-from roomtrack.limits import (
+from roomtrack.core.errors import InputError
+from roomtrack.core.limits import (
     MAX_ARRAYS,
     MAX_CHANNELS,
     MAX_RATE,
@@ -16,10 +15,11 @@ from roomtrack.limits import (
     MAX_ROOM_SIDE,
     MIN_RATE,
 )
+from roomtrack.core.settings import Settings, validate
+from roomtrack.files.pcm import format_named
+from roomtrack.files.text import read_toml, resolve_path
 from roomtrack.room.geometry import ArrayGeometry, Point, room_size
 from roomtrack.room.model import SPEED_OF_SOUND, STANDARD_INPUT, MicArray, Room
-from roomtrack.settings import Settings, validate
-from roomtrack.text import read_toml, resolve_path
 
 
 class RoomTable(Settings):

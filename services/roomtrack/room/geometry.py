@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from roomtrack.errors import InputError, suggest
-from roomtrack.limits import MAX_MICS, MAX_NAME_LENGTH, MAX_ROOM_SIDE, MIN_ROOM_SIDE
+from roomtrack.core.errors import InputError, suggest
+from roomtrack.core.limits import MAX_MICS, MAX_NAME_LENGTH, MAX_ROOM_SIDE, MIN_ROOM_SIDE
+from roomtrack.core.settings import Settings
+from roomtrack.files.text import resolve_path
 from roomtrack.room.geometry_files import read_geometry
 from roomtrack.room.presets import MODELS, Preset, line, ring
-from roomtrack.settings import Settings
-from roomtrack.text import resolve_path
 
 SMALL_UNITS = (("centimetres", 100), ("millimetres", 1000))
 MIN_MIC_GAP = 0.001  # m

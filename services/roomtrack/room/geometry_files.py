@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from roomtrack.errors import InputError
-from roomtrack.limits import MAX_CHANNELS, MAX_TEXT_BYTES
+from roomtrack.core.errors import InputError
+from roomtrack.core.limits import MAX_CHANNELS, MAX_TEXT_BYTES
+from roomtrack.files.table import read_table
+from roomtrack.files.text import plain_characters, read_loosely
 from roomtrack.room.presets import Preset
-from roomtrack.table import read_table
-from roomtrack.text import plain_characters, read_loosely
 
 
 def read_geometry(path: Path) -> Preset:

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
+from roomtrack.files.text import resolve_path
 from roomtrack.room.file import read_room_file
 from roomtrack.room.model import Room
-from roomtrack.text import resolve_path
 
 
 def refuse_overwriting(room: Room, original: Path, output: Path | None) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from roomtrack.errors import InputError, suggest
+from roomtrack.core.errors import InputError, suggest
 
 SPEED_OF_SOUND = 343.0
 STANDARD_INPUT = Path("-")

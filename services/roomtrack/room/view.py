@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from roomtrack.errors import InputError
+from roomtrack.core.errors import InputError
 from roomtrack.room.model import MicArray, Room
 
 LEAST_APERTURE, MOST_APERTURE = 0.01, 1.5  # m

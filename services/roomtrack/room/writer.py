@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import tomlkit
 
-from roomtrack.files import replacing
+from roomtrack.files.writing import replacing
 from roomtrack.room.model import SPEED_OF_SOUND, STANDARD_INPUT, MicArray, Room
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from roomtrack.messages import Direction, Row
+from roomtrack.core.messages import Direction, Row
 from roomtrack.results.trajectory import Trajectories, Trajectory
 from roomtrack.room.model import MicArray, Room
 from roomtrack.room.view import angles_deg, wrapped

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 from scipy.optimize import linear_sum_assignment
 
+from roomtrack.core.settings import Settings
 from roomtrack.results.trajectory import Trajectories
 from roomtrack.scoring.instants import OFFSET_GRACE, ONSET_GRACE, ROUNDING, Instant, instants
-from roomtrack.settings import Settings
 
 LOSS_WINDOW, LOSS_DISTANCE = 0.5, 0.1  # s and m, in Lehmann and Johansson (2007), eq. 8
 

@@ -7,8 +7,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from roomtrack.core.settings import Settings
 from roomtrack.search.objective import Objective
-from roomtrack.settings import Settings
 
 FLAT = 1e-6  # an objective that varies less than this over the first sample has no peak
 

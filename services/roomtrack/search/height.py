@@ -7,8 +7,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from pydantic import Field
 
+from roomtrack.core.settings import Settings
 from roomtrack.search.base import Request, floor_distances
-from roomtrack.settings import Settings
 
 Sampler: TypeAlias = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 """Draws (count, 3) points in the box between two corners."""

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from roomtrack.frontend.gcc import Lags
+from roomtrack.core.messages import Observation
+from roomtrack.dsp.gcc import Lags
 from roomtrack.jit import kernel
-from roomtrack.messages import Observation
 from roomtrack.room.model import Room
 
 BLOCK = 128  # points evaluated together, so that the loops over them vectorise

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from roomtrack.messages import Layout, Observation
+from roomtrack.core.messages import Layout, Observation
 from roomtrack.v1 import ingest_pb2
 
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from roomtrack.messages import Direction, Row, Track
+from roomtrack.core.messages import Direction, Row, Track
 from roomtrack.room.model import MicArray, Room
 from roomtrack.v1 import room_pb2, tracks_pb2
 

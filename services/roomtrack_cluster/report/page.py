@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from roomtrack.files import replacing
+from roomtrack.files.writing import replacing
 from roomtrack_cluster.experiment import Experiment, value_text
 from roomtrack_cluster.figures import HIGHER_IS_BETTER, TITLES
 from roomtrack_cluster.report.plots import CONDITION_TITLES, plot_uri

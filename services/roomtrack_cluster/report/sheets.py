@@ -6,7 +6,7 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from roomtrack.files import replacing
+from roomtrack.files.writing import replacing
 from roomtrack.results.writer import spreadsheet_text
 from roomtrack_cluster.experiment import Experiment, value_text
 from roomtrack_cluster.journal import Journal

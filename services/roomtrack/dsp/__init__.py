@@ -1,0 +1,1 @@
+"""What several methods hear with: spectra, GCC, onsets and voice activity."""

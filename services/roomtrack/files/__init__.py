@@ -1,0 +1,1 @@
+"""Text, tables and raw samples as people save them, and safe writing."""

@@ -1,0 +1,1 @@
+"""Motion models; Kalman, particle and GM-PHD filters; holding and naming tracks."""

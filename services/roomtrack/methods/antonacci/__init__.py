@@ -1,0 +1,1 @@
+"""Antonacci et al. 2007: TRINICON delays and a swarm for each of two talkers."""

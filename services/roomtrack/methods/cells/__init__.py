@@ -1,0 +1,1 @@
+"""The default method: evidence joined cell by cell."""

@@ -1,0 +1,124 @@
+"""Audio to local SRP evidence.
+
+A cell is one frequency bin over one step. Its SRP is |dᴴu|² for the whitened steering vector d of
+a position, so the cell's vector u stands for its whole SRP map at a few bytes per microphone.
+"""
+
+import numpy as np
+import scipy.fft
+
+from roomtrack.core.messages import Observation, Slot
+from roomtrack.methods.cells.edge import kernels, levels, trust
+from roomtrack.methods.cells.edge.baselines import BaselineListener, long_pairs
+from roomtrack.methods.cells.edge.clusters import (
+    BANDS,
+    CELLS,
+    FRAME,
+    FRAMES,
+    FREQUENCIES,
+    HOP,
+    STEP_SAMPLES,
+    diffuse_whitener,
+    packed_rows,
+    split_into_clusters,
+    width_in_wavelengths,
+)
+from roomtrack.methods.cells.edge.pitch import pitch_code
+from roomtrack.room.model import MicArray
+
+WINDOW = np.hanning(FRAME + 1)[:-1].astype(np.float32)
+
+
+class CellFrontEnd:
+    """Observations hold each cluster's rows in turn."""
+
+    def __init__(self, array: MicArray, speed_of_sound: float) -> None:
+        groups = split_into_clusters(array.mics)
+        self.clusters = [ClusterListener(g, array.mics[g], speed_of_sound) for g in groups]
+        self._rows, count = packed_rows(groups), len(groups)
+        self.layout = {
+            "vectors": Slot("int8", (self._rows[-1].stop, CELLS)),
+            "trust": Slot("uint8", (count, 2, CELLS)),
+            "levels": Slot("uint8", (count, BANDS + 1)),  # the last is the pitch
+            "live": Slot("uint8", (count,)),  # one bit per microphone
+        }
+        self._baselines = None
+        if len(pairs := long_pairs(array.mics)):
+            self._baselines = BaselineListener(array.mics, pairs, speed_of_sound)
+            self.layout["baselines"] = Slot("int8", self._baselines.shape)
+
+    def push(self, block: np.ndarray) -> Observation:
+        block = np.array(block, np.float32, order="C")
+        out = {name: np.empty(slot.shape, slot.dtype) for name, slot in self.layout.items()}
+        for k, cluster in enumerate(self.clusters):
+            cluster.hear(block, out["vectors"][self._rows[k]], out["trust"][k], out["levels"][k])
+            out["live"][k] = cluster.live_bits
+        if self._baselines:
+            clear = out["trust"][:, 0].max(axis=0) >= trust.CLEAR_BIT
+            out["baselines"] = self._baselines.hear(block, clear)
+        return out
+
+
+class ClusterListener:
+    def __init__(self, members: np.ndarray, mics: np.ndarray, speed_of_sound: float) -> None:
+        def zeros(*shape: int) -> np.ndarray:
+            return np.zeros(shape, np.float32)
+
+        self._members, self._mics, self._speed_of_sound = members, mics, speed_of_sound
+        count = len(members)
+        self._step = 0
+        self._audio = zeros(count, STEP_SAMPLES + FRAME - HOP)
+        self._frames = zeros(FRAMES, count, FRAME)
+        self._planes, self._white = zeros(2, FRAMES, count, 2, CELLS)
+        self._vectors, self._last_vectors = zeros(2, count, 2, CELLS)
+        self._powers, self._minima = zeros(FRAMES, CELLS), zeros(levels.WINDOWS, CELLS)
+        self._noise, self._peak = zeros(2, CELLS)
+        self._recent = zeros(2, CELLS)
+        self._past = zeros(2, CELLS) + 1e-30
+        self._gains, self._shares = zeros(count) + 1, np.zeros((3, count))
+        self._witnesses = levels.polarity_witnesses(mics, speed_of_sound)
+        self._agreement, self._signs = zeros(count), zeros(count) + 1
+        self.features = zeros(len(trust.FEATURES), CELLS)
+        self._use_live_mics()
+
+    def _use_live_mics(self) -> None:
+        live = self._gains > 0
+        self._first_live = int(live.argmax())
+        self.live_bits = int(np.packbits(live, bitorder="little")[0])
+        self._whitener = diffuse_whitener(self._mics, live, self._speed_of_sound)
+        wavelengths = np.log(width_in_wavelengths(self._mics, self._speed_of_sound) + 0.02)
+        inverse_count = np.full(CELLS, 1 / max(live.sum(), 2))
+        self.features[-trust.GEOMETRY_FEATURES :] = (
+            np.log(FREQUENCIES / 2000),
+            wavelengths,
+            inverse_count,
+        )
+
+    def hear(
+        self, block: np.ndarray, packed: np.ndarray, codes: np.ndarray, bands: np.ndarray
+    ) -> None:
+        """Take a step of the whole array's audio, and fill this cluster's rows."""
+        kernels.cut_frames(block, self._members, WINDOW, self._audio, self._frames)
+        spectra = scipy.fft.rfft(self._frames).view(np.float32)
+        powers, noise = self._powers, self._noise
+        levels.find_polarities(spectra, self._witnesses, self._agreement, self._signs)
+        by_mic = kernels.split_spectra(spectra, self._gains * self._signs, self._planes, powers)
+        power = levels.track_noise(powers, self._step, self._recent, self._minima, noise)
+        # Digital silence before a recording starts says nothing about its noise.
+        self._step += bool(self._step or block[0].any())
+        above_noise = power / noise
+        if levels.balance_mics(by_mic, above_noise > trust.CLEAR, self._shares, self._gains):
+            self._use_live_mics()
+        if self.live_bits.bit_count() < 2 or not levels.channels_differ(self._audio):
+            above_noise[:] = 0
+        weights = kernels.onset_weights(powers, noise, self._peak)
+        kernels.whiten(self._planes, self._whitener, self._white)
+        vectors, last = self._vectors, self._last_vectors = self._last_vectors, self._vectors
+        energy, principal = kernels.dominant_vectors(self._white, weights, powers, vectors)
+        trust.describe_cells(
+            weights, energy, principal, power, noise, self._past, vectors, last, self.features
+        )
+        trust.judge_cells(self.features, above_noise, *trust.network(), codes)
+        kernels.quantise(vectors, packed)
+        levels.band_levels(power, bands)
+        bands[BANDS] = pitch_code(self._audio[self._first_live])

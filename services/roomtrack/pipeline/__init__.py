@@ -1,0 +1,1 @@
+"""Binding a method to a room, and pushing audio through it."""

@@ -1,0 +1,114 @@
+"""One array's half of the pipeline: audio at any rate in, one observation per step out."""
+
+import logging
+from collections import Counter
+
+import numpy as np
+
+from roomtrack.audio.conditioning import Conditioner
+from roomtrack.audio.faults import Fault, find_faults
+from roomtrack.audio.resample import Resampler
+from roomtrack.core.errors import InputError
+from roomtrack.core.limits import MAX_RATE, MIN_RATE
+from roomtrack.core.messages import RATE, Observation
+from roomtrack.roles import FrontEnd
+from roomtrack.room.model import MicArray
+
+log = logging.getLogger(__name__)
+
+EXAMINED_FRAMES = 2048  # of each second
+SIGHTINGS = {"dead": 2, "clipped": 2, "duplicated": 2, "silent": 5, "invalid": 1}  # then warn
+
+
+class ArrayStream:
+    """Observation k covers audio from k to k + 1 steps after the start, whatever the blocks."""
+
+    def __init__(self, array: MicArray, rate: int, front_end: FrontEnd, step_samples: int) -> None:
+        if not MIN_RATE <= rate <= MAX_RATE:
+            raise InputError(
+                f"array {array.name!r} has a sample rate of {rate} Hz. The limits are {MIN_RATE} "
+                f"and {MAX_RATE} Hz."
+            )
+        self._array, self._front_end, self._step_samples = array, front_end, step_samples
+        self._watch = _ChannelWatch(array, rate)
+        self._conditioner = Conditioner(rate, len(array.mics))
+        self._resampler = None if rate == RATE else Resampler(rate, RATE, len(array.mics))
+        self._pending = np.zeros((0, len(array.mics)), np.float32)
+        self._is_line = np.linalg.matrix_rank(array.mics - array.centre, tol=0.002) < 2
+
+    @property
+    def warnings(self) -> list[str]:
+        """The channel faults so far. Each kind is logged once, when it is found."""
+        return list(self._watch.warnings.values())
+
+    def push(self, block: np.ndarray) -> list[Observation]:
+        """Take (frames, mics) of any length; return the observations it completes."""
+        block = np.asarray(block, np.float32)
+        if block.ndim != 2 or block.shape[1] != len(self._array.mics):
+            raise InputError(
+                f"array {self._array.name!r} has {len(self._array.mics)} microphones, so its "
+                f"audio must have shape (frames, {len(self._array.mics)}), not {block.shape}."
+            )
+        self._watch.push(block)
+        block = self._conditioner.push(block)
+        if (bad := self._conditioner.bad_samples).any():
+            self._watch.report(Fault("invalid", tuple(np.flatnonzero(bad).tolist())))
+        return self._observe(self._resampler.push(block) if self._resampler else block)
+
+    def finish(self) -> list[Observation]:
+        """Observations still held by the resampler. An incomplete last step is dropped."""
+        return self._observe(self._resampler.finish()) if self._resampler else []
+
+    def _observe(self, audio: np.ndarray) -> list[Observation]:
+        if len(self._pending):
+            audio = np.concatenate([self._pending, audio])
+        whole = len(audio) - len(audio) % self._step_samples
+        self._pending = audio[whole:]
+        steps = audio[:whole].reshape(-1, self._step_samples, audio.shape[1])
+        return [self._front_end.push(self._unless_mono(step)) for step in steps]
+
+    def _unless_mono(self, step: np.ndarray) -> np.ndarray:
+        """Silence in place of one signal on every channel, which would seem to come from above.
+
+        A line is left alone, since all of its broadside sounds like that.
+        """
+        if self._is_line or step[-1, 0] != step[-1, -1] or (step != step[:, :1]).any():
+            return step
+        return np.zeros_like(step)
+
+
+class _ChannelWatch:
+    """Examines the start of every second, and warns of the faults that persist."""
+
+    def __init__(self, array: MicArray, rate: int) -> None:
+        self._array, self._rate = array, rate
+        self._excerpt = np.zeros((EXAMINED_FRAMES, len(array.mics)), np.float32)
+        self._into_second = 0
+        self._sightings: Counter[str] = Counter()
+        self.warnings: dict[str, str] = {}
+
+    def push(self, block: np.ndarray) -> None:
+        while len(block):
+            start = self._into_second
+            end = min(
+                start + len(block), EXAMINED_FRAMES if start < EXAMINED_FRAMES else self._rate
+            )
+            if start < EXAMINED_FRAMES:
+                self._excerpt[start:end] = block[: end - start]
+                if end == EXAMINED_FRAMES:
+                    self._examine()
+            block, self._into_second = block[end - start :], end % self._rate
+
+    def report(self, fault: Fault) -> None:
+        if fault.kind not in self.warnings:
+            self.warnings[fault.kind] = f"array {self._array.name!r}: {fault.describe(self._array)}"
+            log.warning("%s", self.warnings[fault.kind])
+
+    def _examine(self) -> None:
+        faults = {fault.kind: fault for fault in find_faults(self._excerpt)}
+        if "silent" not in faults:
+            self._sightings["silent"] = 0  # gated recorders are silent in every pause
+        for kind, fault in faults.items():
+            self._sightings[kind] += 1
+            if self._sightings[kind] >= SIGHTINGS[kind]:
+                self.report(fault)

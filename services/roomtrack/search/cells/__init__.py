@@ -1,1 +1,0 @@
-"""The default localiser: the arrays' evidence, joined cell by cell."""

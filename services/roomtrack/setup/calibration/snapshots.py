@@ -1,0 +1,136 @@
+"""When the leading talker's sound reached each microphone, measured without trusting geometry.
+
+Each window yields one snapshot per array. Frames are only 8 ms long and count by how sharply they
+rise, so that a snapshot rests on direct sound from before the first reflections.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+import soxr
+
+from roomtrack.audio.conditioning import Conditioner
+from roomtrack.audio.reader import Recording
+from roomtrack.core.messages import RATE
+from roomtrack.room.model import SPEED_OF_SOUND
+
+FRAME, HOP = 128, 32
+WINDOW_FRAMES = 128
+WINDOW = WINDOW_FRAMES * HOP / RATE  # s
+WIDEST_ARRAY = 1.2  # m; beyond it, one frame no longer holds the same sound at every microphone
+ECHO_DECAY = 0.92  # of the recent peak power, per hop
+ECHO_MARGIN = 1.5
+NOISE_MARGIN = 5.0  # over a bin's lower-quartile power
+FLICKER = 30.0  # the sum of squared weights below which a window counts as steady noise
+
+_BINS = slice(3, 60)  # 375 to 7375 Hz
+_HERTZ = np.fft.rfftfreq(FRAME, 1 / RATE)[_BINS]
+_LAG_STEP = 0.25 / RATE
+_WINDOWS_AT_ONCE = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots:
+    arrivals: np.ndarray  # (windows, mics), s after the mean of the microphones
+    strength: np.ndarray  # (windows,); about 1 for noise, and 4 or more for clear speech
+    direct: np.ndarray  # (windows, samples) at RATE: the whitened onsets, heard at that mean
+
+
+def take_snapshots(
+    recording: Recording, mics: Sequence[int], aperture: float, begin: float, windows: int
+) -> Snapshots:
+    """Snapshots of some of the microphones, from `begin` seconds, which may be before the start."""
+    # Twice the aperture, so that an array larger than its description shows as such.
+    steps = int(min(2.2 * aperture, aperture + 0.2) / SPEED_OF_SOUND / _LAG_STEP) + 2
+    lags = _LAG_STEP * np.arange(-steps, steps + 1)
+    direct = np.zeros((windows, WINDOW_FRAMES * HOP), np.float32)
+    snapshots = Snapshots(np.zeros((windows, len(mics))), np.zeros(windows), direct)
+    for first in range(max(int(np.ceil(-begin / WINDOW)), 0), windows, _WINDOWS_AT_ONCE):
+        seconds = min(_WINDOWS_AT_ONCE, windows - first) * WINDOW + FRAME / RATE
+        recording.seek(round((begin + first * WINDOW) * recording.rate))
+        audio = cleaned(recording.read(round(seconds * recording.rate))[:, mics], recording.rate)
+        if len(audio) < WINDOW * RATE + FRAME:
+            break
+        phases, spread = _onset_phases(audio, 0.47 * recording.rate)
+        arrivals, power = _align(phases, lags)
+        done = slice(first, first + len(phases))
+        snapshots.arrivals[done], snapshots.strength[done] = arrivals, power / spread
+        snapshots.direct[done] = _steered(phases, arrivals)
+    return snapshots
+
+
+def cleaned(audio: np.ndarray, rate: int) -> np.ndarray:
+    """(samples, mics) at RATE, without offset or hum, and scaled to a peak of 1."""
+    audio = Conditioner(rate, audio.shape[1]).push(audio)
+    audio /= max(np.abs(audio).max(initial=0), 1e-20)
+    return audio if rate == RATE or not len(audio) else soxr.resample(audio, rate, RATE)
+
+
+def _onset_phases(audio: np.ndarray, highest_hz: float) -> tuple[np.ndarray, np.ndarray]:
+    """Weighted phases, (windows, bins, mics, frames), and the scale of their steered power."""
+    mics = audio.shape[1]
+    frames = np.lib.stride_tricks.sliding_window_view(audio.T.copy(), FRAME, axis=1)[:, ::HOP]
+    frames = frames[:, : frames.shape[1] // WINDOW_FRAMES * WINDOW_FRAMES]
+    spectra = scipy.fft.rfft(frames * np.hanning(FRAME).astype(np.float32))[..., _BINS]
+    size = np.abs(spectra) + np.float32(1e-12)
+    weights = (
+        _onset_weights((size**2).mean(axis=0)) * np.sqrt(_HERTZ / 2000) * (highest_hz > _HERTZ)
+    )
+    spectra *= np.sqrt(weights, dtype=np.float32) / size
+    phases = spectra.reshape(mics, -1, WINDOW_FRAMES, len(_HERTZ)).transpose(1, 3, 0, 2).copy()
+    spread = np.sqrt((weights**2).reshape(len(phases), -1).sum(axis=1) + FLICKER)
+    return phases, mics * (mics - 1) * spread
+
+
+def _onset_weights(power: np.ndarray) -> np.ndarray:
+    """How far each point of (frames, bins) rises above both the noise and the recent past."""
+    padded = np.pad(power, ((0, 0), (1, 1)), "edge")
+    power = (padded[:, :-2] + power + padded[:, 2:]).astype(float)
+    heard = power[power.max(axis=1) > 1e-16]
+    noise = np.percentile(heard, 25, axis=0) if len(heard) else 1.0
+    decay = np.log(ECHO_DECAY) * np.arange(len(power))[:, None]
+    recent = np.exp(np.maximum.accumulate(np.log(power) - decay) + decay)
+    past = np.concatenate([np.full_like(recent[:2], np.inf), recent[:-2]])
+    floor = np.maximum(ECHO_MARGIN * past, NOISE_MARGIN * noise)
+    return np.asarray(np.maximum(1 - floor / power, 0) ** 2)
+
+
+def _align(phases: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Time each microphone against the others in turn. Also returns the steered response power."""
+    windows, bins, mics, _ = phases.shape
+    matrices = phases @ phases.conj().swapaxes(2, 3) * (1 - np.eye(mics, dtype=np.float32))
+    steering = np.exp(2j * np.pi * np.outer(_HERTZ, lags)).astype(np.complex64)
+    best_arrivals, best_power = np.zeros((windows, mics)), np.full(windows, -np.inf)
+    for start in {0, mics // 2, mics - 1}:  # the first pair may lock on to a reflection
+        arrivals = np.zeros((windows, mics))
+        undo = np.zeros((windows, bins, mics), np.complex64)
+        undo[:, :, start] = 1
+        heights = np.zeros((windows, mics))
+        for mic in np.arange(start + 1, start + 3 * mics) % mics:
+            against_others = (matrices[:, :, mic] * undo).sum(axis=2)
+            arrivals[:, mic], heights[:, mic] = peak((against_others @ steering).real, lags)
+            undo[:, :, mic] = np.exp(-2j * np.pi * arrivals[:, mic, None] * _HERTZ)
+        better = heights.sum(axis=1) > best_power
+        best_arrivals[better], best_power[better] = arrivals[better], heights[better].sum(axis=1)
+    return best_arrivals - best_arrivals.mean(axis=1, keepdims=True), best_power
+
+
+def _steered(phases: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
+    """The delay-and-sum beam as a signal, (windows, samples)."""
+    advance = np.exp(2j * np.pi * arrivals[:, None] * _HERTZ[:, None]).astype(np.complex64)
+    beam = (advance[:, :, None] @ phases)[:, :, 0].swapaxes(1, 2).reshape(-1, len(_HERTZ))
+    frames = scipy.fft.irfft(np.pad(beam, ((0, 0), (_BINS.start, 0))), FRAME) * np.hanning(FRAME)
+    signal = np.zeros((len(frames), HOP))
+    for part, piece in enumerate(np.split(frames, FRAME // HOP, axis=1)):
+        signal[part:] += piece[: len(frames) - part]
+    return signal.reshape(len(phases), -1) / phases.shape[2]
+
+
+def peak(correlation: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The place and height of each row's maximum, interpolated between evenly spaced `lags`."""
+    best = correlation[:, 1:-1].argmax(axis=1) + 1
+    before, top, after = (correlation[np.arange(len(best)), best + step] for step in (-1, 0, 1))
+    between = (after - before) / (2 * np.maximum(2 * top - before - after, 1e-12))
+    return lags[best] + (lags[1] - lags[0]) * np.clip(between, -1, 1), top

@@ -1,1 +1,0 @@
-"""Motion models, filters and identity."""

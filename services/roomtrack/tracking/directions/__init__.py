@@ -1,1 +1,0 @@
-"""Talkers as classes of a mixture over azimuth (Janssen 2018)."""

@@ -1,0 +1,148 @@
+"""The default method in simulated rooms, with the faults that real rooms have."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from roomtrack import Pipeline
+from roomtrack.pipeline.recipe import choose_recipe
+from roomtrack.room.geometry import rotation
+from tests.methods.cells.rooms import (
+    OTHER_SEAT,
+    RINGS,
+    SEAT,
+    conversation,
+    figures,
+    simulate,
+    with_audio,
+)
+
+
+def assert_tracked(found, ospa=0.12):
+    assert found["ospa"] < ospa
+    assert found["id_f1"] > 0.9
+
+
+@pytest.mark.parametrize(("method", "ospa"), [("cell-lmb", 0.08), ("cell-phd", 0.15)])
+def test_two_talkers(method, ospa):
+    assert_tracked(figures(conversation(), method=method), ospa)
+
+
+@pytest.mark.parametrize("gain", [1e-5, 3e4])
+def test_the_level_does_not_matter(gain):
+    scaled = with_audio(conversation(), lambda _, audio: audio * np.float32(gain))
+    assert figures(scaled)["ospa"] == pytest.approx(figures(conversation())["ospa"], abs=0.005)
+
+
+@pytest.mark.parametrize("gains", [[0, 1, 1, 1, 1, 1], [1, -1, 1, -1, -1, 1], [1, 3, 1, 0.4, 1, 1]])
+def test_dead_inverted_and_unmatched_microphones(gains):
+    assert_tracked(figures(with_audio(conversation(), lambda _, audio: audio * np.float32(gains))))
+
+
+def test_an_array_that_stops_or_starts_late():
+    def cut(name, audio):
+        audio[: 24_000 * (name == "b")] = 0
+        return audio[:30_000] if name == "a" else audio
+
+    assert_tracked(figures(with_audio(conversation(), cut)))
+
+
+def test_an_array_that_contradicts_the_rest_is_named_and_left_out(caplog):
+    simulation = conversation()
+    figures(simulation)
+    assert not caplog.text
+    arrays = list(simulation.room.arrays)
+    turned = (arrays[2].mics - arrays[2].centre) @ rotation(50, 0, 0).T + arrays[2].centre
+    arrays[2] = replace(arrays[2], mics=turned)
+    assert_tracked(
+        figures(replace(simulation, room=replace(simulation.room, arrays=tuple(arrays))))
+    )
+    assert [record.message[:21] for record in caplog.records] == ["array 'c' contradicts"]
+
+
+@pytest.mark.parametrize("method", ["cell-lmb", "cell-phd"])
+def test_digital_silence_gives_no_tracks(method):
+    assert with_audio(conversation(), lambda _, audio: 0 * audio).track(method) == []
+
+
+@pytest.mark.parametrize("count", [2, 6])
+def test_the_same_bursts_on_every_channel_give_no_tracks(count):
+    arrays = [{**ring, "count": count} for ring in RINGS]
+    simulation = simulate([{"position": SEAT}], 3, arrays=arrays)
+    first = simulation.audio["a"][:, :1]
+    assert with_audio(simulation, lambda *_: np.tile(first, count)).track() == []
+
+
+def test_a_fan_is_no_talker():
+    fan = {"position": [4.5, 1.5, 0.9], "level_db": -5, "sound": "fan"}
+    found = figures(simulate([{"position": SEAT, "turns": [[3, 6]]}], 10, noises=[fan]))
+    assert found["ghost_time"] <= 0.5
+    assert found["recall"] > 0.85
+
+
+def test_a_talker_10_db_below_another_is_found():
+    talkers = [{"position": SEAT}, {"position": OTHER_SEAT, "gain_db": -10}]
+    found = figures(simulate([{**each, "turns": [[0.5, 10]]} for each in talkers], 10))
+    assert found["recall"] > 0.85
+    assert found["precision"] > 0.95
+
+
+def test_a_seated_talker_returns_after_30_s_with_the_same_id():
+    talkers = [
+        {"position": SEAT, "turns": [[0.5, 3], [33.5, 36]]},
+        {"position": OTHER_SEAT, "turns": [[5, 12], [25, 30]]},
+    ]
+    found = figures(simulate(talkers, 36, arrays=RINGS[:3]))
+    assert found["id_switches"] == 0
+    assert found["id_f1"] > 0.9
+
+
+def test_flat_arrays_admit_that_they_cannot_tell_height():
+    last = next(row for row in reversed(conversation().track()) if row.id == 1 and row.active)
+    deviations = np.sqrt(np.diag(last.covariance))
+    assert deviations[2] > 2 * deviations[:2].max()
+    assert (abs(last.position - SEAT) < 2.5 * deviations).all()
+
+
+def test_single_microphones_round_the_room():
+    corners = [[x, y, z] for x, z in ((0.4, 1), (3, 2.2), (5.6, 1.3)) for y in (0.4, 4.6)]
+    arrays = [{"name": "walls", "mics": [*corners, [0.3, 2.5, 2.3], [5.7, 2.4, 2.4]]}]
+    found = figures(simulate([{"position": SEAT, "turns": [[0.5, 5]]}], 5, arrays=arrays))
+    assert found["recall"] > 0.8
+    assert found["median_error"] < 0.2
+
+
+def test_a_hall_with_more_arrays_than_any_talker_is_near():
+    spots = [[1.5 + 3.6 * x, 1.5 + 3.5 * y, 1.0] for x in range(4) for y in range(3)]
+    arrays = [{**RINGS[0], "name": f"n{k}", "position": spot} for k, spot in enumerate(spots)]
+    talkers = [{"position": p, "turns": [[0.5, 4]]} for p in ([3, 3, 1.6], [10.5, 7, 1.3])]
+    assert_tracked(figures(simulate(talkers, 4, arrays=arrays, size=(14, 10, 3))))
+
+
+def test_the_heat_map_is_hottest_at_the_talker():
+    simulation = conversation()
+    pipeline = Pipeline(simulation.room, simulation.rates)
+    for start in range(0, 32_000, 1600):
+        pipeline.push(
+            {name: sound[start : start + 1600] for name, sound in simulation.audio.items()}
+        )
+        heat = pipeline.estimator.heat_map()
+    row, column = np.unravel_index(heat.argmax(), heat.shape)
+    assert heat.min() >= 0
+    assert heat.max() == 1
+    assert np.hypot(column * 6 / heat.shape[1] - SEAT[0], row * 5 / heat.shape[0] - SEAT[1]) < 0.4
+
+
+def test_random_observations_give_finite_rows():
+    rng, recipe = np.random.default_rng(0), choose_recipe(conversation().room)
+    estimator, layout = recipe.estimator(), recipe.layout(recipe.room.arrays[0])
+
+    def garbage():
+        return {
+            n: rng.integers(0, 256, slot.shape).astype(slot.dtype) for n, slot in layout.items()
+        }
+
+    rows = [row for _ in range(30) for row in estimator.step(0, [garbage() for _ in range(4)])]
+    assert np.isfinite(estimator.heat_map()).all()
+    assert all(np.isfinite([*row.position, *row.covariance.flat]).all() for row in rows)
