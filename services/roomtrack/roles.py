@@ -79,3 +79,32 @@ class TakesPeople(Protocol):
 class Counts(Protocol):
     def counters(self) -> Mapping[str, int]:
         """Running totals, such as `evaluations` of the SRP objective and `frames` searched."""
+
+
+@runtime_checkable
+class Remembers(Protocol):
+    """An estimator that can take up the people whom an earlier one knew."""
+
+    def memories(self) -> Mapping[int, str]:
+        """What is known of each person, by id, as text that only `recall` reads."""
+
+    def recall(self, memories: Mapping[int, str], away: float, last_id: int) -> None:
+        """Before the first step: take up `memories` from `away` seconds ago.
+
+        Those people keep their ids, and strangers' ids follow `last_id`. Memories that cannot be
+        read are passed over.
+        """
+
+
+@dataclass(frozen=True)
+class Correction:
+    """How an array's pose differs from the room file's, as far as speech has shown."""
+
+    shift: np.ndarray  # (3,), m
+    turn_deg: float  # anticlockwise, about its centre
+
+
+@runtime_checkable
+class TruesUp(Protocol):
+    def corrections(self) -> Mapping[str, Correction]:
+        """By the array's name, for those whose pose has been refined."""
