@@ -67,7 +67,7 @@ def test_follows_a_talker_without_one_array_then_falls_silent(talker, method):
     silence = [estimator.step(9.0, [None] * 4) for _ in range(150)]
     assert not any(row.active for row in silence[40] + silence[-1])
     assert all(str(row.velocity) == "[0. 0. 0.]" for row in silence[-1])  # never -0.0
-    assert np.isfinite([row_values(row) for row in rows + silence[40] + silence[-1]]).all()
+    assert np.isfinite([row_values(row)[:-1] for row in rows + silence[40] + silence[-1]]).all()
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -120,7 +120,8 @@ class TestCommand:
         header, *lines = csv.reader(done.stdout.splitlines())
         records = list(map(json.loads, (tmp_path / "tracks.jsonl").read_text().splitlines()))
         assert header[:6] == ["time", "id", "x", "y", "z", "active"]
-        assert [dict(zip(header, map(float, line), strict=True)) for line in lines] == records
+        cells = [[float(cell) if cell else None for cell in line] for line in lines]
+        assert [dict(zip(header, line, strict=True)) for line in cells] == records
         assert [list(record.values()) for record in records] == values(track(room_file))
         assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
         assert "2 talkers" in done.stderr

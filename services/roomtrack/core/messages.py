@@ -37,6 +37,7 @@ class Track:
     velocity: np.ndarray  # (3,)
     covariance: np.ndarray  # (3, 3), of the position
     active: bool  # speaking, short pauses included; otherwise only remembered
+    zone: str | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Direction:
     elevation_deg: float
     active: bool
     mirror_azimuth_deg: float | None = None  # the other side, which a line array cannot rule out
+    zone: str | None = None
 
 
 Row: TypeAlias = Track | Direction

@@ -12,6 +12,7 @@ from roomtrack.core.messages import Observation, Row
 from roomtrack.pipeline.recipe import Recipe, choose_recipe
 from roomtrack.roles import ReadsAhead, SearchPool, TakesPeople
 from roomtrack.room.model import MicArray, Room
+from roomtrack.room.zoning import Zoning
 
 
 class Pipeline:
@@ -42,6 +43,7 @@ class Pipeline:
         self._streams = {a.name: recipe.stream(a, self._rates[a.name]) for a in recipe.room.arrays}
         self._waiting: dict[str, deque[Observation]] = {name: deque() for name in self._streams}
         self._steps = 0
+        self._zoning = Zoning(room.zones)
         self.estimator = recipe.estimator(seed, pool)
 
     def push(self, blocks: Mapping[str, np.ndarray]) -> list[Row]:
@@ -84,7 +86,8 @@ class Pipeline:
         rows: list[Row] = []
         for observations in steps:
             self._steps += 1
-            rows += self.estimator.step(self._recipe.time_after(self._steps), observations)
+            time = self._recipe.time_after(self._steps)
+            rows += self._zoning.apply(self.estimator.step(time, observations))
         return rows
 
 

@@ -13,9 +13,12 @@ from roomtrack.files.writing import replacing
 COLUMNS: dict[Output, tuple[str, ...]] = {
     "positions": (
         *("time", "id", "x", "y", "z", "active", "vx", "vy", "vz"),
-        *("var_x", "var_y", "var_z", "cov_xy", "cov_xz", "cov_yz"),
+        *("var_x", "var_y", "var_z", "cov_xy", "cov_xz", "cov_yz", "zone"),
     ),
-    "directions": ("time", "array", "id", "azimuth", "elevation", "active", "mirror_azimuth"),
+    "directions": (
+        *("time", "array", "id", "azimuth", "elevation", "active", "mirror_azimuth"),
+        "zone",
+    ),
 }
 JSON_ENDINGS = (".jsonl", ".ndjson", ".json")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -28,7 +31,7 @@ def row_values(row: Row) -> list[float | int | str | None]:
         mirror = row.mirror_azimuth_deg
         azimuth, elevation = round(row.azimuth_deg, 2) % 360, round(row.elevation_deg, 2)
         mirror = None if mirror is None else round(mirror, 2) % 360
-        return [time, row.array, row.id, azimuth, elevation, int(row.active), mirror]
+        return [time, row.array, row.id, azimuth, elevation, int(row.active), mirror, row.zone]
     (xx, xy, xz), (_, yy, yz), (_, _, zz) = row.covariance.tolist()
     return [
         time,
@@ -37,6 +40,7 @@ def row_values(row: Row) -> list[float | int | str | None]:
         int(row.active),
         *[round(value, 3) + 0.0 for value in row.velocity.tolist()],
         *[round(value, 7) + 0.0 for value in (xx, yy, zz, xy, xz, yz)],
+        row.zone,
     ]
 
 
@@ -57,6 +61,8 @@ def write_csv(rows: Iterable[Row], file: TextIO, output: Output) -> None:
         values = row_values(row)
         if isinstance(row, Direction):
             values[1] = spreadsheet_text(row.array)
+        if row.zone:
+            values[-1] = spreadsheet_text(row.zone)
         writer.writerow(values)
 
 

@@ -13,6 +13,7 @@ from roomtrack.core.limits import (
     MAX_RATE,
     MAX_ROOM_MICS,
     MAX_ROOM_SIDE,
+    MAX_ZONES,
     MIN_RATE,
 )
 from roomtrack.core.settings import Settings, validate
@@ -20,9 +21,11 @@ from roomtrack.files.pcm import format_named
 from roomtrack.files.text import read_toml, resolve_path
 from roomtrack.room.geometry import ArrayGeometry, Point, room_size
 from roomtrack.room.model import SPEED_OF_SOUND, STANDARD_INPUT, MicArray, Room
+from roomtrack.room.zone_table import Name, ZoneTable
 
 
 class RoomTable(Settings):
+    name: Name | None = None
     size: Point | None = None
     speed_of_sound: float = Field(SPEED_OF_SOUND, ge=300, le=400)
 
@@ -75,6 +78,7 @@ class RoomFile(Settings):
     version: Literal[1] = 1
     room: RoomTable = RoomTable.model_construct()
     arrays: list[ArrayTable] = Field(min_length=1, max_length=MAX_ARRAYS)
+    zones: list[ZoneTable] = Field(default=[], max_length=MAX_ZONES)
     method: MethodTable = MethodTable.model_construct()
 
 
@@ -89,10 +93,11 @@ def read_room_file(path: Path) -> RoomFile:
 
 
 def build_room(file: RoomFile, path: Path) -> Room:
-    names = [table.name for table in file.arrays]
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"{path}: two arrays are named {name!r}. Rename one.")
+    for kind in ("arrays", "zones"):
+        names = [table.name for table in getattr(file, kind)]
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f"{path}: two {kind} are named {name!r}. Rename one.")
     size = _size(file, path)
     arrays = tuple(_array(table, size, path) for table in file.arrays)
     if (count := sum(len(array.mics) for array in arrays)) > MAX_ROOM_MICS:
@@ -101,7 +106,16 @@ def build_room(file: RoomFile, path: Path) -> Room:
         )
     method = file.method
     chosen = method.name and method.name.strip().lower()
-    return Room(size, arrays, file.room.speed_of_sound, chosen, method.settings, str(path))
+    return Room(
+        size,
+        arrays,
+        file.room.speed_of_sound,
+        chosen,
+        method.settings,
+        str(path),
+        zones=tuple(table.zone(size, arrays, str(path)) for table in file.zones),
+        name=file.room.name,
+    )
 
 
 def _size(file: RoomFile, path: Path) -> np.ndarray | None:

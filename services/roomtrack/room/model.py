@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from roomtrack.core.errors import InputError, suggest
+from roomtrack.room.zones import Zone
 
 SPEED_OF_SOUND = 343.0
 STANDARD_INPUT = Path("-")
@@ -76,6 +77,8 @@ class Room:
     method: str | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)  # of that method
     source: str = "room"  # how messages name it
+    zones: tuple[Zone, ...] = ()
+    name: str | None = None
 
     @property
     def extent(self) -> np.ndarray:

@@ -10,16 +10,19 @@ import tomlkit
 
 from roomtrack.files.writing import replacing
 from roomtrack.room.model import SPEED_OF_SOUND, STANDARD_INPUT, MicArray, Room
+from roomtrack.room.zones import Zone
 
 
 def write_room(room: Room, path: Path, comment: str = "") -> None:
     """Write a file that `load_room` reads back as `room`, with `mics` in room coordinates."""
-    tables: dict[str, Any] = {"room": {}}
+    tables: dict[str, Any] = {"room": {"name": room.name} if room.name else {}}
     if room.size is not None:
         tables["room"]["size"] = room.size.tolist()
     if room.speed_of_sound != SPEED_OF_SOUND:
         tables["room"]["speed_of_sound"] = room.speed_of_sound
     tables["arrays"] = [_array_table(array, path.parent) for array in room.arrays]
+    if room.zones:
+        tables["zones"] = [_zone_table(zone) for zone in room.zones]
     method = {"name": room.method, "settings": dict(room.settings)}
     if method := {key: value for key, value in method.items() if value}:
         tables["method"] = method
@@ -53,6 +56,20 @@ def written_path(file: Path, folder: Path) -> str:
 def rounded(lengths: np.ndarray) -> Any:
     """Nested lists, to a micrometre."""
     return (np.round(lengths, 6) + 0.0).tolist()
+
+
+def _zone_table(zone: Zone) -> dict[str, Any]:
+    sector = zone.sector
+    table = {
+        "name": zone.name,
+        "corners": [list(corner) for corner in zone.corners],
+        "array": sector and sector.array,
+        "azimuth": sector and [sector.start_deg, sector.start_deg + sector.width_deg],
+        "height": list(zone.height or ()),
+        "ignore": zone.ignore,
+        "presets": dict(zone.presets),
+    }
+    return {key: value for key, value in table.items() if value}
 
 
 def _array_table(array: MicArray, folder: Path) -> dict[str, Any]:
