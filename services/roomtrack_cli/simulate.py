@@ -26,6 +26,7 @@ def _list_scenes(context: click.Context, _option: click.Parameter, wanted: bool)
 @click.option("--layout", help="Other arrays: a layout of the scene, rings-N or pairs-N.")
 @click.option("--seconds", type=float, help="Another length.")
 @click.option("--speech", type=PATH, help="A folder of speech, to replace the synthetic voice.")
+@click.option("--clatter", type=PATH, help="A folder of sounds, to replace synthetic clatter.")
 @click.option(
     "--list",
     is_flag=True,

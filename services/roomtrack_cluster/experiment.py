@@ -214,8 +214,8 @@ def _cases(file: ExperimentFile, folder: Path) -> list[Case]:
                     continue
                 seen.append(conditions)
                 changes = dict(conditions)
-                if "speech" in changes:
-                    changes["speech"] = resolve_path(folder, changes["speech"])
+                for key in changes.keys() & {"speech", "clatter"}:
+                    changes[key] = resolve_path(folder, changes[key])
                 varied = scene.varied(**changes)
                 source: Source = SceneSource(varied, varied.layout_room())
                 cases.append(Case(len(cases), name, conditions, source, number))

@@ -45,6 +45,7 @@ class Conditions(Settings):
     layout: Several[str] = []
     seconds: Several[float] = []
     speech: Several[str] = []
+    clatter: Several[str] = []
 
 
 class MethodTable(Settings):

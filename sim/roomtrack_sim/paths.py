@@ -3,7 +3,8 @@
 import numpy as np
 
 from roomtrack.core.errors import InputError
-from roomtrack_sim.scene import Scene, Talker
+from roomtrack_sim.scene import Scene
+from roomtrack_sim.scene_parts import Talker
 
 SEATED_HEIGHT, STANDING_HEIGHT = 1.2, 1.65
 DEFAULT_DIRECTIVITY = 0.3  # 8 dB quieter behind than in front
@@ -49,7 +50,8 @@ def patterns(scene: Scene, talker: Talker, times: np.ndarray, path: np.ndarray) 
         angles = np.full(len(times), np.arctan2(y, x))
     directivity = talker.directivity
     if directivity is None:
-        directivity = 0.0 if talker.facing is None else DEFAULT_DIRECTIVITY
+        aimed = talker.facing is not None or talker.glances or scene.room.furnishing
+        directivity = DEFAULT_DIRECTIVITY if aimed else 0.0
     return directivity * np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1)
 
 

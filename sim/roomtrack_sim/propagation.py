@@ -5,7 +5,7 @@ they carry their Doppler shift and never click. Its later reflections are those 
 the path, faded into each other.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -32,18 +32,33 @@ def knot_times(samples: int) -> np.ndarray:
     return np.arange(samples // KNOT + 2) * KNOT / RATE
 
 
-def add_heard(out: np.ndarray, room: Shoebox, source: Source, mics: np.ndarray) -> None:
-    """Add the source's sound to (mics, samples) `out`."""
-    signal = without_rumble(source.signal)
+def audible(signal: np.ndarray) -> np.ndarray:
+    signal = without_rumble(signal)
     # The filter leaves rounding errors in the silences, which are worth skipping.
     signal[np.abs(signal) < 1e-5 * np.abs(signal).max()] = 0
-    if not np.ptp(source.positions, axis=0).any():
-        responses = room.responses(source.positions[0], mics, source.patterns[0])
-        add_convolved(out, -LEAD, signal, responses)
-        return
-    _add_early(out, room, signal, source, mics)
-    if room.reflection:
-        _add_late(out, room, signal, source, mics)
+    return signal
+
+
+@dataclass(frozen=True, eq=False)
+class BareAcoustics:
+    room: Shoebox
+    mics: np.ndarray
+
+    def add_heard(self, out: np.ndarray, source: Source, direct_only: bool = False) -> None:
+        """Add the source's sound to (mics, samples) `out`."""
+        room = replace(self.room, reflection=0.0) if direct_only else self.room
+        signal = audible(source.signal)
+        if not np.ptp(source.positions, axis=0).any():
+            responses = room.responses(source.positions[0], self.mics, source.patterns[0])
+            add_convolved(out, -LEAD, signal, responses)
+            return
+        _add_early(out, room, signal, source, self.mics)
+        if room.reflection:
+            _add_late(out, room, signal, source, self.mics)
+
+    def responses(self, place: np.ndarray) -> np.ndarray:
+        """(mics, samples) from an omnidirectional source, starting LEAD samples early."""
+        return self.room.responses(place, self.mics)
 
 
 def _add_early(

@@ -1,22 +1,29 @@
 """From a scene and a seed to each array's audio and the truth."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
-import soxr
 
 from roomtrack.core.errors import InputError
 from roomtrack.core.messages import RATE
 from roomtrack.results.trajectory import Trajectory
+from roomtrack_sim.background import crowd, ventilation
+from roomtrack_sim.clatter import clatter
 from roomtrack_sim.filters import without_rumble
+from roomtrack_sim.furnished.acoustics import FurnishedAcoustics
+from roomtrack_sim.furnished.diffuse import DiffuseNoise, frame_count
+from roomtrack_sim.heads import animate
 from roomtrack_sim.images import LEAD
-from roomtrack_sim.paths import draw_paths, patterns
-from roomtrack_sim.propagation import Source, add_heard, knot_times
+from roomtrack_sim.paths import draw_paths
+from roomtrack_sim.propagation import KNOT, BareAcoustics, Source, knot_times
+from roomtrack_sim.recorders import Recorders
 from roomtrack_sim.reverberation import shoebox
-from roomtrack_sim.scene import Noise, Scene, SceneArray
-from roomtrack_sim.simulation import Simulation
+from roomtrack_sim.scene import Scene
+from roomtrack_sim.scene_parts import Noise
+from roomtrack_sim.simulation import Part, Simulation
 from roomtrack_sim.sounds import Sounds, noise, read_sound
-from roomtrack_sim.turns import activity, draw_turns, in_turns, spans
+from roomtrack_sim.turns import activity, draw_turns, in_turns, soften_murmurs, spans
 from roomtrack_sim.voice import Voice, unit_power
 
 TRUTH_STEP = RATE // 10
@@ -26,56 +33,66 @@ PITCH_RANGE_HZ = (95.0, 240.0)
 GOLDEN = 0.618  # steps of this size keep any number of pitches well apart
 
 
-def render(scene: Scene, seed: int = 0, sounds: Sounds | None = None) -> Simulation:
+Acoustics = BareAcoustics | FurnishedAcoustics
+
+
+def render(
+    scene: Scene, seed: int = 0, sounds: Sounds | None = None, *, parts: bool = False
+) -> Simulation:
     """The same scene and seed always give the same result.
 
     Each kind of choice has its own random stream, so changing the T60, the noise or the arrays
     leaves paths, turns and speech as they were. `sounds` stands in for the scene's files.
+    `parts` keeps each source's own sound at the microphones.
     """
-    path_rng, turn_rng, speech_rng, noise_rng, sensor_rng = np.random.default_rng(seed).spawn(5)
+    scene = scene.for_seed(seed)
+    streams = np.random.default_rng(seed).spawn(9)
+    path_rng, turn_rng, speech_rng, noise_rng, sensor_rng = streams[:5]
+    head_rng, wall_rng, background_rng, flaw_rng = streams[5:]
     room, samples = scene.layout_room(), round(scene.seconds * RATE)
     times = knot_times(samples)
 
+    @cache
     def read(path: str) -> np.ndarray:
         return read_sound(path, scene) if sounds is None else sounds[path]
 
-    paths = draw_paths(scene, times, path_rng)
-    turns = [spans(each, samples) for each in draw_turns(scene, turn_rng)]
-    speeches = _speeches(
-        scene, [sum(t.stop - t.start for t in own) for own in turns], read, speech_rng
-    )
-    walls = shoebox(scene.room.size, scene.room.t60, scene.room.speed_of_sound)
+    heads = animate(scene, times, draw_paths(scene, times, path_rng), head_rng)
+    voices = _voices(scene, samples, read, turn_rng, speech_rng)
     mics = np.concatenate([array.mics for array in room.arrays])
-    heard = np.zeros((len(mics), samples), np.float32)
-    truth_times = np.arange(1, samples // TRUTH_STEP + 1) * TRUTH_STEP / RATE
-    truth, anyone = {}, np.zeros(samples, bool)
-    for index, (talker, path) in enumerate(zip(scene.talkers, paths, strict=True)):
-        signal = in_turns(speeches[index], turns[index], samples) * 10 ** (talker.gain_db / 20)
-        add_heard(heard, walls, Source(signal, path, patterns(scene, talker, times, path)), mics)
-        active = activity(signal, TRUTH_STEP)
-        anyone[: len(active) * TRUTH_STEP] |= np.repeat(active, TRUTH_STEP)
-        positions = Trajectory(times, path, np.ones(len(times), bool)).at(truth_times)
-        truth[str(index + 1)] = Trajectory(truth_times, positions, active)
-    _set_level(heard, anyone, SPEECH_LEVEL)
+    mix = _Mix(_acoustics(scene, mics, wall_rng), (len(mics), samples), parts)
+    talkers = {name: Source(voices[name], *head) for name, head in zip(voices, heads, strict=True)}
+    truth = {name: _truth(source) for name, source in talkers.items()}
+    anyone = np.zeros(samples, bool)
+    for talker in truth.values():
+        anyone[: len(talker.active) * TRUTH_STEP] |= np.repeat(talker.active, TRUTH_STEP)
+    mix.add(talkers, anyone, SPEECH_LEVEL)
 
-    for source, rng in zip(scene.noises, noise_rng.spawn(len(scene.noises)), strict=True):
-        sound = read(source.file) if source.file else noise(source.sound, samples, rng)
-        signal = in_turns(sound, spans(_turns_of(source, scene), samples), samples)
-        alone = np.zeros_like(heard)
-        add_heard(alone, walls, Source(signal, np.array([source.position]), np.zeros((1, 3))), mics)
-        _set_level(alone, signal != 0, SPEECH_LEVEL * 10 ** (source.level_db / 20))
-        heard += alone
+    noises: dict[str, Trajectory] = {}
+    for table, rng in zip(scene.noises, noise_rng.spawn(len(scene.noises)), strict=True):
+        name, signal = f"noise{len(noises) + 1}", _noise(table, scene, samples, read, rng)
+        source = Source(signal, np.array([table.position]), np.zeros((1, 3)))
+        mix.add({name: source}, signal != 0, SPEECH_LEVEL * 10 ** (table.level_db / 20))
+        noises[name] = _truth(source)
+    if scene.background:
+        if scene.background.sound == "crowd":
+            shape = crowd(scene.speech, read, scene.room.t60, frame_count(samples), background_rng)
+        else:
+            shape = ventilation(background_rng)
+        sound = DiffuseNoise(mics, room.speed_of_sound).draw(samples, background_rng, shape)
+        mix.heard += sound * (SPEECH_LEVEL * 10 ** (scene.background.level_db / 20) / sound.std())
 
-    channels = np.split(heard, np.cumsum([len(array.mics) for array in room.arrays])[:-1])
-    audio = {
-        array.name: _record(sound, table, scene.snr_db, sensor_rng)
-        for array, table, sound in zip(room.arrays, scene.arrays, channels, strict=True)
-    }
+    recorders = Recorders(scene, room, flaw_rng)
+    audio = recorders.record(mix.heard)
+    if scene.snr_db is not None:
+        recorders.add_hiss(audio, SPEECH_LEVEL * 10 ** (-scene.snr_db / 20), sensor_rng)
     peak = max(max(sound.max(), -sound.min()) for sound in audio.values())
-    for sound in audio.values():
-        sound *= HIGHEST_PEAK / max(peak, HIGHEST_PEAK)
-    rates = {name: table.rate for name, table in zip(audio, scene.arrays, strict=True)}
-    return Simulation(room, audio, rates, truth)
+    kept = {name: Part(*map(recorders.record, pair)) for name, pair in mix.parts.items()}
+    for recording in (audio, *(each for part in kept.values() for each in part)):
+        for sound in recording.values():
+            sound *= HIGHEST_PEAK / max(peak, HIGHEST_PEAK)
+    return Simulation(
+        recorders.as_measured, audio, recorders.rates, truth, room, voices, noises, kept
+    )
 
 
 def impulse_responses(scene: Scene, position: Sequence[float]) -> dict[str, np.ndarray]:
@@ -86,13 +103,73 @@ def impulse_responses(scene: Scene, position: Sequence[float]) -> dict[str, np.n
     source = np.array(position, float)
     if source.shape != (3,) or not ((source >= 0) & (source <= scene.room.size)).all():
         raise InputError(f"{scene.source}: {source.tolist()} is not an [x, y, z] in the room.")
-    walls = shoebox(scene.room.size, scene.room.t60, scene.room.speed_of_sound)
+    arrays = scene.layout_room().arrays
+    mics = np.concatenate([array.mics for array in arrays])
+    responses = iter(_acoustics(scene, mics, np.random.default_rng(0)).responses(source))
     return {
-        array.name: np.column_stack(
-            [without_rumble(response)[LEAD:] for response in walls.responses(source, array.mics)]
-        )
-        for array in scene.layout_room().arrays
+        array.name: np.column_stack([without_rumble(next(responses))[LEAD:] for _ in array.mics])
+        for array in arrays
     }
+
+
+class _Mix:
+    """The sum of the sources at the microphones, (mics, samples), and if asked each alone."""
+
+    def __init__(self, acoustics: Acoustics, shape: tuple[int, int], keep_parts: bool) -> None:
+        self.heard = np.zeros(shape, np.float32)
+        self.parts: dict[str, np.ndarray] = {}  # (2, mics, samples): the whole, and the direct
+        self._acoustics, self._keep_parts = acoustics, keep_parts
+
+    def add(self, sources: dict[str, Source], when: np.ndarray, rms: float) -> None:
+        """Add sources that together have this level over the samples `when`."""
+        together = np.zeros_like(self.heard)
+        for name, source in sources.items():
+            if self._keep_parts:
+                whole, direct = self.parts[name] = np.zeros((2, *together.shape), np.float32)
+                self._acoustics.add_heard(whole, source)
+                self._acoustics.add_heard(direct, source, direct_only=True)
+                together += whole
+            else:
+                self._acoustics.add_heard(together, source)
+        energy = sum(float(np.square(channel[when]).sum()) for channel in together)
+        gain = rms * (len(together) * int(when.sum()) / energy) ** 0.5 if energy else 1.0
+        for sound in (together, *(self.parts[name] for name in sources if self._keep_parts)):
+            sound *= gain
+        self.heard += together
+
+
+def _acoustics(scene: Scene, mics: np.ndarray, rng: np.random.Generator) -> Acoustics:
+    room = scene.room
+    if room.furnishing:
+        return FurnishedAcoustics(room, room.furnishing, mics, rng)
+    return BareAcoustics(shoebox(room.size, room.t60, room.speed_of_sound), mics)
+
+
+def _truth(source: Source) -> Trajectory:
+    active = activity(source.signal, TRUTH_STEP)
+    times = np.arange(1, len(active) + 1) * TRUTH_STEP / RATE
+    knots = np.arange(len(source.positions)) * KNOT / RATE
+    positions = np.column_stack([np.interp(times, knots, axis) for axis in source.positions.T])
+    return Trajectory(times, positions, active)
+
+
+def _voices(
+    scene: Scene,
+    samples: int,
+    read: Callable[[str], np.ndarray],
+    turn_rng: np.random.Generator,
+    speech_rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    """What leaves each talker's mouth, over the whole scene."""
+    turns = [spans(each, samples) for each in draw_turns(scene, turn_rng)]
+    lengths = [sum(turn.stop - turn.start for turn in own) for own in turns]
+    voices = {}
+    for index, speech in enumerate(_speeches(scene, lengths, read, speech_rng)):
+        signal = in_turns(speech, turns[index], samples) * 10 ** (scene.talkers[index].gain_db / 20)
+        if scene.conversation == "lively":
+            soften_murmurs(signal, turns[index])
+        voices[str(index + 1)] = signal
+    return voices
 
 
 def _speeches(
@@ -118,28 +195,18 @@ def _speeches(
     return speeches
 
 
-def _turns_of(source: Noise, scene: Scene) -> list[tuple[float, float]]:
-    return [(0, scene.seconds)] if source.turns is None else source.turns
-
-
-def _set_level(sound: np.ndarray, when: np.ndarray, rms: float) -> None:
-    energy = sum(float(np.square(channel[when]).sum()) for channel in sound)
-    if energy:
-        sound *= rms * (len(sound) * int(when.sum()) / energy) ** 0.5
-
-
-def _record(
-    sound: np.ndarray, array: SceneArray, snr_db: float | None, rng: np.random.Generator
+def _noise(
+    source: Noise,
+    scene: Scene,
+    samples: int,
+    read: Callable[[str], np.ndarray],
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """Turn (mics, samples) at RATE into the array's own (frames, mics), on its own clock."""
-    frames = np.ascontiguousarray(sound.T)
-    true_rate = array.rate * (1 + array.drift_ppm * 1e-6)
-    if true_rate != RATE:
-        frames = soxr.resample(frames, RATE, true_rate)
-    if missed := round(array.clock_offset * true_rate):
-        frames = np.pad(frames[max(missed, 0) :], ((max(-missed, 0), 0), (0, 0)))
-    if snr_db is not None:
-        # The ratio holds below 8 kHz, whatever lies above it at a higher rate.
-        rms = SPEECH_LEVEL * 10 ** (-snr_db / 20) * max(array.rate / RATE, 1) ** 0.5
-        frames += rms * rng.standard_normal(frames.shape, np.float32)
-    return frames
+    if source.file:
+        sound = read(source.file)
+    elif source.sound == "clatter":
+        sound = clatter(scene.clatter, read, samples, rng)
+    else:
+        sound = noise(source.sound, samples, rng)
+    turns = [(0.0, scene.seconds)] if source.turns is None else source.turns
+    return in_turns(sound, spans(turns, samples), samples)

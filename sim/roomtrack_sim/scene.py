@@ -5,99 +5,36 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import Field
 
 from roomtrack.core.errors import InputError, suggest
-from roomtrack.core.limits import MAX_ARRAYS, MAX_RATE, MIN_RATE
+from roomtrack.core.limits import MAX_ARRAYS
 from roomtrack.core.messages import RATE
 from roomtrack.core.settings import Settings, validate
 from roomtrack.room.file import ArrayTable, RoomFile, RoomTable, build_room
-from roomtrack.room.geometry import Angle, ArrayGeometry, Point
-from roomtrack.room.model import SPEED_OF_SOUND, MicArray, Room
+from roomtrack.room.geometry import ArrayGeometry
+from roomtrack.room.model import MicArray, Room
 from roomtrack_sim import layouts
-from roomtrack_sim.sound_files import MAX_SOUND_FILES, sound_files
+from roomtrack_sim.random_rooms import draw_room
+from roomtrack_sim.scene_parts import (
+    MAX_SOURCES,
+    Background,
+    Files,
+    Noise,
+    RandomRoom,
+    SceneArray,
+    SceneRoom,
+    Talker,
+    any_case,
+)
+from roomtrack_sim.sound_files import sound_files
 
 MAX_SECONDS = 3600
-MAX_SOURCES = 32  # talkers, and noises
-MAX_POINTS = 10_000  # waypoints, and turns
 MAX_SAMPLES = 400_000_000  # over all microphones, since they are held in memory
 MAX_IMAGES = 50_000_000  # in one impulse response
 MAX_SPEED = 20  # m/s
-WALKING_SPEED = 0.5  # m/s
-
-
-def _in_order(turn: tuple[float, float]) -> tuple[float, float]:
-    if turn[0] >= turn[1]:
-        raise ValueError("a turn is [start, end] in seconds, and must end after it starts")
-    return turn
-
-
-_any_case = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
-_listed = BeforeValidator(lambda files: [files] if isinstance(files, str) else files)
-Time = Annotated[float, Field(ge=0, le=1e6)]
-Turn = Annotated[tuple[Time, Time], AfterValidator(_in_order)]
-Files = Annotated[list[str], _listed, Field(max_length=MAX_SOUND_FILES)]
-NoiseKind = Literal["fan", "white", "hum"]
-
-
-class SceneRoom(Settings):
-    size: Point
-    t60: float = Field(default=0.3, ge=0, le=3)
-    speed_of_sound: float = Field(default=SPEED_OF_SOUND, ge=300, le=400)
-
-
-class SceneArray(ArrayGeometry):
-    rate: int = Field(default=RATE, ge=MIN_RATE, le=MAX_RATE)
-    clock_offset: float = Field(default=0.0, ge=-60, le=60)  # how late its recording starts
-    drift_ppm: float = Field(default=0.0, ge=-10_000, le=10_000)  # how fast its clock runs
-
-
-class Talker(Settings):
-    position: Point | None = None
-    path: list[Point] | None = Field(default=None, min_length=1, max_length=MAX_POINTS)
-    times: list[Time] | None = Field(default=None, max_length=MAX_POINTS)
-    motion: Annotated[Literal["still", "walk", "langevin"], _any_case] = "still"
-    speed: float | None = Field(default=None, ge=0.01, le=5)
-    relaxation: float = Field(default=2.0, ge=0.01, le=1000)
-    height: float | None = Field(default=None, gt=0)
-    jitter: float = Field(default=0.0, ge=0, le=10)
-    turns: list[Turn] | None = Field(default=None, max_length=MAX_POINTS)
-    gain_db: float = Field(default=0.0, ge=-60, le=60)
-    facing: Angle | None = None
-    directivity: float | None = Field(default=None, ge=0, le=0.5)
-    pitch: float | None = Field(default=None, ge=60, le=400)
-    speech: Files = []
-    sound: Annotated[Literal["speech", NoiseKind], _any_case] = "speech"
-
-    @property
-    def drawn_speed(self) -> float:
-        return self.speed or WALKING_SPEED
-
-    @model_validator(mode="after")
-    def _one_way_to_move(self) -> Self:
-        if self.path and (self.position or self.motion != "still"):
-            raise ValueError("a talker with a path takes no position or motion. Remove one.")
-        if self.height and (self.path or self.position):
-            raise ValueError("height is for drawn places; a position or path has its own z.")
-        if self.speed and (self.times or (not self.path and self.motion == "still")):
-            raise ValueError("speed needs a motion, or a path without times. Remove it.")
-        if self.times is None:
-            return self
-        if not self.path or len(self.times) != len(self.path):
-            raise ValueError("give as many times as the path has points.")
-        if any(later <= earlier for earlier, later in pairwise(self.times)):
-            raise ValueError("each of the times must be later than the one before.")
-        return self
-
-
-class Noise(Settings):
-    position: Point
-    level_db: float = Field(default=-10.0, ge=-100, le=60)
-    sound: Annotated[NoiseKind, _any_case] = "fan"
-    file: str | None = None
-    turns: list[Turn] | None = Field(default=None, max_length=MAX_POINTS)
 
 
 Arrays = Annotated[list[SceneArray], Field(min_length=1, max_length=MAX_ARRAYS)]
@@ -110,10 +47,13 @@ class Scene(Settings):
     description: str = ""
     seconds: float = Field(default=10.0, ge=0.1, le=MAX_SECONDS)
     snr_db: float | None = Field(default=None, ge=-40, le=200)
-    conversation: Annotated[Literal["together", "turns"], _any_case] = "together"
+    conversation: Annotated[Literal["together", "turns", "lively"], any_case] = "together"
     area: tuple[tuple[float, float], tuple[float, float]] | None = None
     apart: float = Field(default=1.0, ge=0)
     speech: Files = []
+    clatter: Files = []
+    random: RandomRoom | None = None
+    background: Background | None = None
     room: SceneRoom
     arrays: Arrays
     layouts: dict[str, Arrays] = {}
@@ -126,6 +66,13 @@ class Scene(Settings):
         """How messages name the scene."""
         return self._source
 
+    def for_seed(self, seed: int) -> "Scene":
+        """A random scene's room for this seed, as an ordinary scene. Any other is itself."""
+        if self.random is None:
+            return self
+        drawn = draw_room(self.random, self.seconds, seed)
+        return checked_scene(self.model_dump() | drawn | {"random": None}, self.source)
+
     def layout_room(self) -> Room:
         """The room as a tracker sees it: one channel per microphone, and no audio files."""
         size = self.room.size
@@ -137,7 +84,11 @@ class Scene(Settings):
 
     def speech_files(self) -> list[Path]:
         """Every audio file that the scene may play, noises included."""
-        names = [*self.speech, *(name for talker in self.talkers for name in talker.speech)]
+        names = [
+            *self.speech,
+            *self.clatter,
+            *(name for talker in self.talkers for name in talker.speech),
+        ]
         names += [noise.file for noise in self.noises if noise.file]
         return [Path(name) for name in dict.fromkeys(names)]
 
@@ -150,12 +101,13 @@ class Scene(Settings):
         layout: str | None = None,
         seconds: float | None = None,
         speech: str | Path | None = None,
+        clatter: str | Path | None = None,
     ) -> "Scene":
         """The scene under other conditions.
 
         `talkers` keeps the first so many, or adds ones like the last, placed by the seed.
         `layout` is one of the scene's own, or `rings-N` or `pairs-N`. `speech` is a file or
-        folder that replaces the synthetic voice.
+        folder that replaces the synthetic voice, and `clatter` one that replaces synthetic clatter.
         """
         values = self.model_dump()
         if t60 is not None:
@@ -166,6 +118,8 @@ class Scene(Settings):
             values["seconds"] = seconds
         if speech is not None:
             values["speech"] = sound_files([str(speech)], Path(), self.source)
+        if clatter is not None:
+            values["clatter"] = sound_files([str(clatter)], Path(), self.source)
         if layout is not None:
             values["arrays"] = self._layout(layout)
         if talkers is not None:
@@ -174,6 +128,10 @@ class Scene(Settings):
                     f"{self.source}: talkers must be 0 to {MAX_SOURCES}, not {talkers}."
                 )
             values["talkers"] = (values["talkers"] + [self._extra_talker()] * talkers)[:talkers]
+        if self.random:
+            fixed = {"t60": t60, "snr_db": snr_db, "talkers": talkers}
+            values["random"] |= {key: (end, end) for key, end in fixed.items() if end is not None}
+            values["random"]["layout"] = layout.strip().lower() if layout else self.random.layout
         return checked_scene(values, self.source)
 
     def _layout(self, name: str) -> list[dict[str, Any]]:
@@ -225,6 +183,10 @@ def _misfits(scene: Scene) -> Iterator[str]:
             )
     for number, noise in enumerate(scene.noises, start=1):
         places[f"noises[{number}].position"] = [noise.position]
+    for number, table in enumerate(
+        scene.room.furnishing.tables if scene.room.furnishing else (), 1
+    ):
+        places[f"room.furnishing.tables[{number}]"] = [(*xy, table.height) for xy in table.corners]
     for key, points in places.items():
         for point in points:
             if not all(0 <= value <= side for value, side in zip(point, size, strict=True)):
@@ -251,7 +213,7 @@ def _excesses(scene: Scene, room: Room) -> Iterator[str]:
         )
     reach = (MAX_IMAGES * math.prod(scene.room.size) * 3 / (4 * math.pi)) ** (1 / 3)
     longest = (reach - math.hypot(*scene.room.size)) / scene.room.speed_of_sound
-    if scene.room.t60 > longest:
+    if scene.room.t60 > longest and not scene.room.furnishing:
         yield (
             f"room.t60 is over the limit for a room this small ({MAX_IMAGES:,} image sources). "
             f"Keep it under {longest:.2f} s."

@@ -5,9 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from roomtrack.core.errors import InputError, suggest
-from roomtrack.core.settings import validate
+from roomtrack.core.settings import Settings, validate
 from roomtrack.files.text import parse_toml, read_toml, resolve_path
+from roomtrack_sim.layouts import ruled_layout
+from roomtrack_sim.random_rooms import draw_room
 from roomtrack_sim.scene import Scene, checked_scene
+from roomtrack_sim.scene_parts import RandomRoom
 from roomtrack_sim.sound_files import sound_files
 
 BUILT_IN = Path(__file__).with_name("scenes")
@@ -34,7 +37,7 @@ def is_scene(name: str | Path) -> bool:
     path = Path(name)
     if not path.is_file():
         return not path.suffix and len(path.parts) == 1
-    return bool(read_toml(path).keys() & {"talkers", "noises", "seconds"})
+    return bool(read_toml(path).keys() & {"talkers", "noises", "seconds", "random"})
 
 
 def parse_scene(
@@ -43,6 +46,8 @@ def parse_scene(
     """A scene from its tables or TOML text. It may name files only if given their `folder`."""
     if isinstance(values, str):
         values = parse_toml(values, Path(source))
+    if "random" in values:
+        values = _with_first_room(values, source)
     scene = validate(Scene, values, source)
 
     def home(key: str) -> Path:
@@ -54,6 +59,8 @@ def parse_scene(
     for table in (tables, *tables["talkers"]):
         if table["speech"]:
             table["speech"] = sound_files(table["speech"], home("speech"), source)
+    if tables["clatter"]:
+        tables["clatter"] = sound_files(tables["clatter"], home("clatter"), source)
     for table in tables["noises"]:
         if table["file"] is not None:
             table["file"] = str(resolve_path(home("file"), table["file"]).absolute())
@@ -68,3 +75,18 @@ def parse_scene(
             if array.geometry is not None:
                 table.update(geometry=None, mics=array.preset(home("geometry")).mics.tolist())
     return checked_scene(tables, source)
+
+
+class _Ranges(Settings):
+    random: RandomRoom
+
+
+def _with_first_room(values: Mapping[str, Any], source: str) -> dict[str, Any]:
+    """A random scene holds one of its rooms, so that it can be checked like any other."""
+    ranges = validate(_Ranges, {"random": values["random"]}, source).random
+    drawn = draw_room(ranges, seconds=1, seed=0)
+    if given := sorted(values.keys() & {*drawn, "layouts"}):
+        raise InputError(f"{source}: a scene with [random] draws its own {given[0]}. Remove one.")
+    if ranges.layout and not ruled_layout(ranges.layout, drawn["room"]["size"]):
+        raise InputError(f"{source}: random.layout must be rings-N or pairs-N.")
+    return {**values, **drawn}

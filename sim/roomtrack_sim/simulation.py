@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import soundfile
@@ -28,12 +28,23 @@ files and the microphones. Lengths are metres from a floor corner, with z up. In
 `mics`, an array can have a `model` such as "respeaker-usb-4", a `position` and a `yaw`."""
 
 
+class Part(NamedTuple):
+    """One source's share of `Simulation.audio`, by array."""
+
+    whole: dict[str, np.ndarray]
+    direct: dict[str, np.ndarray]  # without any reflection
+
+
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    room: Room
+    room: Room  # as measured, tape errors included
     audio: dict[str, np.ndarray]  # by array: float32 (frames, mics)
     rates: dict[str, int]  # by array, as its recorder would state it
     truth: Trajectories
+    true_room: Room | None = None
+    voices: dict[str, np.ndarray] = field(default_factory=dict)  # by talker: dry, at 16 kHz
+    noises: Trajectories = field(default_factory=dict)  # "noise1" and so on
+    parts: dict[str, Part] = field(default_factory=dict)  # by talker and noise, if asked for
 
     def track(
         self,

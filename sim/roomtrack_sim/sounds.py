@@ -10,8 +10,10 @@ import soxr
 
 from roomtrack.core.errors import InputError
 from roomtrack.core.messages import RATE
+from roomtrack_sim.clatter import SYNTHETIC
 from roomtrack_sim.filters import shaped
-from roomtrack_sim.scene import NoiseKind, Scene
+from roomtrack_sim.scene import Scene
+from roomtrack_sim.scene_parts import NoiseKind
 from roomtrack_sim.voice import unit_power
 
 Sounds: TypeAlias = Mapping[str, np.ndarray]
@@ -49,6 +51,8 @@ def read_sound(path: str, scene: Scene) -> np.ndarray:
 
 def noise(kind: NoiseKind, samples: int, rng: np.random.Generator) -> np.ndarray:
     """Of unit power."""
+    if kind in SYNTHETIC:
+        return unit_power(SYNTHETIC[kind](samples, rng))
     if kind == "hum":
         phases = 2 * np.pi * MAINS_HZ * np.arange(samples) / RATE
         harmonics = (np.sin(k * phases + rng.uniform(0, 2 * np.pi)) / k for k in range(2, 21))

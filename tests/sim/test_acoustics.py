@@ -12,7 +12,7 @@ from roomtrack.core.messages import RATE
 from roomtrack_sim import impulse_responses
 from roomtrack_sim.filters import add_convolved, without_rumble
 from roomtrack_sim.images import LEAD, Shoebox
-from roomtrack_sim.propagation import Source, add_heard, knot_times
+from roomtrack_sim.propagation import BareAcoustics, Source, knot_times
 from roomtrack_sim.reverberation import shoebox
 from roomtrack_sim.scene_file import parse_scene
 
@@ -111,7 +111,7 @@ def hear(room, signal, start, velocity, pattern=(0, 0, 0)):
         np.tile(pattern, (len(times), 1)).astype(float),
     )
     out = np.zeros((len(MICS), len(signal)), np.float32)
-    add_heard(out, room, source, MICS)
+    BareAcoustics(room, MICS).add_heard(out, source)
     return out
 
 

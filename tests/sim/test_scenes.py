@@ -6,8 +6,9 @@ import pytest
 
 from roomtrack import InputError
 from roomtrack_sim import built_in_scenes, load_scene, render
-from roomtrack_sim.scene import Noise, Scene, SceneRoom, Talker
+from roomtrack_sim.scene import Scene
 from roomtrack_sim.scene_file import is_scene, parse_scene
+from roomtrack_sim.scene_parts import Noise, SceneRoom, Talker
 
 MANUAL = Path(__file__).parents[2] / "docs" / "simulator.md"
 SCENE = """seconds = 2
