@@ -26,6 +26,11 @@ from roomtrack_sim.sounds import load_sounds
 
 Audio: TypeAlias = Mapping[str, np.ndarray]
 """What a source needs from files, by the driver's path."""
+_LATER_DEFAULTS: tuple[tuple[str, object], ...] = (
+    *(("clatter", []), ("random", None), ("background", None), ("furnishing", None)),
+    *(("gain_spread_db", 0), ("tape_error", 0), ("yaw_error", 0)),
+    *(("quiet", []), ("group", 1), ("sway", 0), ("glances", False)),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +55,8 @@ class SceneSource:
             table["speech"] = [_file_digest(Path(name)) for name in table["speech"]]
         for table in values["noises"]:
             table["file"] = table["file"] and _file_digest(Path(table["file"]))
-        return _digest([values])
+        values["clatter"] = [_file_digest(Path(name)) for name in values["clatter"]]
+        return _digest([_without_unused_keys(values)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +128,16 @@ def load_recording(path: Path) -> RecordedSource:
         Recording(array).close()  # refuses missing or unsuitable files
     truth = read_trajectories(resolve_path(room_file.parent, "truth.csv"), truth=True)
     return RecordedSource(room, truth)
+
+
+def _without_unused_keys(value: Any) -> Any:
+    """So that a scene keeps the identity that it had before those keys existed."""
+    if isinstance(value, list):
+        return [_without_unused_keys(each) for each in value]
+    if isinstance(value, dict):
+        used = (item for item in value.items() if item not in _LATER_DEFAULTS)
+        return {key: _without_unused_keys(each) for key, each in used}
+    return value
 
 
 def _digest(parts: Iterable[object]) -> str:

@@ -15,7 +15,8 @@ METHOD = SCENES + '[[methods]]\nname = "pso"\n'
 
 
 def test_there_is_a_built_in_experiment_for_each_paper():
-    assert built_in_experiments() == ["antonacci", "hughes", "janssen", "lehmann", "smoke", "zhong"]
+    papers = {"antonacci", "hughes", "janssen", "lehmann", "zhong"}
+    assert set(built_in_experiments()) == papers | {"lived-in", "smoke"}
 
 
 @pytest.mark.parametrize("name", built_in_experiments())
