@@ -34,6 +34,14 @@ groups:
         annotations:
           summary: "Microphone {{ $labels.mic }} of {{ $labels.array }} is 30 dB below the others."
 
+      - alert: RoomtrackArraySilent
+        # Even a quiet room leaves some noise. A noise gate may not, so it needs a longer `for`.
+        expr: max without (mic) (roomtrack_fusion_level_db) < -110
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Array {{ $labels.array }} sends only silence. It may be muted."
+
       - alert: RoomtrackSlow
         expr: >-
           histogram_quantile(0.95, rate(roomtrack_fusion_latency_seconds_bucket[5m])) > 0.15
@@ -48,6 +56,19 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Fusion cannot write its history. Its disk may be full."
+
+      - alert: RoomtrackHistoryDamaged
+        expr: roomtrack_fusion_history_damaged == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "Part of fusion's history cannot be read."
+
+      - alert: RoomtrackHistoryHeld
+        expr: roomtrack_fusion_history_held == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "An open transaction of another program makes the history's log fill the disk."
 
       - alert: RoomtrackRayFallingBack
         expr: rate(roomtrack_fusion_search_fallbacks_total[5m]) > 1

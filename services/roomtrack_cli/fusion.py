@@ -18,6 +18,7 @@ RAY_DEADLINE = 0.05  # s
 @shared.port_option("--listen", FUSION_ADDRESS, "Where to serve gRPC.")
 @shared.port_option("--http", shared.PAGE_ADDRESS, "Where to serve the live page and metrics.")
 @shared.database_option
+@shared.same_room_option
 @shared.retention_option
 @click.option("--replay", is_flag=True, help="Take the edges' recordings at full speed.")
 @shared.deadline_option
@@ -34,6 +35,7 @@ def command(
     listen: Port,
     http: Port,
     db: Path | None,
+    same_room: bool,
     retention: float,
     replay: bool,
     deadline: float,
@@ -59,5 +61,6 @@ def command(
             from roomtrack_cluster.pool import RayPool
 
             pool = stack.enter_context(RayPool(ray, deadline=None if replay else RAY_DEADLINE))
-        options = Options(seed, replay, deadline, db, retention, bool(method or settings), pool)
+        overridden = bool(method or settings)
+        options = Options(seed, replay, deadline, db, retention, overridden, pool, same_room)
         run_until_stopped(serve(recipe, options, listen, http, access))

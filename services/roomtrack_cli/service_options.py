@@ -50,6 +50,9 @@ deadline_option = click.option(
     show_default=True,
     help="How long a step waits for a late array.",
 )
+same_room_option = click.option(
+    "--same-room", is_flag=True, help="Take --db although the room has been rearranged."
+)
 retention_option = click.option(
     "--retention",
     metavar="DAYS",
@@ -57,7 +60,7 @@ retention_option = click.option(
     callback=_finite,
     default=7,
     show_default=True,
-    help="Delete live rows after this long; 0 keeps them.",
+    help="Delete live rows once fusion has run for this long since; 0 keeps them.",
 )
 _insecure_option = click.option(
     "--insecure", is_flag=True, help="Go beyond loopback without TLS or credentials."
@@ -92,12 +95,19 @@ def access_options(command: Function) -> Function:
             help="The common name of a certificate that may write. Repeatable.",
         ),
         _insecure_option,
+        click.option(
+            "--http-name",
+            "http_names",
+            metavar="NAME",
+            multiple=True,
+            help="A further host name for an HTTP port that asks for no credentials. Repeatable.",
+        ),
     )
     @functools.wraps(command)
     def with_access(**given: Any) -> None:
         files = [given.pop(f"{role}_token_file") for role in ("reader", "writer")]
         reader, writer = (read_token(file) if file else None for file in files)
-        names = ("tls_cert", "tls_key", "client_ca", "writer_names", "insecure")
+        names = ("tls_cert", "tls_key", "client_ca", "writer_names", "insecure", "http_names")
         access = Access(
             reader_token=reader, writer_token=writer, **{n: given.pop(n) for n in names}
         )

@@ -10,6 +10,9 @@ from roomtrack_serving.lifecycle import Changes
 
 PATIENCE = 0.5  # s; an array that has not been on time for this long is not waited for
 MAX_BACKLOG = 1.0  # s; when tracking falls further behind, steps are skipped
+LONGEST_PERIOD = 1.0  # s by which the deadline may be stretched for one array
+PACE_SECONDS, BURSTY_SECONDS = 6, 3  # of the last so many, so many must show bursts
+PACE_MARGIN = 0.08  # s
 REPLAY_QUEUE = 100  # steps of one array, beyond which its edge is made to wait
 REPLAY_BATCH = 20  # steps tracked and stored at once
 
@@ -19,11 +22,46 @@ class Step(NamedTuple):
     observations: list[Observation | None]
 
 
+class Pace:
+    """How long one array is waited for: the deadline, or more if it sends its audio in bursts.
+
+    A recorder with a long period hands over its newest audio on time and its oldest a period late.
+    An array that is all late, or that stalled once, does not look like that, and delays nobody.
+    """
+
+    def __init__(self, deadline: float) -> None:
+        self.deadline = self.wait = deadline
+        self.punctual_at = -math.inf
+        self._second = 0
+        self._delays: deque[list[float]] = deque(maxlen=PACE_SECONDS)  # each one's least and most
+
+    @property
+    def extra(self) -> float:
+        return self.wait - self.deadline
+
+    def note(self, now: float, delay: float) -> None:
+        if int(now) != self._second or not self._delays:
+            self._second = int(now)
+            self._adapt()
+            self._delays.append([delay, delay])
+        least, most = self._delays[-1]
+        self._delays[-1] = [min(least, delay), max(most, delay)]
+        if delay <= self.wait:
+            self.punctual_at = now
+
+    def _adapt(self) -> None:
+        peaks = sorted(most for least, most in self._delays if least <= self.deadline)
+        usual = peaks[-BURSTY_SECONDS] if len(peaks) >= BURSTY_SECONDS else 0.0
+        longest = self.deadline + LONGEST_PERIOD
+        bursty = self.deadline < usual <= longest
+        self.wait = min(usual + PACE_MARGIN, longest) if bursty else self.deadline
+
+
 class LiveAligner:
     """Step n ends at n × `step` on fusion's clock.
 
     It is released once every array that has lately been punctual has sent it, and at the latest
-    `deadline` after its end.
+    when its `Pace` says so.
     """
 
     def __init__(self, arrays: int, step: float, deadline: float, now: Callable[[], float]) -> None:
@@ -31,8 +69,9 @@ class LiveAligner:
         self._next: int | None = None
         self._pending: dict[int, list[Observation | None]] = {}
         self._newest = [0] * arrays
-        self._punctual_at = [-math.inf] * arrays
+        self.paces = [Pace(deadline) for _ in range(arrays)]
         self._changes = Changes()
+        self._waiting_until = math.inf
         self.skipped = 0
 
     def step_end(self, time: float) -> float:
@@ -43,30 +82,31 @@ class LiveAligner:
         """Take an observation that ended at `time`. False if its step has gone."""
         number, now = round(time / self._step), self._now()
         self._newest[array] = max(self._newest[array], number)
-        if now <= number * self._step + self._deadline:
-            self._punctual_at[array] = now
+        self.paces[array].note(now, now - number * self._step)
         if self._next is None or number < self._next:
             return False
         self._pending.setdefault(number, [None] * len(self._newest))[array] = observation
-        if self._due(self._next) < self._next * self._step + self._deadline:
+        if self._due(self._next) < self._waiting_until:
             self._changes.notify()
         return True
 
     def leave(self, array: int) -> None:
-        self._punctual_at[array] = -math.inf
+        self.paces[array] = Pace(self._deadline)
         self._changes.notify()
 
     async def take(self) -> Step:
         """Wait for the next step."""
         while True:
             present = math.floor(self._now() / self._step)
+            longest = max(pace.wait for pace in self.paces)
             if self._next is None:
                 self._next = present
-            elif (present - self._next) * self._step > self._deadline + MAX_BACKLOG:
+            elif (present - self._next) * self._step > longest + MAX_BACKLOG:
                 self.skipped += present - self._next
                 self._next = present
                 self._pending = {n: each for n, each in self._pending.items() if n >= present}
-            if (wait := self._due(self._next) - self._now()) <= 0:
+            self._waiting_until = self._due(self._next)
+            if (wait := self._waiting_until - self._now()) <= 0:
                 break
             await self._changes.next(within=wait)
         number, self._next = self._next, self._next + 1
@@ -75,9 +115,12 @@ class LiveAligner:
 
     def _due(self, number: int) -> float:
         since = self._now() - PATIENCE
-        arrays = zip(self._newest, self._punctual_at, strict=True)
-        complete = min((newest for newest, at in arrays if at > since), default=0) >= number
-        return number * self._step + (0 if complete else self._deadline)
+        waits = (
+            0 if newest >= number else pace.wait
+            for newest, pace in zip(self._newest, self.paces, strict=True)
+            if pace.punctual_at + pace.extra > since
+        )
+        return number * self._step + max(waits, default=self._deadline)
 
 
 class ReplayAligner:

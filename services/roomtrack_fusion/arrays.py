@@ -1,15 +1,20 @@
 """What fusion knows of each array and its edge."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from roomtrack.roles import Correction
 from roomtrack.room.model import MicArray
-from roomtrack.v1 import ingest_pb2, tracks_pb2
+from roomtrack.v1 import convert, ingest_pb2, tracks_pb2
 from roomtrack.v1.codec import Codec
+from roomtrack_fusion.alignment import LONGEST_PERIOD, PACE_MARGIN, Pace
 from roomtrack_fusion.clocks import EdgeClock
 
 RECENT = 1.0  # s
+JUDGED = 2.0  # s of observations...
+LATE_SHARE = 0.2  # ...of which more than this makes an array late
 CURTAIN = 3.0  # s for which the first recording waits for the other arrays
 CUE_LEAD = 0.75  # s in which every edge hears when to start
 
@@ -32,28 +37,55 @@ class ArraySeat:
     connections: int = 0
     delay: float = 0.0
     heard_at: float = -math.inf
-    used_at: float = -math.inf
+    _recent: deque[tuple[float, bool]] = field(default_factory=deque)  # arrivals, and if late
+    _has_begun: bool = False
 
     def take(self) -> None:
         self.taken, self.finished = True, False
         self.clock, self.report = EdgeClock(), ingest_pb2.Report()
         self.connections += 1
+        self._has_begun = False
+
+    def count(self, now: float, delay: float, late: bool) -> None:
+        """Note a live observation."""
+        self.observations, self.late = self.observations + 1, self.late + late
+        self.heard_at, self.delay = now, delay
+        if not (late or self._has_begun):  # what an edge held back while joining is always late
+            self._recent.clear()
+            self._has_begun = True
+        self._recent.append((now, late))
+        while self._recent[0][0] < now - JUDGED:
+            self._recent.popleft()
+
+    @property
+    def late_share(self) -> float:
+        return sum(late for _, late in self._recent) / max(len(self._recent), 1)
 
     def leave(self) -> None:
         self.taken = self.plays_recording = False
         self.report.ClearField("levels_db")
 
-    def status(self, now: float, replay: bool) -> tracks_pb2.ArrayStatus:
+    def status(
+        self, now: float, pace: Pace | None, correction: Correction | None
+    ) -> tracks_pb2.ArrayStatus:
+        """A replay has no `pace`."""
+        warnings = list(self.report.warnings)
         if self.finished:
             state = tracks_pb2.ARRAY_STATE_FINISHED
         elif not self.taken:
             state = tracks_pb2.ARRAY_STATE_ABSENT
-        elif replay or now - self.used_at < RECENT:
-            state = tracks_pb2.ARRAY_STATE_STREAMING
-        elif now - self.heard_at < RECENT:
-            state = tracks_pb2.ARRAY_STATE_LATE
-        else:
+        elif pace and now - self.heard_at >= RECENT + pace.extra:
             state = tracks_pb2.ARRAY_STATE_STALLED
+        elif pace and (share := self.late_share) > LATE_SHARE:
+            state = tracks_pb2.ARRAY_STATE_LATE
+            warnings.append(
+                f"{share:.0%} of its audio arrives too late to use. Keep its recorder's period "
+                f"under {LONGEST_PERIOD:g} s, or raise --deadline if the network is slow."
+            )
+        else:
+            state = tracks_pb2.ARRAY_STATE_STREAMING
+        if pace and pace.extra:
+            warnings.append(bursts_warning(pace))
         return tracks_pb2.ArrayStatus(
             name=self.array.name,
             state=state,
@@ -64,8 +96,17 @@ class ArraySeat:
             observations=self.observations,
             late_observations=self.late,
             dropped_audio=self.report.dropped_audio,
-            warnings=self.report.warnings,
+            warnings=warnings,
+            wait=pace.wait if pace else None,
+            correction=convert.to_correction(correction) if correction else None,
         )
+
+
+def bursts_warning(pace: Pace) -> str:
+    return (
+        f"its audio comes in bursts, so fusion waits for it, and tracks are up to "
+        f"{pace.wait - PACE_MARGIN:.1f} s late. Shorten its recorder's period."
+    )
 
 
 class Playback:

@@ -2,10 +2,10 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,7 +20,9 @@ from roomtrack.v1.codec import Codec
 from roomtrack_fusion.alignment import LiveAligner, ReplayAligner
 from roomtrack_fusion.arrays import ArraySeat, Playback
 from roomtrack_fusion.feed import Feed
-from roomtrack_fusion.history import History
+from roomtrack_fusion.history.journal import Moment
+from roomtrack_fusion.history.store import History
+from roomtrack_fusion.stamps import Stamps
 from roomtrack_fusion.tracker import Tracker
 from roomtrack_fusion.warnings import RecentWarnings
 from roomtrack_serving.clock import Clock
@@ -32,6 +34,7 @@ log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
+TIDY_EVERY = 3.0  # s
 _BUCKETS = (0.002, 0.005, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)
 
 
@@ -44,6 +47,7 @@ class Options:
     retention_days: float = 7.0  # 0 keeps everything
     method_overridden: bool = False
     pool: SearchPool | None = None
+    same_room: bool = False  # take the history even if another room seems to have written it
 
 
 class Fusion:
@@ -53,8 +57,9 @@ class Fusion:
         self, recipe: Recipe, options: Options, history: History, registry: CollectorRegistry
     ) -> None:
         self.recipe, self.options, self.history = recipe, options, history
-        self.clock, self.feed = Clock(), Feed()
-        arrays, step = recipe.room.arrays, recipe.time_after(1)
+        arrays, step, journal = recipe.room.arrays, recipe.time_after(1), history.journal
+        self.clock, self.feed = Clock(), Feed(journal.cursors, journal.number)
+        self._stamps = Stamps(step, journal.last_time)
         self.seats = [ArraySeat(i, a, Codec(recipe.layout(a))) for i, a in enumerate(arrays)]
         self.playback = Playback(self.seats)
         self.aligner: LiveAligner | ReplayAligner = (
@@ -62,7 +67,7 @@ class Fusion:
             if options.replay
             else LiveAligner(len(arrays), step, options.deadline, self.clock.now)
         )
-        self.tracker = Tracker(recipe, history, options.seed, options.pool)
+        self.tracker = Tracker(recipe, history, options.seed, options.pool, options.replay)
         self.setup = tracks_pb2.Setup(
             room=convert.to_room(recipe.room),
             method=describe(recipe),
@@ -86,10 +91,14 @@ class Fusion:
         )
 
     def status(self) -> tracks_pb2.Status:
-        now = self.clock.now()
+        now, corrections = self.clock.now(), self.tracker.corrections
+        paces = self.aligner.paces if isinstance(self.aligner, LiveAligner) else []
         return tracks_pb2.Status(
-            arrays=[seat.status(now, self.options.replay) for seat in self.seats],
-            warnings=[*filter(None, [self.history.fault]), *self._warnings.messages()],
+            arrays=[
+                seat.status(now, pace, corrections.get(seat.array.name))
+                for seat, pace in zip_longest(self.seats, paces)
+            ],
+            warnings=[*self.history.warnings, *self._stamps.warnings, *self._warnings.messages()],
             finished=self.finished,
         )
 
@@ -120,15 +129,15 @@ class Fusion:
         assert self.stopping
         raise Refusal(*self.stopping)
 
-    async def expire_history(self) -> None:
+    async def tidy_history(self) -> None:
         while True:
-            if days := self.options.retention_days:
-                while await asyncio.to_thread(self.history.forget, time.time() - days * 86400):
-                    await asyncio.sleep(0.02)
-            await asyncio.sleep(5)
+            more = await asyncio.to_thread(self.history.tidy, self.options.retention_days * 86400)
+            await asyncio.sleep(0.02 if more else TIDY_EVERY)
 
     def close(self) -> None:
         self._thread.shutdown()
+        if not self.options.replay:  # an interrupted replay goes on where it was
+            self.tracker.wind_up()
 
     async def _track_live(self, aligner: LiveAligner) -> None:
         throttle, skipped = Throttle(), 0
@@ -137,7 +146,8 @@ class Fusion:
             if aligner.skipped > skipped and throttle.allows():
                 log.warning("tracking fell behind: %d steps skipped", aligner.skipped - skipped)
                 skipped = aligner.skipped
-            stamped = step._replace(time=round(self.clock.to_unix(step.time), 4))
+            unix = self.clock.to_unix(step.time)
+            stamped = step._replace(time=self._stamps.stamp(step.time, unix))
             with self._step_time.time():
                 self._publish(await self.between_steps(self.tracker.track_live, stamped))
             if any(each is not None for each in step.observations):
@@ -146,12 +156,13 @@ class Fusion:
     async def _track_replay(self, aligner: ReplayAligner) -> None:
         log.info("waiting for the edges of %s", ", ".join(s.array.name for s in self.seats))
         while steps := await aligner.take():
-            for frame in await self.between_steps(self.tracker.track_replay, steps):
-                self._publish(frame)
+            for moment in await self.between_steps(self.tracker.track_replay, steps):
+                self._publish(moment)
+        self._publish(await self.between_steps(self.tracker.wind_up))
         log.info("replayed %.1f s; still answering queries", self.feed.newest.time)
         self.finished = True
         self.feed.close()
 
-    def _publish(self, frame: tracks_pb2.Frame) -> None:
-        self.unstored_frames += not frame.stored
-        self.feed.publish(frame)
+    def _publish(self, moment: Moment) -> None:
+        self.unstored_frames += not moment.stored
+        self.feed.publish(moment)

@@ -12,7 +12,7 @@ from roomtrack.roles import TakesPeople
 from roomtrack.v1 import ingest_pb2, ingest_pb2_grpc
 from roomtrack_fusion import admission
 from roomtrack_fusion.alignment import LiveAligner, ReplayAligner
-from roomtrack_fusion.arrays import ArraySeat
+from roomtrack_fusion.arrays import LATE_SHARE, ArraySeat, bursts_warning
 from roomtrack_fusion.core import Fusion
 from roomtrack_serving.lifecycle import Throttle, first_of
 from roomtrack_serving.rpc import Context, Refusal
@@ -23,7 +23,7 @@ HANDSHAKE = 10.0  # s
 FIRST_PINGS = 5
 PING_INTERVAL = 0.5  # s
 MAX_AHEAD = 1.0  # s
-LATE_FOR = 2.0  # s of nothing but late observations, before a warning
+LATE_FOR = 5.0  # s of late observations before a warning; adapting to bursts takes less
 
 
 class Ingest(ingest_pb2_grpc.IngestServicer):
@@ -77,6 +77,7 @@ class _Live:
         self._began = self._now()
         self._throttle = Throttle(60)
         self._late_since: float | None = None
+        self._bursty = False
 
     async def run(self, hello: ingest_pb2.Hello) -> None:
         seat, context = self._seat, self._context
@@ -133,14 +134,16 @@ class _Live:
                 f"array {seat.array.name!r} stamped an observation {time - now:.1f} s in the "
                 "future. Use one clock for capture_time and for Pongs.",
             )
-        seat.observations += 1
-        seat.heard_at, seat.delay = now, now - time
-        if self._aligner.add(seat.index, time, observation):
-            seat.used_at, self._late_since = now, None
+        late = not self._aligner.add(seat.index, time, observation)
+        seat.count(now, now - time, late)
+        pace = self._aligner.paces[seat.index]
+        if pace.extra and not self._bursty and self._throttle.allows("bursts"):
+            log.warning("array %r: %s", seat.array.name, bursts_warning(pace))
+        self._bursty = bool(pace.extra)
+        if not late and not self._late_since:
             return
-        seat.late += 1
-        self._late_since = self._late_since or now
-        if now - self._late_since > LATE_FOR and self._throttle.allows():
+        self._late_since = (self._late_since or now) if seat.late_share > LATE_SHARE else None
+        if late and now - (self._late_since or now) > LATE_FOR and self._throttle.allows():
             log.warning(
                 "array %r is left out, since it arrives %.0f ms after capture. Shorten its "
                 "recorder's period, or raise --deadline.",

@@ -27,11 +27,14 @@ class FusionCollector(Collector):
         feed, aligner = fusion.feed, fusion.aligner
         speaking = [row.active for row in convert.rows_of(feed.newest)]
         skipped = aligner.skipped if isinstance(aligner, LiveAligner) else 0
+        faults = fusion.history.database.faults
         fallbacks = getattr(fusion.options.pool, "fallbacks", 0)
         for family, name, meaning, value in (
             (Gauge, "talkers", "Talkers known", len(speaking)),
             (Gauge, "active_talkers", "Talkers speaking", sum(speaking)),
-            (Gauge, "subscribers", "Open Watch calls", feed.subscribers),
+            (Gauge, "subscribers", "Open streams of frames or events", feed.subscribers),
+            (Gauge, "history_damaged", "1 once a read met damage", "damaged" in faults),
+            (Gauge, "history_held", "1 while a reader makes its log grow", "held" in faults),
             (Counter, "frames", "Steps tracked", feed.newest.sequence),
             (Counter, "skipped_steps", "Steps skipped because tracking fell behind", skipped),
             (Counter, "missed_frames", "Frames that slow subscribers missed", feed.missed),
@@ -53,7 +56,8 @@ class FusionCollector(Collector):
             (Gauge, "clock_offset_seconds", "How far the edge's clock is ahead", offsets),
             (Gauge, "clock_drift_ppm", "How much faster the edge's clock runs", drifts),
             (Gauge, "array_delay_seconds", "From capture to arrival", [s.delay for s in seats]),
-            (Gauge, "array_warnings", "Warnings of the edge's checks", warnings),
+            (Gauge, "array_wait_seconds", "How long a step waits", [a.wait for a in arrays]),
+            (Gauge, "array_warnings", "Warnings in the array's status", warnings),
             (Counter, "observations", "Observations received", [s.observations for s in seats]),
             (Counter, "late_observations", "Those dropped as late", [s.late for s in seats]),
             (Counter, "dropped_audio_seconds", "Audio that the edge discarded", dropped),

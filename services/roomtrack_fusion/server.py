@@ -6,9 +6,11 @@ from contextlib import closing
 from roomtrack.core.errors import InputError
 from roomtrack.pipeline.recipe import Recipe
 from roomtrack.v1 import ingest_pb2_grpc, tracks_pb2_grpc
+from roomtrack_fusion.answers import Answers
 from roomtrack_fusion.core import Fusion, Options
-from roomtrack_fusion.history import History
+from roomtrack_fusion.history.store import History
 from roomtrack_fusion.ingest import Ingest
+from roomtrack_fusion.json_api import JsonApi
 from roomtrack_fusion.metrics import FusionCollector
 from roomtrack_fusion.page import Page
 from roomtrack_fusion.tracks import Tracks
@@ -26,22 +28,26 @@ async def serve(recipe: Recipe, options: Options, listen: Port, http: Port, acce
     if not access.has_writers:
         raise InputError("no edge could publish. Add --writer-token-file or --writer-name.")
     registry = new_registry()
-    with (
-        closing(History(options.database, recipe.method.output)) as history,
-        closing(Fusion(recipe, options, history, registry)) as fusion,
-    ):
+    history = History(
+        *(options.database, recipe.room, recipe.method.output, recipe.time_after(1)),
+        replay=options.replay,
+        same_room=options.same_room,
+    )
+    with closing(history), closing(Fusion(recipe, options, history, registry)) as fusion:
         registry.register(FusionCollector(fusion))
         log.info("preparing %s for %d arrays", recipe.name, len(recipe.room.arrays))
         await fusion.between_steps(fusion.tracker.warm_up)
         settle()
+        answers = Answers(fusion)
+        routes = [*Page(fusion).routes(), *JsonApi(fusion, answers).routes()]
         add_tracks = tracks_pb2_grpc.add_TracksServicer_to_server
         add_ingest = ingest_pb2_grpc.add_IngestServicer_to_server
         services = [
-            Service("roomtrack.v1.Tracks", add_tracks, Tracks(fusion), Tracks.CALLS),
+            Service("roomtrack.v1.Tracks", add_tracks, Tracks(fusion, answers), Tracks.CALLS),
             Service("roomtrack.v1.Ingest", add_ingest, Ingest(fusion)),
         ]
         async with (
-            web_server(http, access, registry, Page(fusion).routes()),
+            web_server(http, access, registry, routes),
             grpc_server(listen, access, registry, services),
         ):
-            await first_of(fusion.run(), fusion.expire_history())
+            await first_of(fusion.run(), fusion.tidy_history())

@@ -1,32 +1,18 @@
 """The Tracks service."""
 
-import asyncio
-import math
-import sqlite3
-from collections.abc import Iterator
 from contextlib import aclosing
 
-import numpy as np
-from grpc import StatusCode
-
-from roomtrack.core.messages import Row
 from roomtrack.v1 import convert, tracks_pb2, tracks_pb2_grpc
-from roomtrack_fusion.admission import invalid
+from roomtrack_fusion.answers import Answers
 from roomtrack_fusion.core import Fusion
-from roomtrack_fusion.history import Selection
-from roomtrack_serving.rpc import Context, Refusal
-
-MAX_SUBSCRIBERS = 1000
-MAX_IDS = 500
-_LARGEST_ID = 2**63 - 1  # SQLite's
+from roomtrack_serving.rpc import Context
 
 
 class Tracks(tracks_pb2_grpc.TracksServicer):
-    CALLS = ("GetSetup", "GetCurrent", "GetStatus", "Watch", "Query")
+    CALLS = tuple(tracks_pb2.DESCRIPTOR.services_by_name["Tracks"].methods_by_name)
 
-    def __init__(self, fusion: Fusion) -> None:
-        self._fusion = fusion
-        self._turn = asyncio.Lock()
+    def __init__(self, fusion: Fusion, answers: Answers) -> None:
+        self._fusion, self._answers = fusion, answers
 
     async def GetSetup(self, request: object, context: Context) -> tracks_pb2.Setup:
         return self._fusion.setup
@@ -37,49 +23,29 @@ class Tracks(tracks_pb2_grpc.TracksServicer):
     async def GetStatus(self, request: object, context: Context) -> tracks_pb2.Status:
         return self._fusion.status()
 
-    async def Watch(self, request: object, context: Context) -> None:
-        feed = self._fusion.feed
-        if feed.subscribers >= MAX_SUBSCRIBERS:
-            reason = f"fusion already has {MAX_SUBSCRIBERS} subscribers."
-            raise Refusal(StatusCode.RESOURCE_EXHAUSTED, reason)
-        async with aclosing(feed.follow()) as frames:
+    async def Watch(self, request: tracks_pb2.WatchRequest, context: Context) -> None:
+        async with aclosing(self._answers.frames(request.after)) as frames:
             async for frame in frames:
                 await context.write(frame)
-        if self._fusion.stopping:
-            raise Refusal(*self._fusion.stopping)
+
+    async def WatchEvents(self, request: tracks_pb2.WatchRequest, context: Context) -> None:
+        async with aclosing(self._answers.events(request.after)) as events:
+            async for event in events:
+                await context.write(convert.to_event(event))
 
     async def Query(self, request: tracks_pb2.QueryRequest, context: Context) -> None:
-        pages = self._fusion.history.pages(self._selection(request))
-        while True:
-            try:
-                async with self._turn:  # so tracking waits for one page, however many ask
-                    page = await asyncio.to_thread(_next_page, pages)
-            except sqlite3.Error as error:
-                raise Refusal(StatusCode.DATA_LOSS, f"the history is unreadable: {error}") from None
-            if page is None:
-                return
-            if page.tracks or page.directions:
-                await context.write(page)
+        async for page in self._answers.rows(request):
+            await context.write(page)
 
-    def _selection(self, request: tracks_pb2.QueryRequest) -> Selection:
-        start = request.from_time if request.HasField("from_time") else -math.inf
-        end = request.to_time if request.HasField("to_time") else math.inf
-        if not start <= end:
-            raise invalid(f"the query's start, {start}, must not be after its end, {end}.")
-        if len(request.ids) > MAX_IDS or max(request.ids, default=0) > _LARGEST_ID:
-            raise invalid(f"a query takes at most {MAX_IDS} ids, each below 2^63.")
-        region = []
-        if request.HasField("region"):
-            if self._fusion.recipe.method.output != "positions":
-                reason = "this fusion tracks directions, which lie in no region."
-                raise Refusal(StatusCode.FAILED_PRECONDITION, reason)
-            low, high = convert.from_vectors([request.region.low, request.region.high])
-            if not np.all(low <= high):
-                raise invalid("a region's low corner must be below its high one on every axis.")
-            region = list(zip(low.tolist(), high.tolist(), strict=True))
-        return Selection(start, end, tuple(request.ids), region, request.active_only)
+    async def QueryEvents(self, request: tracks_pb2.Period, context: Context) -> None:
+        async for events in self._answers.past_events(request):
+            await context.write(tracks_pb2.EventPage(events=map(convert.to_event, events)))
 
+    async def QueryTurns(self, request: tracks_pb2.Period, context: Context) -> None:
+        async for turns in self._answers.turns(request):
+            await context.write(tracks_pb2.TurnPage(turns=map(convert.to_turn, turns)))
 
-def _next_page(pages: Iterator[list[Row]]) -> tracks_pb2.Page | None:
-    rows = next(pages, None)
-    return None if rows is None else convert.with_rows(tracks_pb2.Page(), rows)
+    async def GetTalkTime(
+        self, request: tracks_pb2.Period, context: Context
+    ) -> tracks_pb2.TalkTime:
+        return convert.to_talk_time(await self._answers.talk_time(request))

@@ -29,6 +29,7 @@ class Access:
     reader_token: str | None = field(default=None, repr=False)
     writer_token: str | None = field(default=None, repr=False)
     insecure: bool = False
+    http_names: tuple[str, ...] = ()  # public names by which an open HTTP port may be asked for
 
     def __post_init__(self) -> None:
         if bool(self.tls_cert) != bool(self.tls_key):

@@ -18,5 +18,5 @@ class Clock:
     def to_unix(self, reading: float) -> float:
         before, unix, after = self.now(), time.time(), self.now()
         if after - before < 0.01 and abs(unix - after - self._correction) > TOLERANCE:
-            self._correction = unix - after
+            self._correction = round(unix - after, 3)
         return reading + self._correction

@@ -10,11 +10,11 @@ from typing import Any
 import grpc
 from google.protobuf.message import DecodeError
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection
 from prometheus_client import CollectorRegistry, Counter
 
 from roomtrack.core.errors import InputError
 from roomtrack.v1.connection import KEEPALIVE, Address
+from roomtrack_serving import reflection
 from roomtrack_serving.access import Access, Right, bearer_token
 from roomtrack_serving.lifecycle import OpenCalls, Throttle, announce
 from roomtrack_serving.ports import Port
@@ -60,8 +60,7 @@ async def grpc_server(
     for service in services:
         service.register(service.servicer, server)
         await checks.set(service.name, health_pb2.HealthCheckResponse.SERVING)
-    names = [*(service.name for service in services), health.SERVICE_NAME, reflection.SERVICE_NAME]
-    reflection.enable_server_reflection(names, server)
+    reflection.enable([*(service.name for service in services), health.SERVICE_NAME], server)
     address = _bind(server, port, access)
     await server.start()
     announce("grpc", str(address))
@@ -98,7 +97,7 @@ class _Guard(grpc.aio.ServerInterceptor):
         self._needs = {
             f"/{health.SERVICE_NAME}/Check": Right.NONE,  # probes carry no credentials
             f"/{health.SERVICE_NAME}/Watch": Right.READ,
-            f"/{reflection.SERVICE_NAME}/ServerReflectionInfo": Right.READ,
+            **{f"/{name}/{reflection.CALL}": Right.READ for name in reflection.SERVICES},
             **{f"/{s.name}/{call}": Right.READ for s in services for call in s.reader_calls},
         }
         self._refusals = Counter(

@@ -1,9 +1,11 @@
 """Each service's HTTP port: Prometheus metrics, and whatever pages it adds."""
 
 import base64
+import ipaddress
 import logging
+import socket
 from collections.abc import AsyncIterator, Iterable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 
 from aiohttp import web
@@ -15,10 +17,18 @@ from prometheus_client import (
     generate_latest,
 )
 
-from roomtrack.v1.connection import is_loopback
+from roomtrack.v1.connection import Address, is_loopback
 from roomtrack_serving.access import Access, Right, bearer_token
 from roomtrack_serving.lifecycle import OpenCalls, announce
 from roomtrack_serving.ports import Port
+
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+_PRIVATE_ENDINGS = (".local", ".localhost", ".lan", ".internal", ".home.arpa")  # nobody can buy one
 
 
 def new_registry() -> CollectorRegistry:
@@ -37,7 +47,8 @@ async def web_server(
 
     access.check_exposure(port.address)
     calls = OpenCalls()
-    app = web.Application(middlewares=[_guard(access, port.address.is_loopback, calls)])
+    app = web.Application(middlewares=[_guard(access, port.address, calls)])
+    app.on_response_prepare.append(_add_headers)
     app.add_routes([web.get("/metrics", metrics), *pages])
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=1)
@@ -56,12 +67,18 @@ async def web_server(
             await runner.cleanup()
 
 
-def _guard(access: Access, on_loopback: bool, calls: OpenCalls) -> Middleware:
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+
+
+def _guard(access: Access, address: Address, calls: OpenCalls) -> Middleware:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        # Another site's script can reach loopback by pointing its own name at it.
-        if on_loopback and access.is_open and not (access.insecure or _asks_for_loopback(request)):
-            raise web.HTTPForbidden(text="Open this page as localhost or 127.0.0.1.\n")
+        if _is_from_another_site(request):
+            raise web.HTTPForbidden(text="Other web sites may not read this.\n")
+        if access.is_open and not _has_own_name(request, access, address):
+            usual = "by its IP address" if access.insecure else "as localhost or 127.0.0.1"
+            raise web.HTTPForbidden(text=f"Open this page {usual}, or add --http-name NAME.\n")
         if access.right(_token(request.headers.get("Authorization", ""))) == Right.NONE:
             raise web.HTTPUnauthorized(
                 headers={"WWW-Authenticate": 'Basic realm="roomtrack"'},
@@ -73,11 +90,28 @@ def _guard(access: Access, on_loopback: bool, calls: OpenCalls) -> Middleware:
     return guard
 
 
-def _asks_for_loopback(request: web.Request) -> bool:
+def _is_from_another_site(request: web.Request) -> bool:
+    """Browsers would keep the answer from its script anyway. A link to the page still works."""
+    headers = request.headers
+    if site := headers.get("Sec-Fetch-Site"):
+        return site not in ("same-origin", "none") and headers.get("Sec-Fetch-Mode") != "navigate"
+    return "Origin" in headers and headers["Origin"].partition("://")[2] != request.host
+
+
+def _has_own_name(request: web.Request, access: Access, address: Address) -> bool:
+    """Another site's script can reach any address by pointing its own name at it."""
     try:
-        return is_loopback(request.url.host or "")
+        name = (request.url.host or "").lower().rstrip(".")
     except ValueError:
         return False
+    if is_loopback(name) or name in (each.lower() for each in access.http_names):
+        return True
+    if not access.insecure:
+        return False
+    with suppress(ValueError):
+        return bool(ipaddress.ip_address(name))
+    own = name in (address.host.lower(), socket.gethostname().lower())
+    return own or "." not in name or name.endswith(_PRIVATE_ENDINGS) or request.path == "/metrics"
 
 
 def _token(authorization: str) -> str | None:

@@ -24,8 +24,14 @@ tests:
       - {series: 'roomtrack_fusion_unstored_frames_total{instance="well"}', values: 7+0x20}
       - {series: 'roomtrack_fusion_search_fallbacks_total{instance="ill"}', values: 0+600x20}
       - {series: 'roomtrack_fusion_search_fallbacks_total{instance="well"}', values: 0+1x20}
+      - {series: 'roomtrack_fusion_level_db{instance="ill", array="muted", mic="1"}', values: -120+0x20}
+      - {series: 'roomtrack_fusion_level_db{instance="ill", array="muted", mic="2"}', values: -120+0x20}
+      - {series: 'roomtrack_fusion_history_damaged{instance="ill"}', values: 1+0x20}
+      - {series: 'roomtrack_fusion_history_damaged{instance="well"}', values: 0+0x20}
+      - {series: 'roomtrack_fusion_history_held{instance="ill"}', values: 1+0x20}
+      - {series: 'roomtrack_fusion_history_held{instance="well"}', values: 0+0x20}
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 20m
         exp_samples:
-          - {labels: '{instance="ill"}', value: 7}
+          - {labels: '{instance="ill"}', value: 10}

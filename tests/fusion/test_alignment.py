@@ -3,7 +3,10 @@ import asyncio
 import numpy as np
 import pytest
 
-from roomtrack_fusion.alignment import LiveAligner
+from roomtrack.room.model import MicArray
+from roomtrack.v1.convert import state_name
+from roomtrack_fusion.alignment import LiveAligner, Pace
+from roomtrack_fusion.arrays import ArraySeat
 from roomtrack_fusion.clocks import EdgeClock
 
 STEP, DEADLINE = 0.05, 0.15
@@ -49,6 +52,45 @@ def test_a_late_or_dead_array_delays_nothing_past_the_deadline_and_not_for_long(
     assert released[1.1] == (pytest.approx(DEADLINE, abs=0.006), [True, False])
     assert released[1.8] == (pytest.approx(0.01, abs=0.006), [True, False])
     assert released[2.5][1] == [True, True]
+
+
+def in_bursts(period):
+    """The delays of an array whose recorder hands over `period` seconds at once."""
+    return lambda time: (0.01, 0.01 + -round(time, 3) % period)
+
+
+@pytest.mark.parametrize("period", [0.25, 0.5, 1.0])
+def test_long_periods_are_waited_for_and_no_longer(period):
+    released, aligner = run_live(in_bursts(period), seconds=9)
+    settled = [each for time, each in released.items() if 5 < time < 7.5]
+    assert len(settled) == 49 and all(arrays == [True, True] for _, arrays in settled)
+    assert max(wait for wait, _ in settled) <= period + 0.02
+    assert (aligner.paces[0].extra, aligner.skipped) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    "delays",
+    [
+        in_bursts(2.0),
+        lambda _: (0.01, 0.4),
+        lambda time: (0.01, max(3.9 - time, 0) * (time > 3) + 0.01),
+    ],
+    ids=["too long a period", "a slow link", "one stall"],
+)
+def test_nothing_else_stretches_the_deadline(delays):
+    released, _ = run_live(delays, seconds=9)
+    assert max(wait for wait, _ in released.values()) <= DEADLINE + 0.006
+
+
+def test_an_array_that_is_mostly_late_is_not_called_streaming():
+    def state(late_of_ten):
+        seat = ArraySeat(0, MicArray("a", np.eye(3)), None, taken=True)
+        for step in range(100):
+            seat.count(step * STEP, 0.1, late=step % 10 < late_of_ten)
+        status = seat.status(5.0, Pace(DEADLINE), None)
+        return state_name(status.state), len(status.warnings)
+
+    assert [state(1), state(7)] == [("streaming", 0), ("late", 1)]
 
 
 def test_time_passes_with_no_array_at_all():

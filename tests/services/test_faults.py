@@ -150,9 +150,10 @@ def test_a_killed_fusion_keeps_what_it_showed_and_its_edges_return(room):
     watcher.join()
     room.start_fusion()
     assert as_csv(room.client.query(shown[0].time, shown[-1].time)) == as_csv(shown)
-    old_ids = {row.id for row in room.client.query(end=shown[-1].time)}
+    old_rows = list(room.client.query(end=shown[-1].time))
     room.wait_for()
-    assert min(row.id for row in room.talker_frames(1)[0].rows) > max(old_ids)
+    for talker in at_talker(room.talker_frames(1)[0].rows):  # known again, or else a new id
+        assert talker in at_talker(old_rows) or talker > max(row.id for row in old_rows)
 
 
 def test_a_method_that_takes_no_people_says_so(room):
@@ -162,6 +163,7 @@ def test_a_method_that_takes_no_people_says_so(room):
 
 def test_every_metric_that_an_alert_reads_is_exported(room):
     alerts = (Path(__file__).parents[2] / "deploy/prometheus/alerts.yml").read_text()
+    until(lambda: room.client.status().arrays[0].levels_db)
     with DIRECT.open(room.fusion.announced("metrics")) as response:
         exported = set(re.findall(r"^roomtrack_\w+", response.read().decode(), re.MULTILINE))
     assert set() < set(re.findall(r"roomtrack_\w+", alerts)) <= exported

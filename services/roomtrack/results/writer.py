@@ -3,9 +3,9 @@
 import csv
 import json
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from roomtrack.core.messages import Direction, Output, Row
 from roomtrack.files.writing import replacing
@@ -44,6 +44,11 @@ def row_values(row: Row) -> list[float | int | str | None]:
     ]
 
 
+def row_record(row: Row) -> dict[str, Any]:
+    columns = COLUMNS["directions" if isinstance(row, Direction) else "positions"]
+    return dict(zip(columns, row_values(row), strict=True))
+
+
 def write_rows(rows: Iterable[Row], path: Path | None, output: Output) -> None:
     """Write to `path`, which changes only if every row is written, or to standard output."""
     if path is None or str(path) == "-":
@@ -68,8 +73,33 @@ def write_csv(rows: Iterable[Row], file: TextIO, output: Output) -> None:
 
 def write_json_lines(rows: Iterable[Row], file: TextIO, output: Output) -> None:
     for row in rows:
-        record = dict(zip(COLUMNS[output], row_values(row), strict=True))
-        file.write(json.dumps(record, ensure_ascii=False) + "\n")
+        file.write(json.dumps(row_record(row), ensure_ascii=False) + "\n")
+
+
+def write_records(
+    records: Iterable[Mapping[str, Any]],
+    columns: Sequence[str],
+    path: Path | None,
+    as_json: bool = False,
+) -> None:
+    """As `write_rows`, for any other table."""
+
+    def write(file: TextIO, as_json: bool) -> None:
+        writer = csv.writer(file, lineterminator="\n")
+        if not as_json:
+            writer.writerow(columns)
+        for record in records:
+            if as_json:
+                file.write(json.dumps(record, ensure_ascii=False) + "\n")
+            else:
+                cells = (record[column] for column in columns)
+                writer.writerow(spreadsheet_text(c) if isinstance(c, str) else c for c in cells)
+
+    if path is None or str(path) == "-":
+        write(sys.stdout, as_json)
+        return
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        write(file, as_json or path.suffix.lower() in JSON_ENDINGS)
 
 
 def spreadsheet_text(text: str) -> str:

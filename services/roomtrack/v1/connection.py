@@ -38,7 +38,10 @@ class ServiceError(InputError):
     def __init__(self, service: str, error: grpc.RpcError) -> None:
         self.code: grpc.StatusCode = error.code()
         details = (error.details() or "").removeprefix(_BOILERPLATE)
-        if self.code.name in _BROKEN:
+        # Older gRPC calls a connection that broke under a stream UNKNOWN.
+        cut = self.code.name == "UNKNOWN" and details.startswith("Stream removed")
+        self.is_passing = cut or self.code.name in _BROKEN  # trying again may work
+        if self.is_passing:
             super().__init__(
                 f"no connection to {service} ({self.code.name}: {details}). Check that it is "
                 "running, and that both ends use TLS or neither does."

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17roomtrack/v1/room.proto\x12\x0croomtrack.v1\")\n\x06Vector\x12\t\n\x01x\x18\x01 \x01(\x01\x12\t\n\x01y\x18\x02 \x01(\x01\x12\t\n\x01z\x18\x03 \x01(\x01\"9\n\x05\x41rray\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\"\n\x04mics\x18\x02 \x03(\x0b\x32\x14.roomtrack.v1.Vector\"g\n\x04Room\x12\"\n\x04size\x18\x01 \x01(\x0b\x32\x14.roomtrack.v1.Vector\x12#\n\x06\x61rrays\x18\x02 \x03(\x0b\x32\x13.roomtrack.v1.Array\x12\x16\n\x0espeed_of_sound\x18\x03 \x01(\x01\"-\n\x06Method\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x15\n\rsettings_json\x18\x02 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17roomtrack/v1/room.proto\x12\x0croomtrack.v1\")\n\x06Vector\x12\t\n\x01x\x18\x01 \x01(\x01\x12\t\n\x01y\x18\x02 \x01(\x01\x12\t\n\x01z\x18\x03 \x01(\x01\"9\n\x05\x41rray\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\"\n\x04mics\x18\x02 \x03(\x0b\x32\x14.roomtrack.v1.Vector\"\xb3\x01\n\x04Zone\x12\x0c\n\x04name\x18\x01 \x01(\t\x12%\n\x07\x63orners\x18\x02 \x03(\x0b\x32\x14.roomtrack.v1.Vector\x12$\n\x06sector\x18\x03 \x01(\x0b\x32\x14.roomtrack.v1.Sector\x12\x13\n\x06lowest\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07highest\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x0e\n\x06ignore\x18\x06 \x01(\x08\x42\t\n\x07_lowestB\n\n\x08_highest\"5\n\x06Sector\x12\r\n\x05\x61rray\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\x01\x12\r\n\x05width\x18\x03 \x01(\x01\"\x98\x01\n\x04Room\x12\"\n\x04size\x18\x01 \x01(\x0b\x32\x14.roomtrack.v1.Vector\x12#\n\x06\x61rrays\x18\x02 \x03(\x0b\x32\x13.roomtrack.v1.Array\x12\x16\n\x0espeed_of_sound\x18\x03 \x01(\x01\x12\x0c\n\x04name\x18\x04 \x01(\t\x12!\n\x05zones\x18\x05 \x03(\x0b\x32\x12.roomtrack.v1.Zone\"-\n\x06Method\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x15\n\rsettings_json\x18\x02 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,8 +35,12 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_VECTOR']._serialized_end=82
   _globals['_ARRAY']._serialized_start=84
   _globals['_ARRAY']._serialized_end=141
-  _globals['_ROOM']._serialized_start=143
-  _globals['_ROOM']._serialized_end=246
-  _globals['_METHOD']._serialized_start=248
-  _globals['_METHOD']._serialized_end=293
+  _globals['_ZONE']._serialized_start=144
+  _globals['_ZONE']._serialized_end=323
+  _globals['_SECTOR']._serialized_start=325
+  _globals['_SECTOR']._serialized_end=378
+  _globals['_ROOM']._serialized_start=381
+  _globals['_ROOM']._serialized_end=533
+  _globals['_METHOD']._serialized_start=535
+  _globals['_METHOD']._serialized_end=580
 # @@protoc_insertion_point(module_scope)

@@ -24,15 +24,45 @@ class Array(_message.Message):
     mics: _containers.RepeatedCompositeFieldContainer[Vector]
     def __init__(self, name: _Optional[str] = ..., mics: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ...) -> None: ...
 
+class Zone(_message.Message):
+    __slots__ = ("name", "corners", "sector", "lowest", "highest", "ignore")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    CORNERS_FIELD_NUMBER: _ClassVar[int]
+    SECTOR_FIELD_NUMBER: _ClassVar[int]
+    LOWEST_FIELD_NUMBER: _ClassVar[int]
+    HIGHEST_FIELD_NUMBER: _ClassVar[int]
+    IGNORE_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    corners: _containers.RepeatedCompositeFieldContainer[Vector]
+    sector: Sector
+    lowest: float
+    highest: float
+    ignore: bool
+    def __init__(self, name: _Optional[str] = ..., corners: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., sector: _Optional[_Union[Sector, _Mapping]] = ..., lowest: _Optional[float] = ..., highest: _Optional[float] = ..., ignore: _Optional[bool] = ...) -> None: ...
+
+class Sector(_message.Message):
+    __slots__ = ("array", "start", "width")
+    ARRAY_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    WIDTH_FIELD_NUMBER: _ClassVar[int]
+    array: str
+    start: float
+    width: float
+    def __init__(self, array: _Optional[str] = ..., start: _Optional[float] = ..., width: _Optional[float] = ...) -> None: ...
+
 class Room(_message.Message):
-    __slots__ = ("size", "arrays", "speed_of_sound")
+    __slots__ = ("size", "arrays", "speed_of_sound", "name", "zones")
     SIZE_FIELD_NUMBER: _ClassVar[int]
     ARRAYS_FIELD_NUMBER: _ClassVar[int]
     SPEED_OF_SOUND_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    ZONES_FIELD_NUMBER: _ClassVar[int]
     size: Vector
     arrays: _containers.RepeatedCompositeFieldContainer[Array]
     speed_of_sound: float
-    def __init__(self, size: _Optional[_Union[Vector, _Mapping]] = ..., arrays: _Optional[_Iterable[_Union[Array, _Mapping]]] = ..., speed_of_sound: _Optional[float] = ...) -> None: ...
+    name: str
+    zones: _containers.RepeatedCompositeFieldContainer[Zone]
+    def __init__(self, size: _Optional[_Union[Vector, _Mapping]] = ..., arrays: _Optional[_Iterable[_Union[Array, _Mapping]]] = ..., speed_of_sound: _Optional[float] = ..., name: _Optional[str] = ..., zones: _Optional[_Iterable[_Union[Zone, _Mapping]]] = ...) -> None: ...
 
 class Method(_message.Message):
     __slots__ = ("name", "settings_json")

@@ -60,6 +60,26 @@ class TracksStub:
                 request_serializer=roomtrack_dot_v1_dot_tracks__pb2.GetStatusRequest.SerializeToString,
                 response_deserializer=roomtrack_dot_v1_dot_tracks__pb2.Status.FromString,
                 _registered_method=True)
+        self.WatchEvents = channel.unary_stream(
+                '/roomtrack.v1.Tracks/WatchEvents',
+                request_serializer=roomtrack_dot_v1_dot_tracks__pb2.WatchRequest.SerializeToString,
+                response_deserializer=roomtrack_dot_v1_dot_tracks__pb2.Event.FromString,
+                _registered_method=True)
+        self.QueryEvents = channel.unary_stream(
+                '/roomtrack.v1.Tracks/QueryEvents',
+                request_serializer=roomtrack_dot_v1_dot_tracks__pb2.Period.SerializeToString,
+                response_deserializer=roomtrack_dot_v1_dot_tracks__pb2.EventPage.FromString,
+                _registered_method=True)
+        self.QueryTurns = channel.unary_stream(
+                '/roomtrack.v1.Tracks/QueryTurns',
+                request_serializer=roomtrack_dot_v1_dot_tracks__pb2.Period.SerializeToString,
+                response_deserializer=roomtrack_dot_v1_dot_tracks__pb2.TurnPage.FromString,
+                _registered_method=True)
+        self.GetTalkTime = channel.unary_unary(
+                '/roomtrack.v1.Tracks/GetTalkTime',
+                request_serializer=roomtrack_dot_v1_dot_tracks__pb2.Period.SerializeToString,
+                response_deserializer=roomtrack_dot_v1_dot_tracks__pb2.TalkTime.FromString,
+                _registered_method=True)
 
 
 class TracksServicer:
@@ -81,8 +101,8 @@ class TracksServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Watch(self, request, context):
-        """Every frame from now on, empty ones included. The stream ends when a replay does.
-        A subscriber that falls 2048 frames behind skips to the newest, and holds up nobody.
+        """Every frame from now on, or after a cursor, empty ones included. The stream ends when a replay
+        does. Without a cursor, a subscriber that falls 2048 frames behind skips to the newest.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -97,6 +117,34 @@ class TracksServicer:
 
     def GetStatus(self, request, context):
         """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def WatchEvents(self, request, context):
+        """Every event from now on, or after a cursor, exactly once. The stream ends when a replay does.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def QueryEvents(self, request, context):
+        """Stored events in the order in which they happened, a page at a time.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def QueryTurns(self, request, context):
+        """The turns that overlap a period, whole and in order of their start, a page at a time.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetTalkTime(self, request, context):
+        """Seconds of speech within a period, turns in progress included.
+        """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
@@ -128,6 +176,26 @@ def add_TracksServicer_to_server(servicer, server):
                     servicer.GetStatus,
                     request_deserializer=roomtrack_dot_v1_dot_tracks__pb2.GetStatusRequest.FromString,
                     response_serializer=roomtrack_dot_v1_dot_tracks__pb2.Status.SerializeToString,
+            ),
+            'WatchEvents': grpc.unary_stream_rpc_method_handler(
+                    servicer.WatchEvents,
+                    request_deserializer=roomtrack_dot_v1_dot_tracks__pb2.WatchRequest.FromString,
+                    response_serializer=roomtrack_dot_v1_dot_tracks__pb2.Event.SerializeToString,
+            ),
+            'QueryEvents': grpc.unary_stream_rpc_method_handler(
+                    servicer.QueryEvents,
+                    request_deserializer=roomtrack_dot_v1_dot_tracks__pb2.Period.FromString,
+                    response_serializer=roomtrack_dot_v1_dot_tracks__pb2.EventPage.SerializeToString,
+            ),
+            'QueryTurns': grpc.unary_stream_rpc_method_handler(
+                    servicer.QueryTurns,
+                    request_deserializer=roomtrack_dot_v1_dot_tracks__pb2.Period.FromString,
+                    response_serializer=roomtrack_dot_v1_dot_tracks__pb2.TurnPage.SerializeToString,
+            ),
+            'GetTalkTime': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetTalkTime,
+                    request_deserializer=roomtrack_dot_v1_dot_tracks__pb2.Period.FromString,
+                    response_serializer=roomtrack_dot_v1_dot_tracks__pb2.TalkTime.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -266,6 +334,114 @@ class Tracks:
             '/roomtrack.v1.Tracks/GetStatus',
             roomtrack_dot_v1_dot_tracks__pb2.GetStatusRequest.SerializeToString,
             roomtrack_dot_v1_dot_tracks__pb2.Status.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WatchEvents(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/roomtrack.v1.Tracks/WatchEvents',
+            roomtrack_dot_v1_dot_tracks__pb2.WatchRequest.SerializeToString,
+            roomtrack_dot_v1_dot_tracks__pb2.Event.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def QueryEvents(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/roomtrack.v1.Tracks/QueryEvents',
+            roomtrack_dot_v1_dot_tracks__pb2.Period.SerializeToString,
+            roomtrack_dot_v1_dot_tracks__pb2.EventPage.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def QueryTurns(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/roomtrack.v1.Tracks/QueryTurns',
+            roomtrack_dot_v1_dot_tracks__pb2.Period.SerializeToString,
+            roomtrack_dot_v1_dot_tracks__pb2.TurnPage.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetTalkTime(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/roomtrack.v1.Tracks/GetTalkTime',
+            roomtrack_dot_v1_dot_tracks__pb2.Period.SerializeToString,
+            roomtrack_dot_v1_dot_tracks__pb2.TalkTime.FromString,
             options,
             channel_credentials,
             insecure,

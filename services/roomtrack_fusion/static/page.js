@@ -59,7 +59,7 @@ function talkerItem(row) {
   return element("li", state, name, element("span", "detail", place), element("span", "state", state));
 }
 
-function arrayItem({ state, levels, delay, offset, warnings }, index) {
+function arrayItem({ state, levels_db: levels, delay, clock_offset: offset, warnings }, index) {
   const bars = levels.map((level) => {
     const bar = element("span", "");
     bar.style.height = `${100 * Math.max(1 - level / QUIETEST, 0)}%`;
@@ -103,6 +103,7 @@ events.addEventListener("room", ({ data }) => {
 });
 events.addEventListener("state", ({ data }) => {
   const state = JSON.parse(data);
+  state.rows = state.talkers;
   showLink(true);
   remember(state);
   show(state);

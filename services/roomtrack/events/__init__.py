@@ -1,0 +1,1 @@
+"""What rows amount to as they come: events, turns, and who has the floor."""

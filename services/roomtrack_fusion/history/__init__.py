@@ -1,0 +1,1 @@
+"""The past, in SQLite: rows, events, turns and the people known."""

@@ -1,0 +1,72 @@
+"""Deleting what is old.
+
+Age is the time for which fusion has run since, counted in steps. No clock is asked, so a wrong one
+deletes nothing.
+"""
+
+import sqlite3
+
+from roomtrack_fusion.history import schema
+from roomtrack_fusion.history.database import PAGE, Database, noting
+from roomtrack_fusion.history.journal import TICK, Span
+
+FRAMES = 100  # deleted at once
+
+
+def forget(database: Database, age: float) -> bool:
+    """Delete a page of what was stored live before the history had `age`. True if more may wait."""
+    with database.transaction() as connection:
+        more = _forget_inherited(database, age) or _forget_frames(database, age)
+        first = "SELECT min(time) FROM tracks WHERE time > ?"
+        minutes = [schema.UNIX_TIMES, database.value(first, schema.UNIX_TIMES, default=0)]
+        bounds = [schema.cell(time, schema.MINUTE) for time in minutes]
+        connection.execute("DELETE FROM visits WHERE minute > ? AND minute < ?", bounds)
+        if database.note("people_seen", [0, age])[1] < age:  # no method has wanted them since
+            connection.execute("DELETE FROM people")
+    return more
+
+
+def _forget_frames(database: Database, age: float) -> bool:
+    spans = database.read("SELECT * FROM spans WHERE frame > ? ORDER BY 1 LIMIT 2", schema.LIVE)
+    if not spans:
+        return False
+    span, connection = Span(*spans[0]), database.connection
+    expired = min(int((age - span.age) / span.step), span.frames)
+    if expired <= 0:
+        return False
+    forgotten = database.note("forgotten", 0)
+    last = max(forgotten, min(span.frame + expired - 1, max(forgotten, span.frame) + FRAMES))
+    connection.execute(*noting("forgotten", last))
+    times, frames = (span.time - 2 * TICK, span.time_of(last) + 2 * TICK), (schema.LIVE, last)
+    for table in schema.TABLES.values():
+        test = "time BETWEEN ? AND ? AND frame BETWEEN ? AND ?"
+        connection.execute(f"DELETE FROM {table} WHERE {test}", (*times, *frames))
+    for table in ("events", "turns", "talk"):
+        connection.execute(f"DELETE FROM {table} WHERE frame BETWEEN ? AND ?", frames)
+    if len(spans) > 1 and last >= span.frame + span.frames - 1:
+        connection.execute("DELETE FROM spans WHERE frame = ?", (span.frame,))
+        return True
+    return last < span.frame + expired - 1
+
+
+def _forget_inherited(database: Database, age: float) -> bool:
+    """Version 1's rows, whose age at the upgrade was known only from their times."""
+    if not (inherited := database.note("inherited")):
+        return False
+    upgraded_at, newest = inherited
+    connection, before = database.connection, min(upgraded_at + age, newest + TICK)
+    for table in schema.TABLES.values():
+        if _delete_page(connection, table, before):
+            return True
+    for table in ("turns", "talk"):
+        test = "start_time BETWEEN ?1 AND ?2 AND end_time < ?2 + 0.1 AND +frame IS NULL"
+        connection.execute(f"DELETE FROM {table} WHERE {test}", (schema.UNIX_TIMES, before))
+    if before > newest:
+        connection.execute("DELETE FROM notes WHERE name = 'inherited'")
+    return False
+
+
+def _delete_page(connection: sqlite3.Connection, table: str, before: float) -> bool:
+    old = f"SELECT rowid FROM {table} WHERE time > ? AND time < ? AND frame IS NULL LIMIT {PAGE}"
+    delete = f"DELETE FROM {table} WHERE rowid IN ({old})"
+    return connection.execute(delete, (schema.UNIX_TIMES, before)).rowcount == PAGE

@@ -1,0 +1,249 @@
+"""Fusion's answers as plain JSON under /api, for those without gRPC."""
+
+import asyncio
+import json
+import math
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable
+from contextlib import aclosing, suppress
+from typing import Any
+
+from aiohttp import web
+from grpc import StatusCode
+
+from roomtrack.core.errors import InputError, suggest
+from roomtrack.core.times import parse_time
+from roomtrack.events.kinds import as_record
+from roomtrack.results.writer import row_record
+from roomtrack.room.model import Room
+from roomtrack.v1 import convert, tracks_pb2
+from roomtrack_fusion.answers import Answers
+from roomtrack_fusion.core import Fusion
+from roomtrack_serving.rpc import Refusal
+
+MAX_ROWS = 10_000  # in one answer
+KEEP_ALIVE = 10.0  # s
+
+Record = dict[str, Any]
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+_PERIOD = ("from", "to", "id", "zone")
+_HTTP_STATUS = {
+    StatusCode.NOT_FOUND: 404,
+    StatusCode.OUT_OF_RANGE: 410,
+    StatusCode.RESOURCE_EXHAUSTED: 429,
+    StatusCode.DATA_LOSS: 500,
+    StatusCode.UNAVAILABLE: 503,
+}
+
+
+class JsonApi:
+    def __init__(self, fusion: Fusion, answers: Answers) -> None:
+        self._fusion, self._answers = fusion, answers
+
+    def routes(self) -> list[web.RouteDef]:
+        fusion = self._fusion
+        handlers: dict[str, tuple[Handler, Iterable[str]]] = {
+            "room": (_telling(lambda: room_record(fusion)), ()),
+            "talkers": (_telling(lambda: frame_record(fusion.feed.newest)), ()),
+            "status": (_telling(lambda: status_record(fusion.status())), ()),
+            "rows": (self._rows, ("from", "to", "id", "active", "every", "limit", "after")),
+            "events": (self._past_events, _PERIOD),
+            "turns": (self._turns, _PERIOD),
+            "talk-time": (self._talk_time, _PERIOD),
+            "stream/events": (self._events, ("after",)),
+            "stream/frames": (self._frames, ("after",)),
+        }
+        paths = [f"/api/{name}" for name in handlers]
+        return [
+            *(web.get(f"/api/{name}", _checked(*each)) for name, each in handlers.items()),
+            *(web.get(path, _telling(lambda: {"paths": paths})) for path in ("/api", "/api/")),
+        ]
+
+    async def _rows(self, request: web.Request) -> web.Response:
+        limit = _number(request, "limit", int) or MAX_ROWS
+        if limit > MAX_ROWS:
+            raise InputError(f"limit is over {MAX_ROWS}. Ask for the rest with after=CURSOR.")
+        query = tracks_pb2.QueryRequest(
+            **_times_and_ids(request),
+            active_only=request.query.get("active", "0").lower() not in ("0", "false", "no"),
+            every=_number(request, "every", float),
+            limit=limit,
+            after=request.query.get("after"),
+        )
+        # Encoded a page at a time, so that tracking is not held up.
+        parts, cursor, count = [], query.after, 0
+        async for page in self._answers.rows(query):
+            rows = convert.rows_of(page)
+            parts.append(json.dumps([*map(row_record, rows)])[1:-1])
+            cursor, count = page.cursor, count + len(rows)
+        rest = json.dumps({"cursor": cursor, "more": count == limit})[1:]
+        return web.json_response(text=f'{{"rows": [{", ".join(parts)}], {rest}')
+
+    async def _past_events(self, request: web.Request) -> web.StreamResponse:
+        return await _listing(request, "events", self._answers.past_events(_period(request)))
+
+    async def _turns(self, request: web.Request) -> web.StreamResponse:
+        return await _listing(request, "turns", self._answers.turns(_period(request)))
+
+    async def _talk_time(self, request: web.Request) -> web.Response:
+        talk = await self._answers.talk_time(_period(request))
+        lists = {name: [*map(as_record, shares)] for name, shares in vars(talk).items()}
+        return web.json_response(lists)
+
+    async def _events(self, request: web.Request) -> web.StreamResponse:
+        return await self._stream(request, self._answers.events, as_record)
+
+    async def _frames(self, request: web.Request) -> web.StreamResponse:
+        return await self._stream(request, self._answers.frames, frame_record)
+
+    async def _stream(
+        self,
+        request: web.Request,
+        follow: Callable[[str], AsyncGenerator[Any, None]],
+        record: Callable[[Any], Record],
+    ) -> web.StreamResponse:
+        """Server-sent events, whose ids a browser hands back when it reconnects."""
+        cursor = request.headers.get("Last-Event-ID") or request.query.get("after")
+        cursor = cursor or self._fusion.feed.newest.cursor
+        response = web.StreamResponse(headers={"Content-Type": "text/event-stream"})
+
+        async def keep_alive() -> None:
+            with suppress(ConnectionError):
+                while True:
+                    await asyncio.sleep(KEEP_ALIVE)
+                    await response.write(b":\n\n")
+
+        async with aclosing(follow(cursor)) as items:
+            await response.prepare(request)
+            beating = asyncio.create_task(keep_alive())
+            try:
+                await response.write(f"retry: 1000\nid: {cursor.strip()}\n\n".encode())
+                async for item in items:
+                    text = f"id: {item.cursor}\ndata: {json.dumps(record(item))}\n\n"
+                    await response.write(text.encode())
+            except (ConnectionError, Refusal):
+                pass  # the next request is told the cause, if it still holds
+            finally:
+                beating.cancel()
+        return response
+
+
+def room_record(fusion: Fusion) -> Record:
+    recipe = fusion.recipe
+    room = recipe.room
+    return {
+        "name": room.name,
+        "size": None if room.size is None else room.size.tolist(),
+        "arrays": [{"name": array.name, "mics": array.mics.tolist()} for array in room.arrays],
+        "zones": _zones(room),
+        "method": recipe.name,
+        "output": recipe.method.output,
+        "step": recipe.time_after(1),
+        "replay": fusion.options.replay,
+    }
+
+
+def frame_record(frame: tracks_pb2.Frame) -> Record:
+    return {
+        "time": frame.time,
+        "talkers": [row_record(row) for row in convert.rows_of(frame)],
+        "floor": frame.floor or None,
+        "sequence": frame.sequence,
+        "stored": frame.stored,
+        "cursor": frame.cursor,
+    }
+
+
+def status_record(status: tracks_pb2.Status) -> Record:
+    arrays = [_array_record(array) for array in status.arrays]
+    return {"arrays": arrays, "warnings": list(status.warnings), "finished": status.finished}
+
+
+def _array_record(array: tracks_pb2.ArrayStatus) -> Record:
+    shift, turn = convert.from_vector(array.correction.shift).tolist(), array.correction.turn
+    return {
+        **{field.name: getattr(array, field.name) for field in array.DESCRIPTOR.fields},
+        "state": convert.state_name(array.state),
+        "levels_db": [round(level, 1) for level in array.levels_db],
+        "warnings": list(array.warnings),
+        "correction": {"shift": shift, "turn": turn} if array.HasField("correction") else None,
+    }
+
+
+def _zones(room: Room) -> list[Record]:
+    return [
+        {
+            "name": zone.name,
+            "corners": zone.corners or None,
+            "array": sector and sector.array,
+            "azimuth": sector and [sector.start_deg, sector.start_deg + sector.width_deg],
+            "height": zone.height,
+            "ignore": zone.ignore,
+        }
+        for zone in room.zones
+        for sector in [zone.sector]
+    ]
+
+
+def _telling(record: Callable[[], Record]) -> Handler:
+    async def tell(_: web.Request) -> web.Response:
+        return web.json_response(record())
+
+    return tell
+
+
+def _checked(handler: Handler, parameters: Iterable[str]) -> Handler:
+    async def checked(request: web.Request) -> web.StreamResponse:
+        try:
+            for name in request.query.keys() - parameters:
+                raise InputError(f"unknown parameter {name[:40]!r}. {suggest(name, parameters)}")
+            return await handler(request)
+        except (InputError, UnicodeError) as error:
+            return web.json_response({"error": str(error)}, status=400)
+        except Refusal as error:
+            status = _HTTP_STATUS.get(error.code, 400)
+            return web.json_response({"error": str(error)}, status=status)
+
+    return checked
+
+
+async def _listing(
+    request: web.Request, name: str, pages: AsyncGenerator[list[Any], None]
+) -> web.StreamResponse:
+    """Sent a page at a time, so that any period can be asked for."""
+    response = web.StreamResponse(headers={"Content-Type": "application/json"})
+    page, before = await anext(pages, None), ""
+    await response.prepare(request)
+    # After a fault the JSON stays unfinished, which no reader takes for the whole answer.
+    with suppress(ConnectionError, Refusal):
+        await response.write(f'{{"{name}": ['.encode())
+        while page:
+            await response.write((before + json.dumps([*map(as_record, page)])[1:-1]).encode())
+            page, before = await anext(pages, None), ", "
+        await response.write(b"]}")
+    return response
+
+
+def _period(request: web.Request) -> tracks_pb2.Period:
+    return tracks_pb2.Period(**_times_and_ids(request), zone=request.query.get("zone"))
+
+
+def _times_and_ids(request: web.Request) -> Record:
+    query = request.query
+    times = {f"{end}_time": parse_time(query[end]) for end in ("from", "to") if end in query}
+    ids = [word for text in query.getall("id", []) for word in text.split(",")]
+    return {**times, "ids": [_parsed("id", word, int) for word in ids]}
+
+
+def _number(request: web.Request, name: str, kind: Callable[[str], Any]) -> Any:
+    return _parsed(name, request.query.get(name, "0"), kind)
+
+
+def _parsed(name: str, text: str, kind: Callable[[str], Any]) -> Any:
+    value = math.nan
+    with suppress(ValueError):
+        value = kind(text)
+    if not 0 <= value < 2**63:
+        whole = "whole " * (kind is int)
+        raise InputError(f"{name} is {text[:40]!r}. Write a {whole}number from 0 up.")
+    return value
