@@ -27,8 +27,9 @@ COMMANDS = {
         "up": "Run all of a room's or scene's services on this machine.",
         "edge": "Serve one array.",
         "fusion": "Track talkers across the edges, and answer queries.",
-        "watch": "Print tracks as they happen.",
-        "query": "Fetch past tracks.",
+        "watch": "Print tracks or events as they happen.",
+        "query": "Fetch past tracks, turns and talk time.",
+        "camera": "Point cameras at whoever has the floor.",
     },
     "Research": {
         "simulate": "Render a scene with known truth.",

@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from roomtrack.core.errors import InputError
+from roomtrack.core.errors import InputError, suggest
 from roomtrack.core.limits import (
     MAX_ARRAYS,
+    MAX_CAMERAS,
     MAX_CHANNELS,
     MAX_RATE,
     MAX_ROOM_MICS,
@@ -19,9 +20,11 @@ from roomtrack.core.limits import (
 from roomtrack.core.settings import Settings, validate
 from roomtrack.files.pcm import format_named
 from roomtrack.files.text import read_toml, resolve_path
+from roomtrack.room.cameras import Camera
+from roomtrack.room.fields import Name
 from roomtrack.room.geometry import ArrayGeometry, Point, room_size
 from roomtrack.room.model import SPEED_OF_SOUND, STANDARD_INPUT, MicArray, Room
-from roomtrack.room.zone_table import Name, ZoneTable
+from roomtrack.room.zone_table import ZoneTable
 
 
 class RoomTable(Settings):
@@ -79,6 +82,7 @@ class RoomFile(Settings):
     room: RoomTable = RoomTable.model_construct()
     arrays: list[ArrayTable] = Field(min_length=1, max_length=MAX_ARRAYS)
     zones: list[ZoneTable] = Field(default=[], max_length=MAX_ZONES)
+    cameras: list[Camera] = Field(default=[], max_length=MAX_CAMERAS)
     method: MethodTable = MethodTable.model_construct()
 
 
@@ -93,7 +97,7 @@ def read_room_file(path: Path) -> RoomFile:
 
 
 def build_room(file: RoomFile, path: Path) -> Room:
-    for kind in ("arrays", "zones"):
+    for kind in ("arrays", "zones", "cameras"):
         names = [table.name for table in getattr(file, kind)]
         for name in names:
             if names.count(name) > 1:
@@ -115,7 +119,21 @@ def build_room(file: RoomFile, path: Path) -> Room:
         str(path),
         zones=tuple(table.zone(size, arrays, str(path)) for table in file.zones),
         name=file.room.name,
+        cameras=_cameras(file, size, path),
     )
+
+
+def _cameras(file: RoomFile, size: np.ndarray | None, path: Path) -> tuple[Camera, ...]:
+    names = [camera.name for camera in file.cameras]
+    for zone in file.zones:
+        for name in zone.presets.keys() - names:
+            raise InputError(
+                f"{path}: zone {zone.name!r} has a preset for {name!r}, which is no camera. "
+                f"{suggest(name, names)}"
+            )
+    for camera in file.cameras:
+        camera.check_place(size, str(path))
+    return tuple(file.cameras)
 
 
 def _size(file: RoomFile, path: Path) -> np.ndarray | None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from roomtrack.core.errors import InputError, suggest
+from roomtrack.room.cameras import Camera
 from roomtrack.room.zones import Zone
 
 SPEED_OF_SOUND = 343.0
@@ -79,6 +80,7 @@ class Room:
     source: str = "room"  # how messages name it
     zones: tuple[Zone, ...] = ()
     name: str | None = None
+    cameras: tuple[Camera, ...] = ()
 
     @property
     def extent(self) -> np.ndarray:

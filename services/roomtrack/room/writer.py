@@ -23,6 +23,8 @@ def write_room(room: Room, path: Path, comment: str = "") -> None:
     tables["arrays"] = [_array_table(array, path.parent) for array in room.arrays]
     if room.zones:
         tables["zones"] = [_zone_table(zone) for zone in room.zones]
+    if room.cameras:
+        tables["cameras"] = [c.model_dump(mode="json", exclude_defaults=True) for c in room.cameras]
     method = {"name": room.method, "settings": dict(room.settings)}
     if method := {key: value for key, value in method.items() if value}:
         tables["method"] = method

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from roomtrack.core.errors import InputError, suggest
-from roomtrack.core.limits import MAX_NAME_LENGTH, MAX_ZONE_CORNERS
+from roomtrack.core.limits import MAX_ZONE_CORNERS
 from roomtrack.core.settings import Settings
+from roomtrack.room.fields import Name, Preset, two_numbers
 from roomtrack.room.geometry import SMALL_UNITS, Angle, Length
 from roomtrack.room.model import MicArray
 from roomtrack.room.zones import Corner, Sector, Zone, area, distance_to_side, sides
@@ -18,27 +19,6 @@ from roomtrack.room.zones import Corner, Sector, Zone, area, distance_to_side, s
 SLACK = 0.001  # m; points closer than this are the same
 
 
-def _printable(name: str) -> str:
-    if not name.strip() or any(ord(c) < 32 or 127 <= ord(c) < 160 for c in name):
-        raise ValueError("write a name without control characters")
-    return name.strip()
-
-
-def two_numbers(meaning: str) -> BeforeValidator:
-    def check(value: Any) -> Any:
-        if not isinstance(value, list | tuple) or len(value) != 2:
-            raise ValueError(f"write two numbers, {meaning}")
-        return value
-
-    return BeforeValidator(check)
-
-
-Name = Annotated[
-    str,
-    Field(min_length=1, max_length=MAX_NAME_LENGTH, coerce_numbers_to_str=True),
-    AfterValidator(_printable),
-]
-Preset = Annotated[int, Field(ge=0, le=254)]
 _Corner = Annotated[tuple[Length, Length], two_numbers("[x, y]")]
 
 

@@ -1,0 +1,1 @@
+"""A client of fusion that points cameras at whoever has the floor."""

@@ -1,0 +1,201 @@
+"""The director, in simulated time, with the mock's motors and optics as the judge."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from roomtrack import Direction, InputError, load_room
+from roomtrack.results.writer import write_rows
+from roomtrack.room.writer import write_room
+from roomtrack_camera import visca
+from roomtrack_camera.director import Director
+from tests.camera.mocks import Head
+from tests.camera.rooms import PLACES, SEATS, camera_table, room_with, seated
+from tests.services.rooms import table
+
+
+class Studio:
+    """A rig whose cameras may be `gone`, and whose switcher may be `stuck`."""
+
+    def __init__(self, room):
+        self.heads = {camera.name: Head({7: (10, 0, 0.5)}) for camera in room.cameras}
+        self.gone, self.stuck, self.now, self.on_air = set(), False, 0.0, "0"
+        self.shots, self.changes, self.moves_on_air = [], [], 0
+        self._director, self._done, self._wanted = Director(room, self), {}, "0"
+
+    def run(self, until, rows_at):
+        while self.now < until:
+            self.now = round(self.now + 0.05, 2)
+            if not self.stuck and self.on_air != self._wanted:
+                self.on_air = self._wanted
+                self.changes.append((self.now, self.now))
+            if shot := self._director.step(self.now, self.now, rows_at(self.now)):
+                self.shots.append(shot)
+        return self
+
+    def talk(self, until, *turns, zone=None):
+        return self.run(until, lambda time: seated(turns, time, zone))
+
+    def sees(self, point):
+        return self.heads[self.on_air].sees(self.now, point, *PLACES[int(self.on_air)])
+
+    def shown(self):
+        return {talker for talker, seat in SEATS.items() if self.sees(seat)[0]}
+
+    def move(self, now, camera, to, speeds):
+        if camera.name not in self.gone:
+            commands = visca.commands(camera, to, speeds)
+            done = self._done[camera.name] = [
+                self.heads[camera.name].obey(c, now) for c in commands
+            ]
+            if camera.name == self.on_air and now > 0.05 and speeds == (1, 1):
+                self.moves_on_air += 1
+                self.changes.append((now, done[0]))
+
+    def has_arrived(self, now, camera):
+        return camera.name not in self.gone and now >= self._done[camera.name][0]
+
+    def works(self, camera):
+        return camera.name not in self.gone
+
+    def cut(self, camera, shot):
+        self._wanted = camera.name
+
+    def has_cut(self):
+        return self.on_air == self._wanted
+
+
+@pytest.fixture(scope="module")
+def rooms(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cameras")
+    return {n: room_with(folder, *map(camera_table, range(n))) for n in (1, 2)}
+
+
+@pytest.mark.parametrize("cameras", [1, 2])
+def test_it_frames_the_floor_sits_out_a_murmur_and_goes_wide_on_silence(rooms, cameras):
+    studio, turns = (
+        Studio(rooms[cameras]),
+        [(1, 3, 10), (3, 6, 7.1), (2, 10.5, 16), (3, 16.5, 17.6)],
+    )
+    assert studio.talk(2.9, *turns).shown() == {1, 2, 3}
+    assert studio.talk(9, *turns).shown() == {1}
+    assert studio.sees(SEATS[1])[1] == pytest.approx(2, abs=0.05)
+    assert studio.talk(15, *turns).shown() == {2}
+    assert studio.talk(24, *turns).shown() == {1, 2, 3}
+    assert [(shot["id"], shot["reason"]) for shot in studio.shots] == [
+        *((None, "start"), (1, "floor"), (2, "floor"), (None, "silence"))
+    ]
+    assert studio.moves_on_air == (3 if cameras == 1 else 0)
+
+
+def test_a_rapid_exchange_goes_wide_until_someone_holds_forth(rooms):
+    turns = [(1 + n % 2, 3 + 1.5 * n, 4.7 + 1.5 * n) for n in range(8)] + [(3, 15, 30)]
+    studio = Studio(rooms[1]).talk(14, *turns)
+    assert studio.shown() == {1, 2, 3} and studio.shots[-1]["reason"] == "rapid exchange"
+    assert studio.talk(23, *turns).shown() == {3} and len(studio.shots) <= 5
+
+
+@given(st.lists(st.tuples(st.integers(1, 3), st.floats(0.3, 5), st.floats(-1, 4)), max_size=9))
+def test_no_shot_is_under_two_seconds_whatever_is_said(rooms, script):
+    turns, now = [], 1.0
+    for talker, length, gap in script:
+        turns.append((talker, now, now + length))
+        now += max(length + gap, 0.1)
+    for cameras in (1, 2):
+        studio = Studio(rooms[cameras]).talk(now + 6, *turns)
+        assert all(after[0] - before[1] >= 2 for before, after in pairwise(studio.changes))
+        assert cameras == 1 or not studio.moves_on_air
+
+
+def test_a_walker_is_followed_in_one_shot_and_a_fidget_is_not(rooms):
+    def place(time):
+        return np.array([4.5, np.interp(time, [8, 12.5, 15, 19.5], [0.7, 4.3, 4.3, 0.7]), 1.6])
+
+    def rows_at(time):
+        return [
+            replace(seated([(1, 0, 99)], time)[0], position=place(time) + rng.normal(0, 0.05, 3))
+        ]
+
+    rng = np.random.default_rng(0)
+    studio = Studio(rooms[1]).run(8, rows_at)
+    assert len(studio.heads["0"].turns) == 2
+    assert all(studio.run(t, rows_at).sees(place(t))[0] for t in np.arange(8, 24, 0.25))
+    pans = [studio.heads["0"].at(time)[0] for time in np.arange(8, 24, 0.1)]
+    assert len(studio.shots) == 2 and np.abs(np.diff(pans)).max() / 0.1 < 25
+
+
+def test_a_camera_that_is_gone_is_cut_away_from_and_done_without(rooms):
+    studio, turns = Studio(rooms[2]), [(1, 3, 14), (2, 14, 30)]
+    assert studio.talk(8, *turns).on_air == "1"
+    studio.gone = {"1"}
+    assert studio.talk(13, *turns).shown() == {1} and studio.on_air == "0"
+    assert studio.talk(17, *turns).shown() == {2} and studio.on_air == "0"
+
+
+def test_while_the_switcher_is_stuck_the_camera_on_air_still_finds_the_talker(rooms):
+    studio, turns = Studio(rooms[2]), [(1, 3, 10), (2, 10, 20), (3, 20, 30)]
+    studio.stuck = True
+    assert studio.talk(9, *turns).shown() == {1}
+    assert studio.talk(15, *turns).shown() == {2}
+    studio.stuck = False
+    moves = studio.moves_on_air
+    assert studio.talk(25, *turns).shown() == {3} and studio.moves_on_air == moves
+
+
+def test_a_zones_preset_is_recalled_and_lets_one_array_steer(tmp_path):
+    zone = "[[zones]]\nname = 'z'\nazimuth = [0, 90]\npresets = { 0 = 7 }\n"
+    studio = Studio(room_with(tmp_path, camera_table(0), zone))
+    studio.run(6, lambda time: [Direction(time, "a", 1, 45, 10, True, zone="z")])
+    assert studio.heads["0"].at(6) == [10, 0, 0.5]
+    studio.run(12, lambda time: [Direction(time, "a", 1, 200, 10, True)])
+    assert [(shot["shot"], shot["preset"]) for shot in studio.shots] == [
+        *(("wide", None), ("close", 7), ("wide", None))
+    ]
+
+
+def test_a_dry_run_prints_the_shots_of_a_tracks_file(tmp_path, roomtrack):
+    zones = (
+        "[[zones]]\nname = '=desk'\ncorners = [[3, 3], [5, 3], [5, 5]]\n"
+        "[[zones]]\nname = 'tv'\ncorners = [[5, 2], [6, 2], [6, 3], [5, 3]]\nignore = true\n"
+    )
+    room_with(tmp_path, camera_table(0), zones)
+    turns = [(3, 0, 8), (2, 8, 12), (1, 5000, 5004)]
+    times = np.r_[0:12:0.1, 5000:5004:0.1]
+    rows = [replace(r, id=10 * r.id) for time in times for r in seated(turns, time)]
+    write_rows(rows, tmp_path / "tracks.csv", "positions")
+    done = roomtrack("camera", tmp_path / "room.toml", "--tracks", tmp_path / "tracks.csv")
+    shots = [(s["id"], s["zone"], round(float(s["time"]))) for s in table(done.stdout)]
+    assert shots == [("", "", 0), ("20", "'=desk", 9), ("", "", 15), ("10", "", 5001)]
+    assert "has no address" in roomtrack("camera", tmp_path / "room.toml", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("more", "cause"),
+    [
+        ("address = 'udp://cam:1259'", "HOST:PORT"),
+        ("address = 'cam:port'", "HOST:PORT"),
+        ("webhook = 'file:///etc/passwd'", "http://"),
+        ("view = [3, 60]", "widest, narrowest"),
+        ("steps_per_degree = 512", "pan_nibbles = 5"),
+        ("pan_limits = [90, -90]", "wrong order"),
+        ("adress = 'cam'", "Did you mean 'address'"),
+        (camera_table(0), "two cameras are named"),
+        ("[[cameras]]\nname = 'far'\nposition = [10, 250, 190]", "outside the room"),
+        ("[[zones]]\nname = 'z'\nazimuth = [0, 9]\npresets = { back = 1 }", "which is no camera"),
+    ],
+)
+def test_mistakes_in_a_camera_are_refused_with_the_cause(tmp_path, more, cause):
+    with pytest.raises(InputError, match=f"room.toml.*{cause}"):
+        room_with(tmp_path, camera_table(0, more))
+
+
+def test_cameras_are_written_back(tmp_path):
+    more = "address = '[::1]'\nprotocol = 'TCP'\nsteps_per_degree = -51.2\nwebhook = 'http://h/x'"
+    room = room_with(tmp_path, camera_table(0, more))
+    write_room(room, tmp_path / "again.toml")
+    assert load_room(tmp_path / "again.toml").cameras == room.cameras
+    assert room.cameras[0].host_and_port == ("::1", 5678)
