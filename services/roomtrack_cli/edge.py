@@ -17,7 +17,7 @@ from roomtrack_serving.ports import Port
 @click.option("--array", "name", metavar="NAME", help="Which array, if ROOM has several.")
 @shared.fusion_option
 @click.option("--device", metavar="NAME", help="Read this one of `roomtrack devices`.")
-@click.option("--audio", type=PATH, help="Read this file, or - for standard input.")
+@click.option("--audio", type=PATH, help="Read this file or pattern, or - for standard input.")
 @click.option("--simulator", metavar="HOST:PORT", help="Read from `roomtrack simulator`.")
 @click.option("--format", "pcm_format", metavar="NAME", help="Of raw PCM. Default: s16le.")
 @click.option(
@@ -56,6 +56,7 @@ def command(
     The edge takes fusion's method; --method and --set make it insist on one.
     """
     from roomtrack.files.pcm import format_named
+    from roomtrack.files.text import resolve_paths
     from roomtrack_edge.agreement import Wishes
     from roomtrack_edge.edge import serve
     from roomtrack_edge.sources import local_source, simulator_source
@@ -69,7 +70,7 @@ def command(
     array = room.arrays[0] if name is None else room.array(name)
     array = replace(
         array,
-        audio=(audio,) if audio else array.audio,
+        audio=tuple(resolve_paths(Path(), str(audio))) if audio else array.audio,
         device=None if audio else device or array.device,
         pcm_format=format_named(pcm_format) if pcm_format else array.pcm_format,
         rate=rate or array.rate,
@@ -79,6 +80,6 @@ def command(
     if simulator:
         source = simulator_source(array, Address.parse(simulator), credentials)
     else:
-        source = local_source(array)
+        source = local_source(array, room)
     wishes = Wishes(room, array, method, settings)
     run_until_stopped(serve(wishes, source, Address.parse(fusion), credentials, http, access))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from roomtrack.core.errors import InputError, suggest
+from roomtrack.core.errors import InputError
 from roomtrack.files.writing import replacing
 from roomtrack_cli.options import PATH
 
@@ -46,12 +46,11 @@ def command(room_file: Path | None, output: Path | None, model: str, arrays: int
     """Write a commented room file to start from. An existing file is never replaced."""
     import textwrap
 
-    from roomtrack.room.presets import MODELS
+    from roomtrack.room.presets import MODELS, model_named
 
     path = output or room_file or Path("room.toml")
     path = path / "room.toml" if path.is_dir() else path
-    if (model := model.lower()) not in MODELS:
-        raise InputError(f"unknown model {model!r}. {suggest(model, MODELS)}")
+    model = model_named(model)
     if path.is_file():
         raise InputError(f"{path} exists already. Give another name, or remove it first.")
     text = _ROOM

@@ -1,6 +1,6 @@
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 
@@ -12,6 +12,10 @@ from roomtrack_cli.options import (
     seed_option,
 )
 from roomtrack_cli.progress import audio_progress
+
+if TYPE_CHECKING:
+    from roomtrack.pipeline.blocks import Pipeline
+    from roomtrack.setup.take import Take
 
 
 @click.command()
@@ -52,6 +56,8 @@ def command(
     if plot:
         check_picture_path(plot)
     summary, picture = Summary(), Picture(room)
+    takes: list[Take] = []
+    pipelines: list[Pipeline] = []
     with ExitStack() as stack:
         pool = None
         if ray:
@@ -59,9 +65,38 @@ def command(
 
             pool = stack.enter_context(RayPool(ray))
         progress = stack.enter_context(audio_progress("tracking"))
-        rows = track(room, method=name, settings=settings, seed=seed, pool=pool, progress=progress)
+        rows = track(
+            room,
+            method=name,
+            settings=settings,
+            seed=seed,
+            pool=pool,
+            progress=progress,
+            on_open=takes.append,
+            on_finish=pipelines.append,
+        )
         tracks = summary.watch(cast(Iterable[Track], rows))
         write_rows(picture.watch(tracks) if plot else tracks, output, "positions")
     if plot:
         picture.save(plot)
-    click.echo(summary.text(), err=True)
+    lines = [summary.text(), *_remarks(takes[0], pipelines[0], room_file, summary.is_empty)]
+    click.echo("\n".join(lines), err=True)
+
+
+def _remarks(take: "Take", pipeline: "Pipeline", room_file: Path, nobody: bool) -> list[str]:
+    from roomtrack.pipeline.recipe import COMPACT_APERTURE
+    from roomtrack.results.summary import alone_text, corrections_text
+    from roomtrack.roles import TruesUp
+
+    if nobody:
+        from roomtrack.setup.checks.silence import likeliest_reason
+
+        return [likeliest_reason(take.room, room_file)]
+    alone = [
+        (name, first, last)
+        for name, first, last in take.alone
+        if last - first > 1 and take.room.array(name).aperture <= COMPACT_APERTURE
+    ]
+    estimator = pipeline.estimator
+    corrections = estimator.corrections() if isinstance(estimator, TruesUp) else {}
+    return [*corrections_text(corrections), *alone_text(alone, take.seconds)]

@@ -1,27 +1,27 @@
 """Where an edge's audio comes from."""
 
-import io
 import logging
 import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, TypeAlias
 
 import grpc
 import numpy as np
-import soundfile
 
+from roomtrack.audio import wav
 from roomtrack.audio.device import record
-from roomtrack.audio.reader import Recording
-from roomtrack.audio.wav import RawLayout
+from roomtrack.audio.mended import Mended
+from roomtrack.audio.reader import Recording, has_recording
+from roomtrack.audio.sound_files import is_header
 from roomtrack.core.errors import InputError
 from roomtrack.core.limits import MAX_RATE, MIN_RATE
 from roomtrack.core.messages import RATE
 from roomtrack.files.pcm import PcmDecoder
-from roomtrack.room.model import STANDARD_INPUT, MicArray
+from roomtrack.room.model import MicArray, Room
 from roomtrack.v1 import convert, simulator_pb2, simulator_pb2_grpc
 from roomtrack.v1.connection import Address, Credentials, ServiceError
 from roomtrack_serving.lifecycle import Throttle
@@ -34,14 +34,6 @@ Audio: TypeAlias = Iterator[tuple[np.ndarray, int]]
 LIVE_BLOCK = 0.01  # s
 USUAL_RATE = 48_000  # Hz, of a sound card
 _PIPE_READ = 1 << 16  # bytes, at most; a read returns whatever has arrived
-_WAV_FORMATS = {
-    "PCM_U8": "u8",
-    "PCM_16": "s16le",
-    "PCM_24": "s24le",
-    "PCM_32": "s32le",
-    "FLOAT": "f32le",
-    "DOUBLE": "f64le",
-}
 
 
 @dataclass(frozen=True)
@@ -53,16 +45,18 @@ class Source:
     rate: int  # the likely one, for which to prepare
 
 
-def local_source(array: MicArray) -> Source:
-    """The device, file or standard input that the array names. With none, piped input."""
+def local_source(array: MicArray, room: Room | None = None) -> Source:
+    """The device, file or standard input that the array names. With none, piped input.
+
+    A file is lined up with those of the `room`'s other arrays, where they are at hand.
+    """
     if array.device is not None:
         log.info("reading sound card %r", array.device)
         return Source("stream", lambda _: record(array, LIVE_BLOCK), array.rate or USUAL_RATE)
-    if array.audio and STANDARD_INPUT not in array.audio:
-        with Recording(array) as recording:  # a bad file is reported without waiting for fusion
-            rate = recording.rate
+    if has_recording(array):
+        mended = _mend(array, room or Room(None, (array,)))
         log.info("reading %s", ", ".join(map(str, array.audio)))
-        return Source("file", lambda replay: _file(array, 1.0 if replay else LIVE_BLOCK), rate)
+        return Source("file", partial(_file, array, mended), mended.rate)
     if sys.stdin is None or sys.stdin.isatty():
         raise _no_audio(array)
     log.info("reading standard input")
@@ -73,57 +67,81 @@ def simulator_source(array: MicArray, address: Address, credentials: Credentials
     return Source("simulator", partial(_simulator, array, address, credentials), RATE)
 
 
-def _file(array: MicArray, block_seconds: float) -> Audio:
+def _mend(array: MicArray, room: Room) -> Mended:
+    from roomtrack.setup.take import open_take
+
+    Recording(array).close()  # a bad file is reported without waiting for fusion
+    arrays = [array if each.name == array.name else each for each in room.arrays]
+    arrays = [each for each in arrays if each is array or _opens(each)]
+    if len(arrays) < len(room.arrays):
+        log.info("not every other array's recording is here, so this one may not be lined up")
+    with open_take(replace(room, arrays=tuple(arrays))) as take:
+        take.warn(array.name)
+        return take.recordings[arrays.index(array)]
+
+
+def _opens(array: MicArray) -> bool:
+    try:
+        Recording(array).close()
+    except InputError:
+        return False
+    return True
+
+
+def _file(array: MicArray, mended: Mended, replay: bool) -> Audio:
     with Recording(array) as recording:
-        while len(block := recording.read(round(block_seconds * recording.rate))):
-            yield block, recording.rate
+        audio = mended.over(recording)
+        while len(block := audio.read(round((1.0 if replay else LIVE_BLOCK) * audio.rate))):
+            yield block, audio.rate
 
 
 def _pipe(array: MicArray, descriptor: int) -> Audio:
     # Unbuffered reads, since a thread blocked in Python's own stdin aborts the interpreter's exit.
-    chunks = iter(lambda: os.read(descriptor, _PIPE_READ), b"")
-    layout, data = _read_header(array, chunks)
+    def exactly(count: int) -> bytes:
+        data = b""
+        while len(data) < count and (more := os.read(descriptor, count - len(data))):
+            data += more
+        return data
+
+    data = exactly(12)
+    if wav.is_wav(data):
+        layout, data = wav.read_header(exactly, "standard input"), b""
+    else:
+        layout = _raw_layout(array, data)
+    if not layout.pcm_format:
+        raise _not_pcm()
     if not MIN_RATE <= layout.rate <= MAX_RATE:
         raise InputError(f"standard input is at {layout.rate} Hz, not {MIN_RATE} to {MAX_RATE}.")
     picked = array.pick_channels(layout.channels, "standard input")
-    decoder = PcmDecoder(layout.pcm_format, layout.channels)
-    while True:
+    decoder, count = PcmDecoder(layout.pcm_format, layout.channels), 0
+    while data := data + os.read(descriptor, _PIPE_READ):
         if len(block := decoder.push(data)):
             yield block[:, picked], layout.rate
-        if not (data := next(chunks, b"")):
-            return
+        data, count = b"", count + len(data)
+    if wav.is_placeholder(count):
+        raise InputError(
+            f"standard input ended at the {count / 2**30:.0f} GiB that a WAV header can count. "
+            "Send raw PCM (`arecord -t raw`), with --format, --rate and --stream-channels."
+        )
 
 
-def _read_header(array: MicArray, chunks: Iterator[bytes]) -> tuple[RawLayout, bytes]:
-    """The stream's layout, from a WAV header or else from the array, and the first audio."""
-    data = b""
-    for chunk in chunks:
-        data += chunk
-        if not b"RIFF".startswith(data[:4]):
-            break
-        if 0 < (start := data.find(b"data")) <= len(data) - 8:
-            return _wav_layout(data[: start + 8]), data[start + 8 :]
-        if len(data) > _PIPE_READ:
-            return _wav_layout(data), b""
-    if not data:
+def _raw_layout(array: MicArray, start: bytes) -> wav.RawLayout:
+    if not start:
         raise _no_audio(array)
+    if is_header(start):
+        raise _not_pcm()
     if array.rate is None:
         raise InputError(
             f"standard input is raw PCM, so array {array.name!r} needs a sample rate. "
             "Give --rate, or `rate` in the room file."
         )
-    return RawLayout(array.pcm_format or "s16le", array.rate, array.expected_channels), data
+    return wav.RawLayout(array.pcm_format or "s16le", array.rate, array.expected_channels)
 
 
-def _wav_layout(header: bytes) -> RawLayout:
-    try:
-        with soundfile.SoundFile(io.BytesIO(header)) as file:
-            return RawLayout(_WAV_FORMATS[file.subtype], file.samplerate, file.channels)
-    except (soundfile.LibsndfileError, KeyError):
-        raise InputError(
-            "standard input starts like a WAV file, but not one of plain PCM. Send raw PCM, "
-            "with --format, --rate and --stream-channels."
-        ) from None
+def _not_pcm() -> InputError:
+    return InputError(
+        "standard input is not plain PCM, raw or as WAV. Pipe it through `ffmpeg -i - -f wav -`."
+    )
 
 
 def _no_audio(array: MicArray) -> InputError:

@@ -1,25 +1,14 @@
-from contextlib import ExitStack
-
 import numpy as np
 import pytest
 import soundfile
 import soxr
-from scipy.signal import istft
 
-from roomtrack.audio.lineup import LinedUp
-from roomtrack.audio.reader import Recording
 from roomtrack.room.model import MicArray, Room
 from roomtrack.room.presets import line
+from roomtrack.setup.take import open_take
+from tests.audio.sounds import babble
 
 RATE = 8000
-
-
-def babble(seconds, seed=0):
-    """Bursts of noise that come and go in each band, as speech does."""
-    rng = np.random.default_rng(seed)
-    bursts = np.kron(rng.random((33, seconds * 8)) < 0.15, np.ones((4, 8)))[:129]
-    sound = istft(bursts * rng.normal(size=(*bursts.shape, 2)).view(complex)[..., 0])[1]
-    return 0.05 * sound / sound.std()
 
 
 def lined_up(tmp_path, *sounds, rates=(RATE,) * 3):
@@ -30,47 +19,92 @@ def lined_up(tmp_path, *sounds, rates=(RATE,) * 3):
         saved.append((sound[:, None] + hiss).astype(np.float32))
         soundfile.write(tmp_path / f"{index}.wav", saved[-1], rate, "FLOAT")
         arrays.append(MicArray(str(index), line(2, 0.1) + index, (tmp_path / f"{index}.wav",)))
-    with ExitStack() as stack:
-        recordings = [stack.enter_context(Recording(array)) for array in arrays]
-        seconds = list(LinedUp(Room(None, tuple(arrays)), recordings))
+    with open_take(Room(None, tuple(arrays))) as take:
+        take.warn()
+        seconds = list(take)
     return saved, [np.concatenate([s[a.name] for s in seconds if a.name in s]) for a in arrays]
 
 
-def lag(first, second):
-    spectra = np.fft.rfft([first[:, 0], second[:, 0]])
-    samples = np.fft.irfft(spectra[0].conj() * spectra[1]).argmax()
-    return min(samples, len(first) - samples) / RATE
+def lag(first, second, begin, end):
+    """In seconds, between those two times."""
+    span = slice(round(begin * RATE), round(end * RATE))
+    spectra = np.fft.rfft(
+        [each[span].reshape(span.stop - span.start, -1)[:, 0] for each in (first, second)]
+    )
+    correlation = np.fft.irfft(spectra[0].conj() * spectra[1])
+    return min(correlation.argmax(), len(correlation) - correlation.argmax()) / RATE
 
 
-@pytest.mark.parametrize("late", [0.2, -0.2, 3.3, 10, -10])
-def test_starts_are_lined_up_with_the_first_array(tmp_path, late):
-    sound, first = babble(30), 10 * RATE
-    saved, (a, b) = lined_up(tmp_path, sound[first:], sound[first + round(late * RATE) :])
+def without(sound, *spans):
+    return np.delete(
+        sound, np.concatenate([np.arange(a * RATE, b * RATE, dtype=int) for a, b in spans])
+    )
+
+
+@pytest.mark.parametrize("late", [0.2, -0.2, 3.3, 15, -15, 190, -190])
+def test_starts_are_lined_up_with_the_first_array(tmp_path, caplog, late):
+    sound, cut = babble(round(abs(late)) + 20), round(abs(late) * RATE)
+    saved, (a, b) = lined_up(tmp_path, sound[cut * (late < 0) :], sound[cut * (late > 0) :])
     np.testing.assert_array_equal(a, saved[0])
-    assert lag(a[11 * RATE : 19 * RATE], b[11 * RATE : 19 * RATE]) < 0.005
+    assert lag(a, b, max(late, 0) + 1, max(late, 0) + 9) < 0.005
+    (warning,) = caplog.messages
+    assert f"'1' started {abs(late):.2f} s {'after' if late > 0 else 'before'} '0'" in warning
 
 
-def test_rates_may_differ_and_the_first_array_may_be_deaf(tmp_path):
+def test_rates_may_differ_and_the_first_array_may_be_deaf(tmp_path, caplog):
     sound = babble(12)
     late = soxr.resample(sound[2 * RATE :], RATE, 44_100)
     _, (_, b, c) = lined_up(tmp_path, 0 * sound, sound, late, rates=(RATE, RATE, 44_100))
-    c = soxr.resample(c, 44_100, RATE)
-    assert lag(b[3 * RATE : 11 * RATE], c[3 * RATE : 11 * RATE]) < 0.005
+    assert lag(b, soxr.resample(c, 44_100, RATE), 3, 11) < 0.005
+    assert (
+        "'0' has no sound in common with the others, so is not lined up. It holds only"
+        in caplog.text
+    )
 
 
 @pytest.mark.parametrize("seconds", [0.01, 0.5, 1, 2.5, 40])
 @pytest.mark.parametrize("other", ["close", "unrelated", "looped"])
-def test_close_or_unrelated_recordings_are_untouched_however_short(tmp_path, other, seconds):
+def test_close_or_unrelated_recordings_are_untouched(tmp_path, caplog, other, seconds):
     sound = np.tile(babble(2), 22) if other == "looped" else babble(42)
     second = babble(42, seed=1) if other == "unrelated" else sound[round(0.095 * RATE) :]
     saved, output = lined_up(tmp_path, sound[: int(seconds * RATE)], second[: int(seconds * RATE)])
     for before, after in zip(saved, output, strict=True):
         np.testing.assert_array_equal(before, after)
+    assert (
+        ("another take" in caplog.text)
+        == bool(caplog.text)
+        == (other == "unrelated" and seconds > 2)
+    )
 
 
-def test_a_clock_that_slips_later_is_followed(tmp_path, caplog):
-    sound = babble(70)
-    _, (a, b) = lined_up(tmp_path, sound, np.delete(sound, slice(28 * RATE, int(28.3 * RATE))))
-    assert lag(a[40 * RATE : 48 * RATE], b[40 * RATE : 48 * RATE]) == pytest.approx(0.3, abs=0.01)
-    assert lag(a[61 * RATE : 69 * RATE], b[61 * RATE : 69 * RATE]) < 0.005
-    assert "0.30 s out of step with '0' after 60 s" in caplog.text
+@pytest.mark.parametrize("loser", [0, 1])
+@pytest.mark.parametrize(
+    "spans", [[(28, 28.3)], [(5, 6), (11, 11.2), (17, 19)], [(30, 75)], [(94, 94.5)]], ids=str
+)
+def test_lost_samples_are_made_up_where_they_were_lost(tmp_path, caplog, loser, spans):
+    sound = babble(100)
+    sounds = [without(sound, *spans) if index == loser else sound for index in range(2)]
+    _, output = lined_up(tmp_path, *sounds)
+    assert len(caplog.messages) == len(spans)
+    for (start, end), warning in zip(spans, caplog.messages, strict=True):
+        assert warning.startswith(f"array '{loser}' lost")
+        seconds, time = float(warning.split()[3]), float(warning.split()[8])
+        assert (seconds, time) == (
+            pytest.approx(end - start, abs=0.02),
+            pytest.approx(start, abs=0.3),
+        )
+        assert lag(sound, output[loser], start - 3, start - 0.3) < 0.015
+        assert lag(sound, output[loser], end + 0.3, end + 3) < 0.015
+
+
+def test_one_of_three_that_repeats_itself_is_cut(tmp_path, caplog):
+    sound = babble(40)
+    _, (a, *_) = lined_up(tmp_path, np.r_[sound[: 20 * RATE], sound[19 * RATE :]], sound, sound)
+    assert lag(sound, a, 21, 25) < 0.005 and "'0' has 1.00 s of audio too much" in caplog.text
+
+
+def test_a_drifting_clock_is_followed_and_an_early_end_named(tmp_path, caplog):
+    sound = babble(200)
+    _, (a, b) = lined_up(tmp_path, sound, soxr.resample(sound[: 180 * RATE], RATE, 1.001 * RATE))
+    assert lag(a, b, 175, 176) < 0.05  # and not 0.175
+    assert "'1' is 0.1" in caplog.text and "'1' ends at 180.0 s" in caplog.text

@@ -40,6 +40,7 @@ def read(array, stdin, monkeypatch):
     [
         ("-f S16_LE", SAMPLES, ARRAY),
         ("-f S24_3LE", WIDE[..., None].view("u1")[..., 1:], ARRAY),
+        ("-f S24_LE", WIDE >> 8, ARRAY),
         ("-f S16_LE -t raw", SAMPLES, replace(ARRAY, rate=16000)),
         ("-f S32_LE -t raw", WIDE, replace(ARRAY, rate=16000, pcm_format="s32le")),
     ],

@@ -87,11 +87,13 @@ def test_paths_from_other_systems_find_the_file(tmp_path, written):
         "x (cm),y_mm\n150,-2000\n25,4000\n",
         "name,x,y\n,[cm],[m]\nleft,150,-2\nright,25,4\nTotal,175,2\n",
         b"x,y,note\n1.5,-2,caf\xe9\n# a comment\n0.25,4,\n",
-        "Microphones\n1.5  -2\n0.25  4\n",
+        "# x y\n1.5,-2\n0.25,4\n",
+        "# x and y as measured\n# x [cm] y [m]\n150 -2\n25 4\n",
+        '"x" "y"\n"1" 1.5 -2\n"2" 0.25 4\n',
     ],
 )
 def test_tables_as_spreadsheets_save_them(tmp_path, content):
-    table = read_table(saved(tmp_path, content), ("x", "y"), unheaded=("x", "y"))
+    table = read_table(saved(tmp_path, content), ("x", "y"))
     np.testing.assert_allclose([table.numbers("x"), table.numbers("y")], [[1.5, 0.25], [-2, 4]])
 
 
@@ -102,7 +104,6 @@ def test_tables_as_spreadsheets_save_them(tmp_path, content):
         ("x;y\n1,234;2\n1.5;2\n", "line 2: x is '1,234'. Use one decimal mark"),
         ("x,y\n#DIV/0!,2\n", "line 2: x is '#DIV/0!'"),
         ("x,y\n1,2\nnan,2\n", "line 3: x is 'nan'"),
-        ("n/a,1\n1,2\n", "line 1: x is 'n/a'"),
         ("x (furlongs),y\n1,2\n", "unknown unit"),
         ("x,X,y\n1,2,3\n", "two columns are named x"),
         ("x,z\n1,2\n", "no column named y"),
@@ -110,13 +111,13 @@ def test_tables_as_spreadsheets_save_them(tmp_path, content):
 )
 def test_doubtful_tables_name_the_line_and_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
-        read_table(saved(tmp_path, content), ("x", "y"), unheaded=("x", "y")).numbers("x")
+        read_table(saved(tmp_path, content), ("x", "y")).numbers("x")
 
 
 @given(st.binary(max_size=60) | st.text("xy=,;\"'\\[]#\n\t 1.é“", max_size=40))
 def test_any_file_is_read_or_refused_with_a_message(tmp_path_factory, content):
     path = saved(tmp_path_factory.mktemp("any"), content)
-    for read in (read_toml, lambda path: read_table(path, ("x",), unheaded=("x",)).numbers("x")):
+    for read in (read_toml, lambda path: read_table(path, ("x",)).numbers("x")):
         try:
             read(path)
         except InputError as error:

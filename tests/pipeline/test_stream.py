@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.signal import sosfilt
 
 from roomtrack.audio.conditioning import Conditioner, design
-from roomtrack.audio.faults import Fault, find_faults
+from roomtrack.audio.faults import GAP, Fault, find_faults
 from roomtrack.pipeline.stream import ArrayStream
 from roomtrack.room.model import MicArray
 from roomtrack.room.presets import line, ring
@@ -95,3 +95,18 @@ def test_coarse_quantisation_and_hum_are_no_faults(steps):
     audio = np.round(noise() * steps) / steps
     hum = 0.3 * np.sin(2 * np.pi * 50 * np.arange(len(audio)) / 16_000)[:, None]
     assert find_faults(audio) == find_faults(audio + hum) == []
+
+
+@pytest.mark.parametrize("steps", [0.4, 1, 2, 6, 20])
+def test_quiet_hiss_is_never_clipped(steps):
+    hiss = np.random.default_rng(0).normal(0, steps, (600, 2048, 4)).round() / 2**15
+    assert not any(find_faults(excerpt) for excerpt in hiss.astype(np.float32))
+
+
+def test_a_warning_names_its_time_and_goes_when_the_sound_returns():
+    stream = ArrayStream(RING, 16_000, Echo(), 400)
+    stream.push(np.vstack([np.full((160_000, 4), GAP), noise(), np.zeros((112_000, 4))]))
+    (warning,) = stream.warnings
+    assert "'north', from 12 s: every channel is dead" in warning
+    stream.push(noise())
+    assert stream.warnings == []

@@ -11,6 +11,8 @@ from roomtrack.room.model import MicArray
 DEAD_DB = 25.0  # below the array's typical channel
 CLIPPED_SHARE = 0.001  # of the samples
 DUPLICATE_CORRELATION = 0.9999
+GAP = -0.0
+"""Stands for audio that was never recorded. Its sign tells it from the silence of a dead card."""
 
 Kind = Literal["silent", "dead", "clipped", "duplicated", "invalid"]
 _ADVICE = {
@@ -41,6 +43,12 @@ class Fault:
         return f"{what[self.kind]} {_ADVICE[self.kind]}"
 
 
+def live_mics(array: MicArray, faults: Iterable[Fault]) -> list[int]:
+    """The microphones that are worth timing."""
+    lost = {m for f in faults if f.kind in ("silent", "dead", "duplicated") for m in f.mics}
+    return [mic for mic in range(len(array.mics)) if mic not in lost]
+
+
 def name_mics(array: MicArray, mics: Iterable[int]) -> str:
     """Such as "channels 2 and 3", or with both numbers where they may differ."""
     mics = list(mics)
@@ -63,6 +71,8 @@ def find_faults(block: np.ndarray) -> list[Fault]:
         top, bottom = audio.max(axis=1), audio.min(axis=1)
         if invalid := _indices(~(top - bottom < 1e15)):
             return [Fault("invalid", invalid)]
+    if np.signbit(audio[:, [0, -1]]).all(axis=0)[~audio[:, [0, -1]].any(axis=0)].any():
+        return []  # a GAP
     if (top == bottom).all():
         return [Fault("silent", tuple(range(len(audio))))]
     # The second difference leaves out offset, hum and rumble, which neighbours share anyway.
@@ -86,11 +96,12 @@ def _is_clipped(signal: np.ndarray, bottom: float, top: float) -> bool:
         at_extreme = signal == extreme
         if np.count_nonzero(at_extreme) < least / 2:
             continue
-        # In a very quiet recording the extreme is one of a few values, and the next is commoner.
-        distances = np.abs(signal[~at_extreme] - extreme)
-        beside = np.count_nonzero(distances <= max(distances.min(), 0.01 * (top - bottom)))
+        # Sound that is not clipped thins out towards its extremes, however coarse its steps are.
+        levels, counts = np.unique(np.abs(signal[~at_extreme] - extreme), return_counts=True)
+        beside = max(counts[levels <= 0.01 * (top - bottom)].sum(), counts[:3].max())
         is_rest_level = abs(signal.mean() - extreme) < 0.1 * (top - bottom)
-        if np.count_nonzero(at_extreme) > 3 * beside and not is_rest_level:
+        piled = np.count_nonzero(at_extreme)
+        if piled > 3 * beside + 2 * np.sqrt(piled) and not is_rest_level:
             return True
     return False
 

@@ -1,16 +1,22 @@
-"""Telling a WAV file that was cut short from one whose recorder never wrote its length.
+"""The WAV header, of files and of pipes.
 
-libsndfile reads the first without a word, and often finds no audio in the second.
+libsndfile reads a file that was cut short without a word, often finds no audio in one whose
+recorder never wrote its length, and misreads arecord's S24_LE.
 """
 
 import struct
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from roomtrack.core.errors import InputError
 
+MAGIC = (b"RIFF", b"RF64", b"BW64")
 _MAX_CHUNKS = 1000  # before the audio
+_SKIPPED_AT_ONCE = 1 << 20  # bytes
 _EXTENSIBLE = 0xFFFE
 _FORMATS = {  # by format tag and bytes per sample
     (1, 1): "u8",
@@ -24,64 +30,99 @@ _FORMATS = {  # by format tag and bytes per sample
 
 @dataclass(frozen=True)
 class RawLayout:
-    """PCM that runs from `offset` to the end of a file."""
+    """PCM that starts `offset` bytes into a file or pipe."""
 
-    pcm_format: str
+    pcm_format: str  # empty for a codec
     rate: int
     channels: int
     offset: int = 0
+    length: int | None = None  # bytes; None runs to the end
 
 
-def unfinished_layout(path: Path) -> RawLayout | None:
-    """Where the audio is in a WAV or RF64 file that holds more than its header says."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        riff = file.read(12)
-        if riff[:4] not in (b"RIFF", b"RF64", b"BW64") or riff[8:] != b"WAVE":
-            return None
-        chunks, stated = _chunks_before_audio(file, path)
-        offset = file.tell()
-        if stated == 0xFFFFFFFF and len(chunks.get(b"ds64", b"")) >= 16:
-            (stated,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
-        if offset + stated <= size:
-            if _only_tags_follow(file, offset + stated, size):
-                return None
-        elif not _is_placeholder(stated):
-            raise InputError(
-                f"{path} is truncated: it holds {size - offset} of the {stated} bytes of audio "
-                "that its header promises. Copy it again, or save what is left as a new file."
-            )
-    description = chunks.get(b"fmt ", b"").ljust(26, b"\0")
-    tag, channels, rate, _, frame_bytes = struct.unpack_from("<HHIIH", description)
-    if tag == _EXTENSIBLE:
-        (tag,) = struct.unpack_from("<H", description, 24)
-    pcm_format = _FORMATS.get((tag, frame_bytes // channels)) if channels else None
-    return RawLayout(pcm_format, rate, channels, offset) if pcm_format else None
-
-
-def _chunks_before_audio(file: BinaryIO, path: Path) -> tuple[dict[bytes, bytes], int]:
-    """The start of each chunk by name, and the audio's stated length. Stops at the audio."""
+def read_header(read: Callable[[int], bytes], source: str) -> RawLayout:
+    """What a header states. `read` starts after its first 12 bytes, and is left at the audio."""
     chunks: dict[bytes, bytes] = {}
+    offset = 12
     for _ in range(_MAX_CHUNKS):
-        if len(header := file.read(8)) < 8:
+        if len(header := read(8)) < 8:
             break
         name, length = struct.unpack("<4sI", header)
-        if name == b"data":
-            return chunks, length
-        end = file.tell() + length + length % 2
-        chunks[name] = file.read(min(length, 64))
-        file.seek(end)
+        offset += 8
+        if name == b"data" and len(chunks.get(b"fmt ", b"")) >= 16:
+            if length == 0xFFFFFFFF and len(chunks.get(b"ds64", b"")) >= 16:
+                (length,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
+            return replace(_described(chunks[b"fmt "]), offset=offset, length=length)
+        chunks[name] = read(min(length, 64))
+        left = length + length % 2 - len(chunks[name])
+        while left and (skipped := len(read(min(left, _SKIPPED_AT_ONCE)))):
+            left -= skipped
+        offset += length + length % 2
     raise InputError(
-        f"{path} is truncated or damaged: its header leads to no audio. Copy it again."
+        f"{source} is truncated or damaged: its WAV header leads to no audio. Copy it again."
     )
 
 
-def _is_placeholder(length: int) -> bool:
+def is_wav(start: bytes) -> bool:
+    return start[:4] in MAGIC and start[8:12] == b"WAVE"
+
+
+def file_layout(path: Path) -> RawLayout | None:
+    """Where the audio really is in a WAV or RF64 file of PCM, which may hold more than it says."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        if not is_wav(file.read(12)):
+            return None
+        layout = read_header(file.read, str(path))
+        stated = layout.length or 0
+        if layout.offset + stated > size and not is_placeholder(stated):
+            raise InputError(
+                f"{path} is truncated: it holds {size - layout.offset} of the {stated} bytes of "
+                f"audio that its header promises. {save_the_rest(path)}"
+            )
+        if layout.offset + stated > size or not _only_tags_follow(file, layout, size):
+            layout = replace(layout, length=None)
+        if layout.pcm_format == "s24_32le" and _uses_top_byte(file, layout.offset, size):
+            layout = replace(layout, pcm_format="s32le")  # as the format's own rules have it
+    return layout if layout.pcm_format else None
+
+
+def is_placeholder(length: int) -> bool:
     # arecord, SoX and ffmpeg start with the most that 31, 32 or 64 bits hold, or a little less.
     return length >= 2**62 or any(0 <= most - length <= 0x20000 for most in (2**31, 2**32))
 
 
-def _only_tags_follow(file: BinaryIO, end: int, size: int) -> bool:
+def converting(path: Path) -> str:
+    """The command that turns whatever can be decoded into a plain WAV file."""
+    new = path.with_name(f"{path.stem}-plain.wav")
+    return f'`ffmpeg -i "{path}" -vn -c:a pcm_s24le -rf64 auto "{new}"`'
+
+
+def save_the_rest(path: Path) -> str:
+    return f"Copy it again, or save what is left with {converting(path)}."
+
+
+def _described(chunk: bytes) -> RawLayout:
+    tag, channels, rate, _, frame_bytes, bits = struct.unpack_from("<HHIIHH", chunk)
+    if tag == _EXTENSIBLE:
+        (tag,) = struct.unpack_from("<H", chunk.ljust(26, b"\0"), 24)
+    width = -(-bits // 8)
+    if channels and frame_bytes == 4 * channels and (tag, bits) == (1, 24):
+        return RawLayout("s24_32le", rate, channels)  # arecord's S24_LE
+    return RawLayout(_FORMATS.get((tag, width), "") if channels else "", rate, channels)
+
+
+def _uses_top_byte(file: BinaryIO, offset: int, size: int) -> bool:
+    """Whether samples of 24 bits lie in the high three bytes of four."""
+    data = b""
+    for sixteenth in range(16):
+        file.seek(offset + (size - offset) // 64 * 4 * sixteenth)
+        data += file.read(min(1 << 16, (size - file.tell()) // 4 * 4))
+    low, _, high, top = np.frombuffer(data, np.int8).reshape(-1, 4).T
+    return bool(not low.any() and top.any() and (top != high >> 7).any())
+
+
+def _only_tags_follow(file: BinaryIO, layout: RawLayout, size: int) -> bool:
+    end = layout.offset + (layout.length or 0)
     if size - end < 8:
         return True
     for start in {end, end + end % 2}:  # not every writer pads

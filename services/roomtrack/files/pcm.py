@@ -7,6 +7,7 @@ from roomtrack.core.errors import InputError, suggest
 # Each format's bytes per sample, the type it is read as, and its full scale in that type.
 FORMATS = {
     "u8": (1, "u1", 2.0**7),
+    "s8": (1, "i1", 2.0**7),
     "s16le": (2, "<i2", 2.0**15),
     "s16be": (2, ">i2", 2.0**15),
     "s24le": (3, "<i4", 2.0**31),  # packed

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -18,13 +18,21 @@ from roomtrack.files.text import plain_characters, read_loosely, require_unicode
 HEADER_WITHIN = 50  # rows
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _UNITS = {  # to metres, seconds and degrees
-    **dict.fromkeys(("", "-", "m", "metres", "meters", "s", "sec", "seconds"), 1.0),
+    **dict.fromkeys(("", "-", "m", "metres", "meters", "metre", "meter"), 1.0),
+    **dict.fromkeys(("s", "sec", "seconds"), 1.0),
+    **dict.fromkeys(("cm", "centimetres", "centimeters"), 0.01),
+    **dict.fromkeys(("mm", "millimetres", "millimeters"), 0.001),
     **dict.fromkeys(("deg", "degrees", "°"), 1.0),
-    **{"cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048, "ms": 0.001, "min": 60.0},
+    **{"in": 0.0254, "ft": 0.3048, "ms": 0.001, "min": 60.0},
     "rad": 180 / math.pi,
 }
 _TITLE = re.compile(r"(.*?)(?:\s*[(\[](.*)[)\]]|[_/ ](m|cm|mm|s|ms|deg|rad))?", re.DOTALL)
-_COMMENT = re.compile(r"#(?![#A-Z/0-9]+[!?]?$)")  # but not a spreadsheet's #DIV/0! or #N/A
+_AXIS = re.compile(
+    r"(?:(?:mic|pos|position|coord)[ _.-]?)?([xyz])(?:[ _.-]?(?:pos|position|coord|coordinate))?"
+)
+_COMMENT = re.compile(
+    r"(?:%+|//)(?: |$)|#(?![A-Z/0-9]{2,}[!?]?$|#+$)"
+)  # but not a spreadsheet's #DIV/0! or #N/A
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -36,6 +44,7 @@ class Table:
     lines: list[int]  # where each row is in the file, from 1
     cells: dict[str, list[str]]
     units: dict[str, str]
+    place: str = "line"  # what `lines` count
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -63,7 +72,7 @@ class Table:
         for row, cell in enumerate(cells):
             if has_points and "," in cell:
                 raise self.error(row, column, "Use one decimal mark, and no thousands separator.")
-            number = _number(cell)
+            number = as_number(cell)
             if number is not None:
                 values[row] = number * _UNITS[unit]
             elif not cell and blank is not None:
@@ -74,7 +83,7 @@ class Table:
 
     def flags(self, column: str) -> np.ndarray:
         """Booleans, written 1 and 0, true and false, or yes and no."""
-        values = [_FLAGS.get(cell.lower(), _number(cell)) for cell in self.cells[column]]
+        values = [_FLAGS.get(cell.lower(), as_number(cell)) for cell in self.cells[column]]
         for row, value in enumerate(values):
             if value not in (0, 1):
                 raise self.error(row, column, "Write 1 or 0.")
@@ -83,43 +92,45 @@ class Table:
     def error(self, row: int, column: str, fix: str) -> InputError:
         cell = self.cells[column][row]
         found = repr(cell[:40]) if cell else "empty"
-        return InputError(f"{self.path}, line {self.lines[row]}: {column} is {found}. {fix}")
+        where = f"{self.place} {self.lines[row]}"
+        return InputError(f"{self.path}, {where}: {column} is {found}. {fix}")
 
 
 def read_table(
     path: Path,
     required: Sequence[str],
-    optional: Sequence[str] = (),
+    optional: Sequence[str] | None = (),
     *,
-    unheaded: Sequence[str] = (),
+    unheaded: bool = False,
     limit: int = MAX_TABLE_BYTES,
 ) -> Table:
     """Find the row that names the `required` columns (in lower case), and read what is below.
 
-    Where `unheaded` is given, a file of bare numbers is taken to hold those columns, in order.
+    With `optional` None, every other column is kept too; one without a name goes by its number,
+    from 1. If `unheaded`, so do all the columns of a file of bare numbers.
     """
     text = read_loosely(path, limit)
     separator, header_line, header = _find_header(text, path, required, unheaded)
-    titles = [_title(cell) for cell in header]
-    names = [name for name, _ in titles]
-    places = {name: names.index(name) for name in (*required, *optional) if name in names}
+    titles = [title_of(cell) for cell in header]
+    names = [name or str(place) for place, (name, _) in enumerate(titles, 1)]
+    wanted = names if optional is None else (*required, *optional)
+    places = {name: names.index(name) for name in wanted if name in names}
     for name in places:
         if names.count(name) > 1:
             raise InputError(f"{path}, line {header_line}: two columns are named {name}. Drop one.")
     units = {name: titles[place][1] for name, place in places.items()}
     table = Table(path, [], {name: [] for name in places}, units)
-    width = max(place for place, name in enumerate(names) if name) + 1
     for line, row in _rows(text, separator, path):
-        if line <= header_line or row == header or _COMMENT.match(row[0]):
+        if line <= header_line or row == header or _is_comment(row):
             continue
         if any(row[len(header) :]):
             raise InputError(
-                f"{path}, line {line} has {len(row)} values for {width} columns. Name each in a "
-                "header row. With decimal commas, separate the values by semicolons."
+                f"{path}, line {line} has {len(row)} values for {len(header)} columns. Name each "
+                "in a header row. With decimal commas, separate the values by semicolons."
             )
-        if row[0].lower() in ("total", "sum") and 0 not in places.values():
+        if row[0].lower() in ("total", "sum") and names[0] not in required:
             continue
-        row += [""] * (width - len(row))
+        row += [""] * (len(header) - len(row))
         if not table.lines and _is_units_row(row):
             units.update({n: row[p].strip("()[]").lower() or units[n] for n, p in places.items()})
             continue
@@ -130,7 +141,7 @@ def read_table(
 
 
 def _find_header(
-    text: str, path: Path, required: Sequence[str], unheaded: Sequence[str]
+    text: str, path: Path, required: Sequence[str], unheaded: bool
 ) -> tuple[str, int, list[str]]:
     """The separator, the header's line (the line before the numbers if none) and its cells."""
     head = text[:100_000]
@@ -138,21 +149,64 @@ def _find_header(
     missing = list(required)
     for separator, rows in starts.items():
         for line, row in rows:
-            names = {_title(cell)[0] for cell in row}
-            absent = [name for name in required if name not in names]
-            if not absent:
-                return separator, line, row
-            missing = min(missing, absent, key=len)
+            row = _with_units_joined(row) if separator == " " else row
+            names = {title_of(cell)[0] for cell in row}
+            if absent := [name for name in required if name not in names]:
+                if not _is_comment(row) and all(as_number(cell) is None for cell in row):
+                    missing = min(missing, absent, key=len)
+            elif fitted := _fit(row, line, separator, starts):
+                return fitted[0], line, fitted[1]
     for separator, rows in starts.items() if unheaded and missing == list(required) else ():
-        counts = [sum(_number(cell) is not None for cell in row) for _, row in rows]
-        if (width := max(counts, default=0)) >= len(required):
+        rows = [(line, row) for line, row in rows if not _is_comment(row)]
+        counts = [sum(as_number(cell) is not None for cell in row) for _, row in rows]
+        if (most := max(counts, default=0)) >= len(required):
             # A first row with one bad cell is data to complain of, not a title to skip.
-            first = next(place for place, count in enumerate(counts) if count >= max(width - 1, 1))
-            return separator, rows[first][0] - 1, list(unheaded[:width])
+            first = next(place for place, count in enumerate(counts) if count >= max(most - 1, 1))
+            return separator, rows[first][0] - 1, [""] * _filled(rows[counts.index(most)][1])
     raise InputError(
-        f"{path} has no column named {' or '.join(missing)}. Its header row must name "
+        f"{path} has no column named {' or '.join(missing or required)}. Its header row must name "
         f"{', '.join(required)}."
     )
+
+
+def _fit(
+    header: list[str], line: int, separator: str, starts: Mapping[str, list[tuple[int, list[str]]]]
+) -> tuple[str, list[str]] | None:
+    """The separator of the rows below `header`, and a title for each of their cells.
+
+    numpy's header is a comment with any separator, and R's has no title over the row numbers.
+    """
+    below = {
+        each: [row for at, row in rows if at > line and not _is_comment(row)]
+        for each, rows in starts.items()
+    }
+    if _is_comment(header) and below[separator]:
+        for each in (separator, *_SEPARATORS):
+            for titles in (header, header[1:]) if header[0] in ("#", "%", "//") else (header,):
+                if below[each] and _filled(below[each][0]) == _filled(titles):
+                    return each, titles
+        return None  # a remark that happens to hold those names
+    firsts = [row[0] for row in below[separator] if _filled(row) == len(header) + 1]
+    counted = [[str(start + k) for k in range(len(below[separator]))] for start in (0, 1)]
+    return separator, ["", *header] if len(firsts) > 1 and firsts in counted else header
+
+
+def _is_comment(row: list[str]) -> bool:
+    return bool(_COMMENT.match(row[0]))
+
+
+def _filled(row: list[str]) -> int:
+    return max(place for place, cell in enumerate(["-", *row]) if cell)
+
+
+def _with_units_joined(cells: list[str]) -> list[str]:
+    joined = cells[:1]
+    for cell in cells[1:]:
+        if cell.startswith(("(", "[")):
+            joined[-1] += cell
+        else:
+            joined.append(cell)
+    return joined
 
 
 def _rows(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
@@ -166,19 +220,20 @@ def _rows(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str
         raise InputError(f"{path}, line {reader.line_num}: {error}. Close the quote.") from None
 
 
-def _title(cell: str) -> tuple[str, str]:
+def title_of(cell: str) -> tuple[str, str]:
     """The name and unit in a header cell such as "X (mm)"."""
-    found = _TITLE.fullmatch(plain_characters(cell[:80]).lower().lstrip("# "))
+    found = _TITLE.fullmatch(plain_characters(cell[:80]).lower().lstrip("#%/ "))
     assert found  # every part of the pattern is optional
-    return found[1].strip(), (found[2] or found[3] or "").strip()
+    axis = _AXIS.fullmatch(name := found[1].strip())
+    return axis[1] if axis else name, (found[2] or found[3] or "").strip()
 
 
 def _is_units_row(row: list[str]) -> bool:
     has_unit = any(cell.strip("()[]").lower() in _UNITS for cell in row if cell)
-    return has_unit and all(_number(cell) is None for cell in row)
+    return has_unit and all(as_number(cell) is None for cell in row)
 
 
-def _number(cell: str) -> float | None:
+def as_number(cell: str) -> float | None:
     try:
         number = float(plain_characters(cell).replace(",", "."))
     except ValueError:

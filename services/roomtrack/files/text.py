@@ -2,9 +2,11 @@
 
 import codecs
 import logging
+import os
 import re
 import tomllib
 import unicodedata
+from fnmatch import fnmatchcase
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -154,6 +156,37 @@ def resolve_path(folder: Path, written: str) -> Path:
     except (OSError, RuntimeError, UnicodeError) as error:
         raise InputError(f"{written[:200]!r} cannot be a file name here: {error}") from None
     return path
+
+
+def resolve_paths(folder: Path, written: str) -> list[Path]:
+    """As `resolve_path`, but a pattern with *, ? or [] gives every match, in natural order."""
+    path = resolve_path(folder, written)
+    if not is_pattern(written) or os.path.lexists(path):
+        return [path]
+    pattern = Path(written.strip().replace("\\", "/")).expanduser()
+    matches = [folder / pattern.anchor]
+    for part in pattern.parts[bool(pattern.anchor) :]:
+        matches = [each for parent in matches for each in _matching(parent, part)]
+    return sorted(filter(Path.is_file, matches), key=natural_key) or [path]
+
+
+def is_pattern(name: str) -> bool:
+    return any(mark in name for mark in "*?[")
+
+
+def natural_key(path: Path) -> list[list[str | int]]:
+    """Puts take.wav before take-2.wav, and that before take-10.wav."""
+    names = (*path.parent.parts, path.stem, path.suffix)
+    pieces = (re.split(r"(\d{1,100})", _folded(name)) for name in names)
+    return [[int(text) if k % 2 else text for k, text in enumerate(each)] for each in pieces]
+
+
+def _matching(folder: Path, pattern: str) -> list[Path]:
+    if found := _on_disk(folder / pattern):
+        return [found]
+    # macOS leaves a hidden ._NAME beside each file on a recorder's card.
+    entries = [e for e in folder.iterdir() if e.name[0] != "."] if folder.is_dir() else []
+    return [entry for entry in entries if fnmatchcase(_folded(entry.name), _folded(pattern))]
 
 
 def _on_disk(path: Path) -> Path | None:

@@ -1,18 +1,16 @@
 """Running the pipeline over a room's audio files."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from roomtrack.audio.lineup import LinedUp
-from roomtrack.audio.reader import Recording
 from roomtrack.core.messages import Row
 from roomtrack.pipeline.blocks import Pipeline
 from roomtrack.pipeline.recipe import choose_recipe
 from roomtrack.roles import SearchPool
 from roomtrack.room.file import load_room
 from roomtrack.room.model import Room
+from roomtrack.setup.take import Take, open_take
 
 
 def track(
@@ -23,26 +21,29 @@ def track(
     seed: int = 0,
     pool: SearchPool | None = None,
     progress: Callable[[float, float], None] | None = None,
+    on_open: Callable[[Take], None] | None = None,
     on_finish: Callable[[Pipeline], None] | None = None,
 ) -> Iterator[Row]:
     """Yield the rows of a room's recordings in time order, reading a second at a time.
 
     Rows are Tracks, or Directions where the method yields those. `progress` is called with the
-    seconds done and the seconds in all, and `on_finish` with the pipeline after the last row.
+    seconds done and the seconds in all, `on_open` with the mended recordings, and `on_finish` with
+    the pipeline after the last row.
     """
     room = room if isinstance(room, Room) else load_room(room)
     choose_recipe(room, method, settings)  # a bad setting is reported before any audio is read
-    with ExitStack() as stack:
-        recordings = {array.name: stack.enter_context(Recording(array)) for array in room.arrays}
-        rates = {name: recording.rate for name, recording in recordings.items()}
+    with open_take(room) as take:
+        rates = {a.name: each.rate for a, each in zip(room.arrays, take.recordings, strict=True)}
         pipeline = Pipeline(room, rates, method=method, settings=settings, seed=seed, pool=pool)
-        lined_up = LinedUp(room, list(recordings.values()))
-        for second, blocks in enumerate(lined_up, start=1):
+        take.warn()
+        if on_open:
+            on_open(take)
+        for second, blocks in enumerate(take, start=1):
             yield from pipeline.push(blocks)
             for name, block in blocks.items():
                 if len(block) < rates[name]:
                     yield from pipeline.finish(name)
             if progress:
-                progress(min(second, lined_up.seconds), lined_up.seconds)
+                progress(min(second, take.seconds), take.seconds)
     if on_finish:
         on_finish(pipeline)

@@ -1,12 +1,12 @@
 """One array's half of the pipeline: audio at any rate in, one observation per step out."""
 
 import logging
-from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
 from roomtrack.audio.conditioning import Conditioner
-from roomtrack.audio.faults import Fault, find_faults
+from roomtrack.audio.faults import Fault, Kind, find_faults
 from roomtrack.audio.resample import Resampler
 from roomtrack.core.errors import InputError
 from roomtrack.core.limits import MAX_RATE, MIN_RATE
@@ -18,6 +18,9 @@ log = logging.getLogger(__name__)
 
 EXAMINED_FRAMES = 2048  # of each second
 SIGHTINGS = {"dead": 2, "clipped": 2, "duplicated": 2, "silent": 5, "invalid": 1}  # then warn
+# Seconds without a sighting. Clipping and copies show only in loud speech; a gate shuts in pauses.
+MENDED_AFTER = {"dead": 5, "clipped": 60, "duplicated": 30, "silent": 1, "invalid": 30}
+LOG_AGAIN = 3600  # s
 
 
 class ArrayStream:
@@ -38,7 +41,7 @@ class ArrayStream:
 
     @property
     def warnings(self) -> list[str]:
-        """The channel faults so far. Each kind is logged once, when it is found."""
+        """The channel faults that persist. Each kind is logged when it is found."""
         return list(self._watch.warnings.values())
 
     def push(self, block: np.ndarray) -> list[Observation]:
@@ -52,7 +55,8 @@ class ArrayStream:
         self._watch.push(block)
         block = self._conditioner.push(block)
         if (bad := self._conditioner.bad_samples).any():
-            self._watch.report(Fault("invalid", tuple(np.flatnonzero(bad).tolist())))
+            self._watch.sight(Fault("invalid", tuple(np.flatnonzero(bad).tolist())))
+            bad[:] = 0
         return self._observe(self._resampler.push(block) if self._resampler else block)
 
     def finish(self) -> list[Observation]:
@@ -78,14 +82,15 @@ class ArrayStream:
 
 
 class _ChannelWatch:
-    """Examines the start of every second, and warns of the faults that persist."""
+    """Examines the start of every second, and warns of the faults for as long as they persist."""
 
     def __init__(self, array: MicArray, rate: int) -> None:
         self._array, self._rate = array, rate
         self._excerpt = np.zeros((EXAMINED_FRAMES, len(array.mics)), np.float32)
-        self._into_second = 0
-        self._sightings: Counter[str] = Counter()
-        self.warnings: dict[str, str] = {}
+        self._into_second = self._second = 0
+        self._spells: dict[Kind, _Spell] = {}
+        self._logged: dict[Kind, int] = {}  # when
+        self.warnings: dict[Kind, str] = {}
 
     def push(self, block: np.ndarray) -> None:
         while len(block):
@@ -99,16 +104,30 @@ class _ChannelWatch:
                     self._examine()
             block, self._into_second = block[end - start :], end % self._rate
 
-    def report(self, fault: Fault) -> None:
-        if fault.kind not in self.warnings:
-            self.warnings[fault.kind] = f"array {self._array.name!r}: {fault.describe(self._array)}"
-            log.warning("%s", self.warnings[fault.kind])
+    def sight(self, fault: Fault) -> None:
+        spell = self._spells.setdefault(fault.kind, _Spell(self._second, self._second))
+        spell.last, spell.sightings = self._second, spell.sightings + 1
+        if spell.sightings < SIGHTINGS[fault.kind] or fault.kind in self.warnings:
+            return
+        since = f", from {spell.first} s" if spell.first > 1 else ""
+        warning = f"array {self._array.name!r}{since}: {fault.describe(self._array)}"
+        self.warnings[fault.kind] = warning
+        if self._second >= self._logged.get(fault.kind, -LOG_AGAIN) + LOG_AGAIN:
+            self._logged[fault.kind] = self._second
+            log.warning("%s", warning)
 
     def _examine(self) -> None:
-        faults = {fault.kind: fault for fault in find_faults(self._excerpt)}
-        if "silent" not in faults:
-            self._sightings["silent"] = 0  # gated recorders are silent in every pause
-        for kind, fault in faults.items():
-            self._sightings[kind] += 1
-            if self._sightings[kind] >= SIGHTINGS[kind]:
-                self.report(fault)
+        for fault in {fault.kind: fault for fault in find_faults(self._excerpt)}.values():
+            self.sight(fault)
+        for kind, spell in list(self._spells.items()):
+            if self._second - spell.last >= MENDED_AFTER[kind]:
+                del self._spells[kind]
+                self.warnings.pop(kind, None)
+        self._second += 1
+
+
+@dataclass
+class _Spell:
+    first: int  # s
+    last: int
+    sightings: int = 0

@@ -17,14 +17,23 @@ NEEDED = COLUMNS["positions"][:6]
 FARTHEST = 1.5 * MAX_ROOM_SIDE  # m; a lost track may stray outside its room
 
 
-def read_trajectories(path: str | Path, *, truth: bool = False) -> Trajectories:
+def read_trajectories(
+    path: str | Path, *, truth: bool = False, height: bool = True
+) -> Trajectories:
     """A file's rows by id. They may come in any order, and further columns are ignored.
 
-    The `truth` is written by people, so it is also checked for a wrong unit.
+    The `truth` is written by people, so it is also checked for a wrong unit. Where `height`
+    is not needed, a missing z is read as 0.
     """
     path = Path(path)
-    table = _read_json(path) if path.suffix.lower() in JSON_ENDINGS else read_table(path, NEEDED)
-    numbers = [table.numbers(column) for column in ("time", "x", "y", "z")]
+    if path.suffix.lower() in JSON_ENDINGS:
+        table = _read_json(path)
+    else:
+        table = read_table(path, [column for column in NEEDED if column != "z"], ["z"])
+    if "z" not in table and height:
+        raise InputError(f"{path} has no column named z. Add it, or leave height unscored.")
+    numbers = [table.numbers(column) for column in ("time", "x", "y")]
+    numbers.append(table.numbers("z", None if height else 0) if "z" in table else 0 * numbers[0])
     values = np.column_stack([*numbers, table.flags("active")])
     if truth and not len(table):
         raise InputError(f"{path} has no rows. The truth needs one for each talker and time.")

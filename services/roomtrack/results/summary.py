@@ -1,15 +1,17 @@
 """A few words on each talker, gathered row by row."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from roomtrack.core.messages import Row, Track
 from roomtrack.results.trajectory import STALE
+from roomtrack.roles import Correction
 
 MOST_KEPT = 500  # talkers; past it, those who spoke least are only counted
 MOST_SHOWN = 20
+MOST_STRETCHES = 5
 STRIDE = 0.5  # m that count as moving, and not as the track's own wobble
 
 
@@ -68,6 +70,10 @@ class Summary:
             self.add(row)
             yield row
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._talkers
+
     def text(self) -> str:
         count = len(self._talkers) + self._dropped
         if not count:
@@ -85,6 +91,26 @@ class Summary:
 
         del self._talkers[min(self._talkers, key=worth)]
         self._dropped += 1
+
+
+def corrections_text(corrections: Mapping[str, Correction]) -> list[str]:
+    """A line for each array that the method found to be otherwise than described."""
+    lines = [
+        f"  array {name!r}: turned by {each.turn_deg:+.1f} degrees and moved by "
+        f"({each.shift[0]:+.2f}, {each.shift[1]:+.2f}, {each.shift[2]:+.2f}) m"
+        for name, each in corrections.items()
+    ]
+    return ["Poses refined from the speech, against the room file's:", *lines] if lines else []
+
+
+def alone_text(alone: Sequence[tuple[str, int, int]], seconds: float) -> list[str]:
+    """A line for each stretch (array, first second, last) in which no other array had sound."""
+    lines = []
+    for name, first, last in alone[:MOST_STRETCHES]:
+        when = f"From {first} s on" if last >= seconds else f"From {first} to {last} s"
+        lines.append(f"{when}, positions rest on array {name!r} alone, which cannot tell range.")
+    more = len(alone) - len(lines)
+    return [*lines, f"The same goes for {more} later stretches."] if more else lines
 
 
 def _counted(count: int, noun: str) -> str:

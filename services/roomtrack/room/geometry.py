@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from roomtrack.core.errors import InputError, suggest
+from roomtrack.core.errors import InputError
 from roomtrack.core.limits import MAX_MICS, MAX_NAME_LENGTH, MAX_ROOM_SIDE, MIN_ROOM_SIDE
 from roomtrack.core.settings import Settings
 from roomtrack.files.text import resolve_path
-from roomtrack.room.geometry_files import read_geometry
-from roomtrack.room.presets import MODELS, Preset, line, ring
+from roomtrack.room.geometry_files import LONGEST, read_geometry
+from roomtrack.room.presets import MODELS, Preset, line, model_named, ring
 
 SMALL_UNITS = (("centimetres", 100), ("millimetres", 1000))
 MIN_MIC_GAP = 0.001  # m
@@ -25,7 +25,7 @@ def _three_numbers(value: Any) -> Any:
     return value
 
 
-Length = Annotated[float, Field(ge=-1e7, le=1e7)]  # wide, so that a wrong unit can be named
+Length = Annotated[float, Field(ge=-LONGEST, le=LONGEST)]
 Point = Annotated[tuple[Length, Length, Length], BeforeValidator(_three_numbers)]
 Angle = Annotated[float, Field(ge=-720, le=720)]
 
@@ -62,10 +62,7 @@ class ArrayGeometry(Settings):
     @field_validator("model")
     @classmethod
     def _known_model(cls, model: str | None) -> str | None:
-        key = model and "-".join(model.lower().replace("_", " ").split())
-        if key is not None and key not in MODELS:
-            raise ValueError(f"unknown model. {suggest(key, MODELS)}")
-        return key
+        return None if model is None else model_named(model)
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:

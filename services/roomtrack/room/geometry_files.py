@@ -1,22 +1,51 @@
 """Microphone positions from the files of other tools."""
 
 import re
+from collections.abc import Container
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from roomtrack.core.errors import InputError
-from roomtrack.core.limits import MAX_CHANNELS, MAX_TEXT_BYTES
+from roomtrack.core.limits import MAX_ARRAYS, MAX_CHANNELS, MAX_RATE, MAX_TEXT_BYTES, MIN_RATE
 from roomtrack.files.table import read_table
 from roomtrack.files.text import plain_characters, read_loosely
+from roomtrack.room.geometry_data import nested_table, npy_table
+from roomtrack.room.geometry_tables import from_zero, interpret
 from roomtrack.room.presets import Preset
+
+LONGEST = 1e7  # wide, so that a wrong unit can be named
+_ODAS_FORMATS = {8: "s8", 16: "s16le", 24: "s24le", 32: "s32le"}
+_ODAS_STREAM: dict[str, Container[float]] = {
+    "nChannels": range(1, MAX_CHANNELS + 1),
+    "fS": range(MIN_RATE, MAX_RATE + 1),
+    "nBits": _ODAS_FORMATS,
+}
 
 
 def read_geometry(path: Path) -> Preset:
-    """An ODAS .cfg, an Acoular .xml, or else a table with the columns x, y and perhaps z."""
-    reader = {".cfg": _read_odas, ".xml": _read_acoular}.get(path.suffix.lower(), _read_csv)
-    preset = reader(path)
-    if not np.isfinite(preset.mics).all():
+    """By its ending an ODAS .cfg, an Acoular .xml, JSON, YAML or .npy, and otherwise a table."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+    return _read_once(path, status.st_mtime_ns, status.st_size)
+
+
+@lru_cache(maxsize=MAX_ARRAYS)
+def _read_once(path: Path, *_version: int) -> Preset:
+    """So that a doubt about the file is voiced once."""
+    ending = path.suffix.lower()
+    if reader := {".cfg": _read_odas, ".xml": _read_acoular}.get(ending):
+        preset = reader(path)
+    elif ending == ".npy":
+        preset = interpret(npy_table(path))
+    elif ending in (".json", ".yaml", ".yml") or read_loosely(path).lstrip()[0] in "[{":
+        preset = interpret(nested_table(path))
+    else:
+        preset = interpret(read_table(path, ("x", "y"), None, unheaded=True, limit=MAX_TEXT_BYTES))
+    if not (np.abs(preset.mics) <= LONGEST).all():
         raise InputError(f"{path}: a microphone's position is not finite. Write it in metres.")
     return preset
 
@@ -36,18 +65,27 @@ def _read_odas(path: Path) -> Preset:
     try:
         mics = np.array([mic["mu"] for mic in config["general"]["mics"]], float)
         mics = mics.reshape(len(mics), 3)
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError(
             f"{path}: general.mics must list each microphone's `mu = (x, y, z)`, in metres and "
             "with decimal points."
         ) from None
     mapping = config.get("mapping")
-    channels = mapping.get("map") if isinstance(mapping, dict) else None
-    if channels is None:
-        return Preset(mics)
-    if not isinstance(channels, list | tuple) or len(channels) != len(mics):
-        raise InputError(f"{path}: mapping.map must give a channel for each of general.mics.")
-    return Preset(mics, _from_zero(np.array(channels, object), f"{path}: mapping.map"))
+    listed = mapping.get("map") if isinstance(mapping, dict) else None
+    channels = None
+    if listed is not None:
+        if not isinstance(listed, list | tuple) or len(listed) != len(mics):
+            raise InputError(f"{path}: mapping.map must give a channel for each of general.mics.")
+        channels = from_zero(listed, f"{path}: mapping.map")
+    raw = config["raw"] if isinstance(config.get("raw"), dict) else {}
+    for key, allowed in _ODAS_STREAM.items():
+        value = raw.get(key.lower())
+        if value is not None and not (isinstance(value, int | float) and value in allowed):
+            raise InputError(f"{path}: raw.{key} cannot be {value!r:.40}. Give the stream's own.")
+    count, rate, bits = (int(raw.get(key.lower(), 0)) or None for key in _ODAS_STREAM)
+    if count and max(channels or [len(mics) - 1]) >= count:
+        raise InputError(f"{path}: raw.nChannels is {count}, too few for mapping.map. Correct one.")
+    return Preset(mics, channels, count, rate, _ODAS_FORMATS.get(bits or 0))
 
 
 def _read_acoular(path: Path) -> Preset:
@@ -72,20 +110,3 @@ def _read_acoular(path: Path) -> Preset:
     if not mics:
         raise InputError(f'{path} has no <pos x="" y="" z=""/>. Is it an Acoular geometry?')
     return Preset(np.array(mics))
-
-
-def _read_csv(path: Path) -> Preset:
-    table = read_table(
-        path, ("x", "y"), ("z", "channel"), unheaded=("x", "y", "z"), limit=MAX_TEXT_BYTES
-    )
-    axes = [table.numbers(axis) if axis in table else np.zeros(len(table)) for axis in "xyz"]
-    if "channel" not in table:
-        return Preset(np.stack(axes, axis=1))
-    return Preset(np.stack(axes, axis=1), _from_zero(table.numbers("channel"), f"{path}: channel"))
-
-
-def _from_zero(channels: np.ndarray, where: str) -> tuple[int, ...]:
-    valid = all(channel in range(1, MAX_CHANNELS + 1) for channel in channels)
-    if not valid or len(set(channels)) < len(channels):
-        raise InputError(f"{where} must hold different whole numbers, counted from 1.")
-    return tuple(int(channel) - 1 for channel in channels)

@@ -1,11 +1,15 @@
 """The arrays that people own, and simple shapes. Each is flat, about its own origin.
 
-The figures come from ODAS's and Acoular's configuration files and are not checked on hardware.
+The figures come from ODAS's, Acoular's and makers' files, and are not checked on hardware.
 """
 
+import re
 from dataclasses import dataclass
+from difflib import SequenceMatcher
 
 import numpy as np
+
+from roomtrack.core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +20,7 @@ class Preset:
     channels: tuple[int, ...] | None = None  # counted from 0
     stream_channels: int | None = None
     rate: int | None = None
+    pcm_format: str | None = None  # of audio without a header
 
 
 def ring(
@@ -59,4 +64,35 @@ MODELS = {
         ring(7, 0.0383, centre_mic=True, first_deg=174.6, clockwise=True), None, 8, 48_000
     ),
     "ps-eye": Preset(_millimetres((0, -30), (0, 10), (0, -10), (0, 30)), None, 4),
+    "respeaker-xvf3800": Preset(
+        _millimetres((33, -33), (33, 33), (-33, 33), (-33, -33)), (2, 3, 4, 5), 6, 16_000
+    ),
+    "azure-kinect": Preset(ring(6, 0.04, centre_mic=True, clockwise=True), None, 7, 48_000),
 }
+
+
+def model_named(name: str) -> str:
+    """The key in MODELS, whatever the name's case, spaces and hyphens."""
+    squeezed = {_squeezed(key): key for key in MODELS}
+    wanted = _squeezed(name)
+    if wanted in squeezed:
+        return squeezed[wanted]
+    # A neighbouring number or word is another device, whose geometry would be silently wrong.
+    meant = [key for short, key in squeezed.items() if _is_slip_of(wanted, short, key)]
+    advice = f"Did you mean {meant[0]!r}?" if len(meant) == 1 else ""
+    choices = f"The models are {', '.join(MODELS)}. Describe another with `mics` or `shape`."
+    raise InputError(f"unknown model {name!r}. {advice or choices}")
+
+
+def _squeezed(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def _is_slip_of(wanted: str, short: str, key: str) -> bool:
+    """Whether only the maker's name is left out, or a letter or so is mistyped."""
+    if wanted == _squeezed(key.partition("-")[2]):
+        return len(wanted) > 3 and any(map(str.isdigit, wanted))
+    edits = [op for op in SequenceMatcher(None, wanted, short).get_opcodes() if op[0] != "equal"]
+    letters = sum(max(a_end - a, b_end - b) for _, a, a_end, b, b_end in edits)
+    digits = [re.findall(r"\d+", each) for each in (wanted, short)]
+    return letters <= (2 if len(wanted) == len(short) else 1) and digits[0] == digits[1]

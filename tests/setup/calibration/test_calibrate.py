@@ -40,7 +40,7 @@ def test_snapshots_time_a_plane_wave(tmp_path):
 
 def test_the_cost_kernel_agrees_with_numpy():
     rng = np.random.default_rng(0)
-    snapshots = Snapshots(rng.normal(0, 1e-4, (6, 5)), rng.uniform(0, 5, 6), np.zeros((6, 0)))
+    snapshots = Snapshots(rng.normal(0, 1e-4, (6, 5)), rng.uniform(0, 5, 6), *np.zeros((2, 6, 0)))
     bearings, points = bearings_of(MICS + 1, snapshots, 343), rng.uniform(0, 5, (6, 3, 50))
     rays = (points - 1) / np.linalg.norm(points - 1, axis=1, keepdims=True)
     squares = ((bearings.whiteners @ (rays - bearings.vectors[:, :, None])) ** 2).sum(axis=1)

@@ -11,6 +11,7 @@ from roomtrack.room.geometry import rotation
 from roomtrack.setup.calibration.snapshots import Snapshots
 
 HEARD = 1.2  # the least strength of a usable snapshot
+CLEAR = 1.8  # and of one that tests an array's own geometry
 LEAST_WINDOWS = 6
 OUTLIER = 3.0  # standard deviations at which a bearing costs half of the most it can
 MOUTH_HEIGHTS = np.arange(0.8, 2.0, 0.16)  # m
@@ -107,10 +108,10 @@ def bearings_of(mics: np.ndarray, snapshots: Snapshots, speed_of_sound: float) -
     return Bearings(mics.mean(axis=0), axes, vectors, whiteners * heard[:, None, None], heard)
 
 
-def shared_windows(arrays: Sequence[Bearings], most: int) -> np.ndarray:
+def shared_windows(arrays: Sequence[Bearings], most: int, least: int = 3) -> np.ndarray:
     """Up to `most` evenly spread windows that enough arrays heard to compare them."""
-    enough = np.flatnonzero(sum(each.heard.astype(int) for each in arrays) >= min(len(arrays), 3))
-    return spread(enough, most)
+    hearers = sum(each.heard.astype(int) for each in arrays)
+    return spread(np.flatnonzero(hearers >= min(len(arrays), least)), most)
 
 
 def spread(items: np.ndarray, most: int) -> np.ndarray:

@@ -18,6 +18,7 @@ from roomtrack.setup.calibration.bearings import (
 from roomtrack.setup.calibration.delays import measure_delays
 from roomtrack.setup.calibration.listening import Hearing, listen
 from roomtrack.setup.calibration.snapshots import WIDEST_ARRAY
+from roomtrack.setup.take import open_take
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +57,10 @@ def calibrate(room: Room, begin: float = 0.0) -> dict[str, Correction]:
             f"{room.source}: calibration compares arrays, and there is only one. Add another."
         )
     corrections, hearings, snapshots, arrays = {}, [], [], []
-    for hearing in listen(room, begin, LISTENED_SECONDS):
+    with open_take(room, as_described=True) as take:
+        take.warn()
+        heard = listen(take, begin, LISTENED_SECONDS)
+    for hearing in heard:
         for fault in hearing.faults:
             log.warning("array %r: %s", hearing.array.name, fault.describe(hearing.array))
         corrections[hearing.array.name] = Correction(reason=_why_unused(hearing))

@@ -30,6 +30,8 @@ def write_calibrated(
         keys.update(_new_pose(table, array, correction, room.extent))
         audio = [written_path(path, output.parent) for path in array.audio]
         keys["audio"] = audio[0] if len(audio) == 1 else audio
+        if not audio:
+            del keys["audio"]
         if table.geometry:
             geometry = resolve_path(original.parent, table.geometry)
             keys["geometry"] = written_path(geometry, output.parent)

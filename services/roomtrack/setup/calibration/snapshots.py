@@ -5,14 +5,15 @@ rise, so that a snapshot rests on direct sound from before the first reflections
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 import scipy.fft
 import soxr
 
 from roomtrack.audio.conditioning import Conditioner
-from roomtrack.audio.reader import Recording
+from roomtrack.audio.mended import Mended
 from roomtrack.core.messages import RATE
 from roomtrack.room.model import SPEED_OF_SOUND
 
@@ -25,6 +26,8 @@ ECHO_MARGIN = 1.5
 NOISE_MARGIN = 5.0  # over a bin's lower-quartile power
 FLICKER = 30.0  # the sum of squared weights below which a window counts as steady noise
 
+PATTERN_FRAMES, PATTERN_BANDS = 32, 7
+
 _BINS = slice(3, 60)  # 375 to 7375 Hz
 _HERTZ = np.fft.rfftfreq(FRAME, 1 / RATE)[_BINS]
 _LAG_STEP = 0.25 / RATE
@@ -36,28 +39,44 @@ class Snapshots:
     arrivals: np.ndarray  # (windows, mics), s after the mean of the microphones
     strength: np.ndarray  # (windows,); about 1 for noise, and 4 or more for clear speech
     direct: np.ndarray  # (windows, samples) at RATE: the whitened onsets, heard at that mean
+    pattern: (
+        np.ndarray
+    )  # (windows, PATTERN_FRAMES, PATTERN_BANDS): their strength, too coarse to hear
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def without_sound(self) -> Self:
+        return replace(self, direct=self.direct[:, :0].copy())
 
 
 def take_snapshots(
-    recording: Recording, mics: Sequence[int], aperture: float, begin: float, windows: int
+    recording: Mended, mics: Sequence[int], aperture: float, begin: float, windows: int
 ) -> Snapshots:
     """Snapshots of some of the microphones, from `begin` seconds, which may be before the start."""
     # Twice the aperture, so that an array larger than its description shows as such.
     steps = int(min(2.2 * aperture, aperture + 0.2) / SPEED_OF_SOUND / _LAG_STEP) + 2
     lags = _LAG_STEP * np.arange(-steps, steps + 1)
     direct = np.zeros((windows, WINDOW_FRAMES * HOP), np.float32)
-    snapshots = Snapshots(np.zeros((windows, len(mics))), np.zeros(windows), direct)
+    pattern = np.zeros((windows, PATTERN_FRAMES, PATTERN_BANDS), np.float32)
+    snapshots = Snapshots(np.zeros((windows, len(mics))), np.zeros(windows), direct, pattern)
     for first in range(max(int(np.ceil(-begin / WINDOW)), 0), windows, _WINDOWS_AT_ONCE):
         seconds = min(_WINDOWS_AT_ONCE, windows - first) * WINDOW + FRAME / RATE
         recording.seek(round((begin + first * WINDOW) * recording.rate))
-        audio = cleaned(recording.read(round(seconds * recording.rate))[:, mics], recording.rate)
+        audio = cleaned(
+            recording.read(round(seconds * recording.rate))[:, list(mics)], recording.rate
+        )
         if len(audio) < WINDOW * RATE + FRAME:
             break
         phases, spread = _onset_phases(audio, 0.47 * recording.rate)
         arrivals, power = _align(phases, lags)
         done = slice(first, first + len(phases))
         snapshots.arrivals[done], snapshots.strength[done] = arrivals, power / spread
-        snapshots.direct[done] = _steered(phases, arrivals)
+        advance = np.exp(2j * np.pi * arrivals[:, None] * _HERTZ[:, None]).astype(np.complex64)
+        beam = (advance[:, :, None] @ phases)[:, :, 0].swapaxes(1, 2)  # (windows, frames, bins)
+        snapshots.direct[done] = _as_signal(beam) / len(mics)
+        snapshots.pattern[done] = _pattern(beam, phases)
     return snapshots
 
 
@@ -65,7 +84,9 @@ def cleaned(audio: np.ndarray, rate: int) -> np.ndarray:
     """(samples, mics) at RATE, without offset or hum, and scaled to a peak of 1."""
     audio = Conditioner(rate, audio.shape[1]).push(audio)
     audio /= max(np.abs(audio).max(initial=0), 1e-20)
-    return audio if rate == RATE or not len(audio) else soxr.resample(audio, rate, RATE)
+    if rate == RATE or not len(audio):
+        return audio
+    return soxr.resample(audio, rate, RATE)
 
 
 def _onset_phases(audio: np.ndarray, highest_hz: float) -> tuple[np.ndarray, np.ndarray]:
@@ -117,15 +138,23 @@ def _align(phases: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return best_arrivals - best_arrivals.mean(axis=1, keepdims=True), best_power
 
 
-def _steered(phases: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
-    """The delay-and-sum beam as a signal, (windows, samples)."""
-    advance = np.exp(2j * np.pi * arrivals[:, None] * _HERTZ[:, None]).astype(np.complex64)
-    beam = (advance[:, :, None] @ phases)[:, :, 0].swapaxes(1, 2).reshape(-1, len(_HERTZ))
-    frames = scipy.fft.irfft(np.pad(beam, ((0, 0), (_BINS.start, 0))), FRAME) * np.hanning(FRAME)
+def _as_signal(beam: np.ndarray) -> np.ndarray:
+    """(windows, samples)."""
+    spectra = np.pad(beam.reshape(-1, len(_HERTZ)), ((0, 0), (_BINS.start, 0)))
+    frames = scipy.fft.irfft(spectra, FRAME) * np.hanning(FRAME)
     signal = np.zeros((len(frames), HOP))
     for part, piece in enumerate(np.split(frames, FRAME // HOP, axis=1)):
         signal[part:] += piece[: len(frames) - part]
-    return signal.reshape(len(phases), -1) / phases.shape[2]
+    return signal.reshape(len(beam), -1)
+
+
+def _pattern(beam: np.ndarray, phases: np.ndarray) -> np.ndarray:
+    """When and in which bands the onsets came from the beam's direction."""
+    mics = phases.shape[2]
+    own = mics * np.abs(phases[:, :, 0].swapaxes(1, 2)) ** 2
+    coherent = (np.abs(beam) ** 2 - own)[:, :, 1:] / (mics * (mics - 1))
+    cells = coherent.reshape(len(beam), PATTERN_FRAMES, -1, PATTERN_BANDS, 8)
+    return np.asarray(cells.mean(axis=(2, 4)).clip(0, 1))
 
 
 def peak(correlation: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

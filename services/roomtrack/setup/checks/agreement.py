@@ -12,6 +12,7 @@ from roomtrack.setup.calibration.bearings import Bearings, floor_grid, joint_cos
 from roomtrack.setup.calibration.delays import Delays
 
 PRICE = 0.17  # the cost per window that a change to one array must save
+NOISY = 0.75  # the cost per window above which that price rises
 PRICE_PER_METRE = 0.025  # from far enough away, any bearing covers every talker
 ONE_PLACE_WIDENING = 3.0  # of the bearings' errors, when all the speech comes from one place
 CLOSE_CALL = 0.035  # an explanation that costs only this much more is worth a mention
@@ -96,9 +97,11 @@ class Jury:
 
     def _price(self, changes: Sequence[Change]) -> float:
         price = self.cost(changes)
+        # Where much disagreement is left, some change will lessen it by chance.
+        base = PRICE * max(price / NOISY, 1)
         for change in changes:
             distance = np.linalg.norm(change.bearings.centre - self._arrays[change.index].centre)
-            price += PRICE + _SURCHARGES[change.kind] + PRICE_PER_METRE * float(distance)
+            price += base + _SURCHARGES[change.kind] + PRICE_PER_METRE * float(distance)
         return price
 
     def _changed_costs(self, changes: Sequence[Change]) -> np.ndarray:

@@ -80,6 +80,7 @@ def check_coverage(room: Room, talkers: np.ndarray | None) -> list[Finding]:
         f"the layout cannot resolve {share:.0%} of the floor: the expected error there is over "
         f"{UNRESOLVED} m, and worst near x = {x:.1f}, y = {y:.1f}. {fix}"
     )
-    if talkers is not None and (expected_errors(room, talkers) < UNRESOLVED).mean() > 0.75:
-        return [Finding(None, f"{text} The talkers heard kept to the rest.", is_problem=False)]
+    if talkers is not None and np.median(expected_errors(room, talkers)) < 1.5 * UNRESOLVED:
+        text += " Most of the speech heard came from where it can be placed."
+        return [Finding(None, text, is_problem=False)]
     return [Finding(None, text, is_problem=share >= REFUSED_SHARE)]

@@ -13,15 +13,17 @@ from roomtrack.setup.calibration.bearings import (
     shared_windows,
     turning,
 )
+from roomtrack.setup.calibration.kinship import with_the_same_talker
 from roomtrack.setup.calibration.listening import Hearing
 from roomtrack.setup.calibration.snapshots import WIDEST_ARRAY
 from roomtrack.setup.checks.agreement import Change, Jury, Verdict
 from roomtrack.setup.checks.findings import Finding, describe_order
-from roomtrack.setup.checks.wiring import check_wiring
+from roomtrack.setup.checks.wiring import check_wiring, clear_windows
 
 MOST_WINDOWS = 60
 HOPELESS = 0.7  # of the arrays beyond two that still disagree
 RADIANS = "its angles are in radians. Write degrees: {}."
+_WALK = "Record half a minute of one person talking in several places, with the room quiet."
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,9 @@ def check_placement(
             findings.append(Finding(name, wiring.text))
         elif hearing.windows_heard >= LEAST_WINDOWS:
             sound.append(hearing)
+            if not len(clear_windows(hearing)):
+                text = f"cannot tell whether its channels are in order: speech is faint. {_WALK}"
+                findings.append(Finding(name, text, is_problem=False))
         elif len(hearing.live) == 2 and most_heard >= 4 * LEAST_WINDOWS:
             text = (
                 "its two channels share no speech, though other arrays hear plenty. One is dead "
@@ -55,18 +60,35 @@ def check_placement(
             )
             findings.append(Finding(name, text))
         elif hearing.snapshots:
-            text = "it heard too little speech to test its geometry. Record some, or use --start."
+            text = "cannot tell whether its geometry is right: it heard too little speech. "
+            text += "Record some, or use --start."
             findings.append(Finding(name, text, is_problem=False))
     findings += [_misordered(room, hearing, orders, sound) for hearing, orders in miswired]
     if len(sound) < 2 or room.size is None:
         return Placement(findings)
-    windows = shared_windows([_bearings(room, hearing) for hearing in sound], MOST_WINDOWS)
+    sound, windows = _on_shared_talkers(room, sound)
     if len(windows) < LEAST_WINDOWS:
-        text = "the arrays share too little speech to be compared. Record half a minute of it."
+        text = f"cannot tell whether the arrays agree: they share too little clear speech. {_WALK}"
         return Placement([*findings, Finding(None, text, is_problem=False)])
     jury = Jury([_bearings(room, hearing).at(windows) for hearing in sound], room.size)
     findings += _disagreements(room, jury, sound, windows, in_radians)
     return Placement(findings, {hearing.array.name for hearing in sound}, jury.places)
+
+
+def _on_shared_talkers(room: Room, hearings: Sequence[Hearing]) -> tuple[list[Hearing], np.ndarray]:
+    """Each array made deaf where it follows a talker of its own, and the windows that are left."""
+    snapshots = [hearing.snapshots for hearing in hearings if hearing.snapshots]
+    kept = [
+        replace(hearing, snapshots=replace(own, strength=own.strength * kin))
+        for hearing, own, kin in zip(
+            hearings, snapshots, with_the_same_talker(snapshots), strict=True
+        )
+    ]
+    bearings = [_bearings(room, hearing) for hearing in kept]
+    windows = shared_windows(bearings, MOST_WINDOWS)
+    if len(windows) < 2 * LEAST_WINDOWS:  # two bearings that part still tell something
+        windows = shared_windows(bearings, MOST_WINDOWS, least=2)
+    return kept, windows
 
 
 def _bearings(room: Room, hearing: Hearing, mics: np.ndarray | None = None) -> Bearings:
@@ -150,7 +172,8 @@ def _between_two(arrays: Sequence[MicArray], verdict: Verdict) -> Finding:
         return Finding(None, text, is_problem=False)
     text = (
         f"it disagrees with array {arrays[1].name!r}. Either or both are turned, mirrored or "
-        "placed otherwise than described. Check their positions and run `calibrate`."
+        "placed otherwise than described, or have rotated channels. Check their positions and run "
+        "`calibrate`."
     )
     return Finding(arrays[0].name, text)
 

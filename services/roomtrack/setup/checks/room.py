@@ -1,6 +1,5 @@
 """All the checks of one room file, from the cheapest to those that need every array's sound."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -8,16 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from roomtrack.audio.lineup import is_apart
+from roomtrack.audio.mended import Mended
 from roomtrack.audio.reader import Recording
 from roomtrack.core.errors import InputError
 from roomtrack.room.file import ArrayTable, read_room_file
 from roomtrack.room.model import STANDARD_INPUT, MicArray, Room
-from roomtrack.setup.calibration.bearings import LEAST_WINDOWS
 from roomtrack.setup.calibration.listening import Hearing, listen, read_excerpt
 from roomtrack.setup.checks.channels import check_channels
 from roomtrack.setup.checks.coverage import check_coverage
 from roomtrack.setup.checks.findings import Finding
 from roomtrack.setup.checks.placement import RADIANS, Placement, check_placement
+from roomtrack.setup.take import Take, open_take
 
 LISTENED_SECONDS = 60
 
@@ -25,14 +25,16 @@ LISTENED_SECONDS = 60
 def check_room(room: Room, path: Path, begin: float = 0.0, audio: bool = True) -> list[Finding]:
     """Findings on `room`, which was loaded from `path`; problems first."""
     findings: list[Finding] = []
-    tables = [table for table in read_room_file(path).arrays if _small_angles(table)]
+    written = read_room_file(path).arrays if path.is_file() else []  # a pipe is read only once
+    tables = [table for table in written if _small_angles(table)]
     in_radians = {table.name: _as_degrees(table, path) for table in tables}
     placement = Placement([])
     if audio and (recorded := _with_recordings(room, findings)):
         heard = replace(room, arrays=recorded)
-        hearings = listen(heard, begin, LISTENED_SECONDS)
-        findings += _check_starts(heard, hearings)
-        sound = [hearing for hearing in hearings if _channels_are_sound(hearing, findings)]
+        with open_take(heard, as_described=True) as take:
+            findings += _check_take(take)
+            each = zip(listen(take, begin, LISTENED_SECONDS), take.recordings, strict=True)
+            sound = [one for one, audio in each if _channels_are_sound(one, audio, findings)]
         placement = check_placement(heard, sound, in_radians)
         findings += placement.findings
     for table in tables:
@@ -84,37 +86,36 @@ def _with_recordings(room: Room, findings: list[Finding]) -> tuple[MicArray, ...
     return tuple(array for array in room.arrays if array.name in sources)
 
 
-def _channels_are_sound(hearing: Hearing, findings: list[Finding]) -> bool:
+def _channels_are_sound(hearing: Hearing, recording: Mended, findings: list[Finding]) -> bool:
     array = hearing.array
     findings += [Finding(array.name, fault.describe(array)) for fault in hearing.faults]
     if any(fault.kind in ("clipped", "invalid") for fault in hearing.faults):
         return False
-    with Recording(array) as recording:
-        excerpt = read_excerpt(recording, len(array.mics), hearing.begin)
+    excerpt = read_excerpt(recording, hearing.begin)
     processed = check_channels(array, excerpt, recording.rate, hearing.live)
     findings += processed
     return not any(finding.is_problem for finding in processed)
 
 
-def _check_starts(room: Room, hearings: Sequence[Hearing]) -> list[Finding]:
-    starts = {index: each.start for index, each in enumerate(hearings) if each.start is not None}
-    findings = []
-    if starts:
-        # The odd ones out are those away from the largest group, even if that lacks the first.
-        usual = max(starts, key=lambda a: sum(abs(starts[a] - b) < 0.1 for b in starts.values()))
-    for index, hearing in enumerate(hearings):
-        if index in starts and is_apart(room, index, usual, late := starts[index] - starts[usual]):
+def _check_take(take: Take) -> list[Finding]:
+    room, starts, findings = take.room, take.lineup.starts, []
+    for fault in take.faults:
+        if fault.kind != "start":
+            text = f"its recording {fault.text}"
+            findings.append(Finding(room.arrays[fault.index].name, text, fault.kind != "end"))
+    if lossy := take.lossy_warning():
+        findings.append(Finding(None, lossy, is_problem=False))
+    # The odd ones out are those away from the largest group, even if that lacks the first.
+    usual = max(
+        starts, key=lambda a: sum(abs(starts[a] - b) < 0.1 for b in starts.values()), default=0
+    )
+    for index, start in starts.items():
+        if is_apart(room, index, usual, late := start - starts[usual]):
             whose = "the other arrays" if late > 0 else "it"
             text = (
                 f"its recording starts {abs(late):.2f} s {'later' if late > 0 else 'earlier'} than "
-                f"the others. `track` lines it up by itself; for everything else, give {whose} "
-                f"`skip = {abs(late):.2f}`."
+                "the others. That is mended wherever all the files are at hand; for edges that "
+                f"each have one, give {whose} `skip = {abs(late):.2f}`."
             )
-            findings.append(Finding(hearing.array.name, text))
-        elif index not in starts and len(hearings) > 1 and hearing.windows_heard >= LEAST_WINDOWS:
-            text = (
-                "its recording has no sound in common with the others. It is of another take, has "
-                "the wrong sample rate, or starts over 10 s apart (cut the earlier with `skip`)."
-            )
-            findings.append(Finding(hearing.array.name, text))
+            findings.append(Finding(room.arrays[index].name, text))
     return findings

@@ -1,0 +1,93 @@
+"""A room's recordings, opened together and mended: what every command that reads files hears."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+from roomtrack.audio.lineup import Lineup
+from roomtrack.audio.reader import Recording
+from roomtrack.room.model import Room
+from roomtrack.setup.slips import mend_slips
+
+log = logging.getLogger(__name__)
+
+MOST_WARNINGS = 5  # of one kind for one array
+
+
+@contextmanager
+def open_take(room: Room, as_described: bool = False) -> Iterator["Take"]:
+    """`as_described` leaves alone what `check` and `calibrate` measure: drift, and fixed orders."""
+    with ExitStack() as stack:
+        yield Take(
+            room, [stack.enter_context(Recording(array)) for array in room.arrays], as_described
+        )
+
+
+class Take:
+    """`recordings` are in the room's order of arrays, and on the clock of the first."""
+
+    def __init__(self, room: Room, recordings: list[Recording], as_described: bool = False) -> None:
+        self.room, self.lineup = room, Lineup(room, recordings, drift=not as_described)
+        self.recordings = self.lineup.recordings
+        self.faults = [*self.lineup.faults, *mend_slips(room, self.lineup, not as_described)]
+        self.seconds = max(recording.seconds for recording in self.recordings)
+        for recording in self.recordings:
+            recording.seek(0)
+        self.alone: list[tuple[str, int, int]] = []
+        """Of the seconds handed out: the arrays that alone had sound, from when, and until when."""
+
+    def __iter__(self) -> Iterator[dict[str, np.ndarray]]:
+        """A second at a time, by array name. An array's last block is shorter, and may be empty."""
+        unread = {a.name: each for a, each in zip(self.room.arrays, self.recordings, strict=True)}
+        for recording in self.recordings:
+            recording.seek(0)
+        second, self.alone = 0, []
+        while unread:
+            blocks = {name: recording.read(recording.rate) for name, recording in unread.items()}
+            unread = {name: each for name, each in unread.items() if len(blocks[name]) == each.rate}
+            self._note_who_hears(blocks, second)
+            second += 1
+            yield blocks
+
+    def warn(self, only: str | None = None) -> None:
+        """Log what was mended and what could not be, in every array or `only` in one."""
+        counts: Counter[tuple[int, str]] = Counter()
+        for fault in self.faults:
+            name = self.room.arrays[fault.index].name
+            counts[fault.index, fault.kind] += 1
+            if only in (None, name) and counts[fault.index, fault.kind] <= MOST_WARNINGS:
+                log.warning("array %r %s", name, fault.text)
+            elif only in (None, name) and counts[fault.index, fault.kind] == MOST_WARNINGS + 1:
+                log.warning("array %r has more such faults, which are treated alike.", name)
+        if text := self.lossy_warning(only):
+            log.warning("%s", text)
+
+    def lossy_warning(self, only: str | None = None) -> str:
+        pairs = zip(self.room.arrays, self.recordings, strict=True)
+        wanted = [each.recording for array, each in pairs if only in (None, array.name)]
+        files = [file for recording in wanted for file in recording.files if file.lossy_codec]
+        if not files:
+            return ""
+        others = len({file.path for file in files}) - 1
+        subject = f"{files[0].path} and {others} more are" if others else f"{files[0].path} is"
+        surround = " As 5.1 or 7.1 it also mutes channel 4 above the bass." * any(
+            file.channels in (6, 7, 8) for file in files
+        )
+        return (
+            f"{subject} in a lossy codec ({files[0].lossy_codec}), which may harm the delays "
+            f"between microphones.{surround} Record WAV or FLAC where you can."
+        )
+
+    def _note_who_hears(self, blocks: dict[str, np.ndarray], second: int) -> None:
+        hearing = [name for name, block in blocks.items() if (block[::97] != block[:1]).any()]
+        if len(hearing) != 1 or len(self.recordings) == 1:
+            return
+        first = second
+        if self.alone and self.alone[-1][::2] == (hearing[0], second):
+            first = self.alone.pop()[1]
+        elif self.alone and self.alone[-1][2] - self.alone[-1][1] < 2:
+            self.alone.pop()  # recorders are never stopped at quite the same time
+        self.alone.append((hearing[0], first, second + 1))

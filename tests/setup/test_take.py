@@ -1,0 +1,75 @@
+"""`track` on recordings with faults, against the same recordings without them."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import soundfile
+
+from benchmarks.mistakes import Copy
+from roomtrack.results.summary import corrections_text
+from roomtrack.roles import Correction
+from roomtrack.room.file import load_room
+from roomtrack.setup.checks.silence import likeliest_reason
+from roomtrack.setup.take import open_take
+from roomtrack_edge.sources import local_source
+from roomtrack_sim import load_scene, render
+from tests.audio.test_containers import ffmpeg
+
+
+@pytest.fixture(scope="module")
+def walker(tmp_path_factory):
+    return render(load_scene("walker"), 3).save(tmp_path_factory.mktemp("walker"))
+
+
+@pytest.fixture
+def copy(walker):
+    return Copy(walker)
+
+
+@pytest.mark.parametrize(
+    ("second", "order"), [(5, [2, 3, 0, 1]), (6, [1, 0, 2, 3]), (0, [1, 2, 3, 0])]
+)
+def test_slipped_channels_are_put_back_and_a_replay_hears_the_same(copy, tmp_path, second, order):
+    clean, start = copy.audio(1).copy(), second * copy.rate(1)
+    copy.audio(1)[start:] = clean[start:, order]
+    copy.set_audio(1, copy.audio(1)[copy.rate(1) // 2 :])
+    room = load_room(copy.save(tmp_path))
+    with open_take(room) as take:
+        heard = take.recordings[1].read(10**7)
+    assert [(fault.index, fault.kind) for fault in take.faults] == [(1, "start"), (1, "slip")]
+    named = re.search(r"from about (\d+) s", take.faults[1].text)
+    assert abs(int(named[1]) - second) <= 1 if second else "from the start" in take.faults[1].text
+    np.testing.assert_array_equal(heard[-40_000:], clean[-40_000:])
+    replayed = np.concatenate([block for block, _ in local_source(room.arrays[1], room).open(True)])
+    np.testing.assert_array_equal(replayed, heard)
+
+
+def test_the_summary_says_when_one_array_is_left(copy, tmp_path, roomtrack):
+    del copy.names[2:]
+    copy.set_audio(1, copy.audio(1)[: 6 * copy.rate(1)])
+    ffmpeg("-i", copy.files[0], "-q:a", 9, tmp_path / "a.ogg")
+    copy.files[0] = tmp_path / "a.ogg"
+    log = roomtrack("track", copy.save(tmp_path)).stderr
+    assert f"array {copy.names[1]!r} ends at 6.0 s" in log and log.count("lossy codec") == 1
+    assert f"From 6 s on, positions rest on array {copy.names[0]!r} alone" in log
+
+
+def test_no_talkers_comes_with_a_reason(copy, tmp_path, roomtrack):
+    for index in range(len(copy.names)):
+        copy.audio(index)[:] = copy.audio(index)[:, :1]
+    log = roomtrack("track", path := copy.save(tmp_path)).stderr
+    assert re.search("No talkers were heard.\nThe likeliest reason: .*not a mono mix", log)
+    soundfile.write(
+        tmp_path / "hiss.wav", np.random.default_rng(0).normal(0, 0.01, (99_999, 4)), 8000
+    )
+    room = load_room(path)
+    room = replace(room, arrays=(replace(room.arrays[0], audio=(tmp_path / "hiss.wav",)),))
+    assert "only silence or steady noise" in likeliest_reason(room, path)
+
+
+def test_corrections_are_shown():
+    _, line = corrections_text({"north": Correction(np.array([0.031, -0.02, 0]), -1.26)})
+    assert line == "  array 'north': turned by -1.3 degrees and moved by (+0.03, -0.02, +0.00) m"
+    assert corrections_text({}) == []
