@@ -2,9 +2,12 @@
 
 import os
 import signal
+import time
 import urllib.error
 import urllib.request
+from contextlib import closing
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import psutil
@@ -12,6 +15,9 @@ import pytest
 
 from roomtrack.room.file import load_room
 from roomtrack.room.writer import write_room
+from tests.camera.mocks import MockSwitcher
+from tests.fusion.histories import opened, row, store
+from tests.services import scripted
 from tests.services.browser import chromium
 from tests.services.harness import DIRECT, until
 from tests.services.rooms import LENIENT, SCENE, TALKER
@@ -36,6 +42,34 @@ CENTRE_OF = """([id, test]) => {
   const median = (values) => values.sort((a, b) => a - b)[values.length >> 1];
   return xs.length ? [median(xs) - width / 2, height / 2 - median(ys), height] : null;
 }"""
+# The boxes of the text on each canvas, since it was last cleared.
+NOTE_LABELS = """
+window.labels = {};
+const pen = CanvasRenderingContext2D.prototype, { fillText, scale } = pen;
+pen.scale = function (...factors) {
+  labels[this.canvas.id] = [];
+  scale.apply(this, factors);
+};
+pen.fillText = function (text, x, y) {
+  const ink = this.measureText(text);
+  labels[this.canvas.id].push([
+    x - ink.actualBoundingBoxLeft, y - ink.actualBoundingBoxAscent,
+    x + ink.actualBoundingBoxRight, y + ink.actualBoundingBoxDescent,
+  ]);
+  fillText.call(this, text, x, y);
+};"""
+# Whether a page gets a URL by fetch, as an event stream, and as a script.
+PRY = """(url) => Promise.all([
+  fetch(url).then(() => true, () => false),
+  new Promise((done) => Object.assign(new EventSource(url), {
+    onopen({ target }) { target.close(); done(true); },
+    onerror({ target }) { target.close(); done(false); },
+  })),
+  url.startsWith(origin) || new Promise((done) => document.body.append(Object.assign(
+    document.createElement("script"),
+    { src: url, onload: () => done(true), onerror: () => done(false) },
+  ))),
+])"""
 
 
 @pytest.fixture(scope="module")
@@ -99,4 +133,98 @@ def test_a_line_array_shows_both_its_directions(services, page, room_file, tmp_p
     azimuths = sorted(float(word.rstrip("°")) for word in words[:3:2])
     assert azimuths == pytest.approx([32, 328], abs=12)
     assert drawn_at(page, "talker")[0] > 0.5
-    up.stop()
+    page.click("#draw")
+    for x, y in ((1, 0), (0, 1)):
+        click_plan(page, x, y, 4)
+    (tmp_path / "drawn.toml").write_text((tmp_path / "room.toml").read_text() + lines_of(page))
+    sector = load_room(tmp_path / "drawn.toml").zones[0].sector
+    assert (sector.start_deg + 9) % 360 - 9 == pytest.approx(0, abs=2)
+    assert sector.width_deg == pytest.approx(90, abs=3)
+
+
+def click_plan(page, x, y, breadth):
+    """At metres from the middle of a plan that fills its canvas's height."""
+    page.wait_for_timeout(200)
+    box = page.locator("#plan").bounding_box()
+    scale = (box["height"] - 60) / breadth
+    page.click(
+        "#plan", position={"x": box["width"] / 2 + x * scale, "y": box["height"] / 2 - y * scale}
+    )
+
+
+def lines_of(page):
+    return "\n" + page.input_value("#zone-lines")
+
+
+@pytest.fixture(scope="module")
+def hall(module_services, tmp_path_factory):
+    """The page of a scripted room, in which person 9 crossed the floor talking 50 minutes ago."""
+    folder = tmp_path_factory.mktemp("hall")
+    (folder / "room.toml").write_text(scripted.ROOM.replace('"a"', '"the long name of array a"'))
+    with opened(folder / "h.db", load_room(folder / "room.toml")) as history:
+        start = round(time.time()) - 3000
+        store(history, [row(start + n / 10, 9, (0.5 + n / 600, 2, 1)) for n in range(3001)])
+    arguments = (folder / "room.toml", "--db", folder / "h.db")
+    return module_services.fusion(*arguments, prelude=scripted.PRELUDE).announced("page")
+
+
+def test_the_last_hour_is_there_and_can_be_replayed(hall, page):
+    def x_of_person_9():
+        place = page.locator("#talkers li", has_text="Person 9").locator(".detail").inner_text()
+        return place.endswith(" m") and float(place.split(",")[0])
+
+    page.goto(hall)
+    until(lambda: page.locator("#talkers .name").count() == 4)
+    names = page.locator("#talkers .name").all_inner_texts()
+    assert names == sorted(names, key=lambda name: int(name.split()[1]))
+    assert page.locator("#talkers .seconds").first.inner_text() == "5 min 00 s"
+    assert page.locator("#zones .name").all_inner_texts() == [scripted.LECTERN]
+    assert page.title() == page.inner_text("h1") == "<i>Hall</i>"
+    assert "moved 5 cm, turned 1.5° anticlockwise" in page.inner_text("#arrays")
+    page.locator("#scrub").fill("0.05")
+    paused_at = until(x_of_person_9)
+    assert 1.5 < paused_at < 3.5 and "Looking back" in page.inner_text("#about")
+    page.select_option("#speed", "16")
+    page.click("#play")
+    until(lambda: x_of_person_9() > paused_at + 0.3)
+    page.click("#earlier")
+    until(lambda: page.locator("#talkers .name").count() == 1)
+    page.click("#now")
+    page.wait_for_selector("body:not(.past) #talkers .speaking")
+
+
+def test_a_drawn_zone_can_be_pasted_into_the_room_file(hall, page, tmp_path):
+    page.goto(hall)
+    page.wait_for_selector("#talkers li")
+    page.click("#draw")
+    page.fill("#zone-name", name := 'the "<b>door</b>" \\')
+    page.check("#zone-ignore")
+    for x, y in ((0, 0), (3.1, 1), (3.1, 0), (0, 1)):
+        click_plan(page, x, y, 5)
+    assert "cross" in page.inner_text("#zone-hint") and not lines_of(page).strip()
+    page.click("#undo")
+    (tmp_path / "room.toml").write_text(scripted.ROOM + lines_of(page))
+    zone = load_room(tmp_path / "room.toml").zones[-1]
+    assert (zone.name, zone.ignore) == (name, True)
+    assert np.allclose(zone.corners, [(3, 2.5), (6, 3.5), (6, 2.5)], atol=0.051)
+
+
+def test_no_labels_overlap_on_a_phone(hall, page):
+    page.add_init_script(NOTE_LABELS)
+    page.set_viewport_size({"width": 340, "height": 640})
+    page.goto(hall)
+    until(lambda: page.locator("#talkers .name").count() == 4)
+    for canvas, least in (("plan", 13), ("timeline", 6)):
+        boxes = until(lambda c=canvas, n=least: len(b := page.evaluate(f"labels.{c}")) >= n and b)
+        for one, other in combinations(boxes, 2):
+            assert any(one[n + 2] <= other[n] or other[n + 2] <= one[n] for n in (0, 1))
+    assert page.evaluate("document.documentElement.scrollWidth") <= 340
+
+
+def test_another_site_in_the_same_browser_reads_nothing(hall, browser):
+    with closing(MockSwitcher()) as site, closing(browser.new_page()) as page:
+        page.goto(site.url)  # its error page will do as an origin
+        for path in ("api/talkers", "api/turns", "api/stream/events", "events", "metrics"):
+            assert page.evaluate(PRY, hall + path) == [False] * 3
+        page.goto(hall + "api/room")
+        assert page.evaluate(PRY, hall + "api/stream/frames")[:2] == [True, True]

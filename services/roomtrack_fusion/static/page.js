@@ -1,110 +1,109 @@
-// Follows fusion's events. Names and warnings are only ever set as text.
+// Follows fusion, and shows the present or a moment of the past.
 
-import { colourOf } from "./canvas.js";
+import { showHealth, showPeople, showZones } from "./lists.js";
+import { Past, fetchRows } from "./past.js";
 import { TRAIL, drawPlan } from "./plan.js";
-import { SPAN, drawTimeline } from "./timeline.js";
+import { Player } from "./player.js";
+import { Sketch } from "./sketch.js";
+import { drawTimeline, shareAt } from "./timeline.js";
+import { moment } from "./words.js";
 
 const SILENCE = 4000; // ms without an event, after which fusion counts as lost
-const QUIETEST = -80; // dB at the foot of a level bar
+const STALE = 0.25; // s after which a stored row no longer stands for its talker
 const byId = (id) => document.getElementById(id);
-const talkers = new Map(); // by id: { trail: rows, turns: [start, end] pairs }
-let room;
-let previousTime = null;
-let watchdog;
+let room, state, past, view, watchdog, queued;
+let recent = []; // the live rows of the last TRAIL seconds
+let replayed = { rows: [], trails: [] };
 
-function element(tag, className, ...children) {
-  const made = document.createElement(tag);
-  made.className = className;
-  made.append(...children);
-  return made;
-}
+const player = new Player(redraw);
+const sketch = new Sketch((x, y) => view?.place(x, y), redraw);
 
 function showLink(live) {
-  byId("link").textContent = live ? "connected" : "no connection to fusion";
+  byId("link").textContent = live ? "connected" : "no connection";
   byId("link").className = live ? "live" : "";
   document.body.classList.toggle("lost", !live);
   clearTimeout(watchdog);
   if (live) watchdog = setTimeout(showLink, SILENCE, false);
 }
 
-function remember({ time, rows }) {
-  if (time < previousTime) talkers.clear();
-  if (time === previousTime) return;
-  for (const row of rows) {
-    if (!talkers.has(row.id)) talkers.set(row.id, { trail: [], turns: [] });
-    const { trail, turns } = talkers.get(row.id);
-    trail.push(row);
-    if (row.active && turns.at(-1)?.[1] === previousTime) turns.at(-1)[1] = time;
-    else if (row.active) turns.push([time, time]);
-  }
-  for (const [id, talker] of talkers) {
-    talker.trail = talker.trail.filter((row) => row.time > time - TRAIL);
-    talker.turns = talker.turns.filter(([, end]) => end > time - SPAN);
-    if (!talker.trail.length && !talker.turns.length) talkers.delete(id);
-  }
-  previousTime = time;
+// The stored rows at the player's moment. False while they are on their way.
+function recall() {
+  const trails = past.rows(player.at - TRAIL, player.at, player.now);
+  if (!trails) return false;
+  const latest = new Map(trails.map((row) => [`${row.id} ${row.array}`, row]));
+  replayed = { rows: [...latest.values()].filter((row) => row.time > player.at - STALE), trails };
+  return true;
 }
 
-function talkerItem(row) {
-  const name = element("span", "name", `${row.id}`);
-  name.style.color = colourOf(row.id);
-  let place;
-  if ("azimuth" in row) {
-    const mirror = row.mirror_azimuth === null ? "" : ` or ${row.mirror_azimuth.toFixed(0)}°`;
-    place = `${row.azimuth.toFixed(0)}°${mirror} from ${row.array}`;
-  } else {
-    place = `${[row.x, row.y, row.z].map((value) => value.toFixed(2)).join(", ")} m`;
-  }
-  const state = row.active ? "speaking" : "silent";
-  return element("li", state, name, element("span", "detail", place), element("span", "state", state));
-}
-
-function arrayItem({ state, levels_db: levels, delay, clock_offset: offset, warnings }, index) {
-  const bars = levels.map((level) => {
-    const bar = element("span", "");
-    bar.style.height = `${100 * Math.max(1 - level / QUIETEST, 0)}%`;
-    return bar;
-  });
-  const timing = `delay ${Math.round(1000 * delay)} ms, clock offset ${Math.round(1000 * offset)} ms`;
-  return element(
-    "li",
-    state,
-    element("span", "name", room.arrays[index].name),
-    element("span", "levels", ...bars),
-    element("span", "state", state),
-    element("span", "detail", levels.length && !room.replay ? timing : ""),
-    ...warnings.map((warning) => element("span", "warning", warning)),
-  );
-}
-
-function show(state) {
-  const when = room.replay
-    ? `replay at ${state.time.toFixed(1)} s`
-    : new Date(1000 * state.time).toLocaleTimeString();
-  byId("about").textContent = `${room.method} · ${when}`;
-  byId("warnings").replaceChildren(...state.warnings.map((text) => element("li", "", text)));
-  byId("talkers").replaceChildren(...state.rows.map(talkerItem));
-  byId("arrays").replaceChildren(...state.arrays.map(arrayItem));
+function draw() {
+  queued = false;
+  if (!state) return;
+  const turns = [...past.turns.values()];
+  player.tick(turns, player.at !== null && recall());
+  const live = player.at === null;
+  const [from, to] = player.period;
+  past.wantTurns(...player.wanted);
+  past.wantTalk(from, Math.min(to, player.now));
+  const scene = live ? { rows: state.talkers, trails: recent, heat: state.heat } : replayed;
+  byId("about").textContent = `${live ? "" : "Looking back at "}${moment(player.at ?? player.now, room)}`;
   byId("legend").textContent = [
-    `Filled: speaking. Trail: the last ${TRAIL} s.`,
-    room.output === "positions" ? "Ellipse: 95% region." : "Dashed: the mirror direction.",
-    state.heat ? "Glow: steered response power." : "",
+    "Filled dot: speaking.",
+    room.output === "positions" ? "Ring: where they probably are." : "Dashed: they may be on that side instead.",
+    room.zones.some((zone) => zone.ignore) ? "Grey zone: ignored." : "",
+    state.heat ? "Glow: where sound comes from." : "",
   ].join(" ");
-  drawPlan(byId("plan"), room, state, talkers);
-  drawTimeline(byId("timeline"), state.time, talkers);
+  showPeople(scene.rows, live ? state.floor : null, past.talk);
+  showZones(room, past.talk);
+  showHealth(room, state);
+  drawTimeline(byId("timeline"), room, [from, to], turns, player.now, player.at);
+  view = drawPlan(byId("plan"), room, scene, state.arrays, sketch.zone);
 }
 
-const events = new EventSource("events");
-events.addEventListener("error", () => showLink(false));
-events.addEventListener("room", ({ data }) => {
-  room = JSON.parse(data);
-  previousTime = null;
-  talkers.clear();
-});
-events.addEventListener("state", ({ data }) => {
-  const state = JSON.parse(data);
-  state.rows = state.talkers;
-  showLink(true);
-  remember(state);
-  show(state);
-});
+function redraw() {
+  if (!queued) requestAnimationFrame(draw);
+  queued = true;
+}
+
+function follow(next) {
+  const first = !state?.sequence;
+  if (!first && (next.time < state.time || next.time > state.time + 60)) past = new Past(); // the clock was set
+  if (next.time !== state?.time) recent.push(...next.talkers);
+  recent = recent.filter((row) => row.time > next.time - TRAIL && row.time <= next.time);
+  [state, player.now] = [next, next.time];
+  if (first && next.sequence) {
+    fetchRows(next.time - TRAIL, next.time - 1e-3).then((rows) => recent.unshift(...rows), () => {});
+  }
+}
+
+function connect() {
+  const events = new EventSource("events");
+  events.addEventListener("error", () => {
+    showLink(false);
+    if (events.readyState === EventSource.CLOSED) setTimeout(connect, 2000); // as behind a proxy
+  });
+  events.addEventListener("room", ({ data }) => {
+    [room, state, past, recent] = [JSON.parse(data), null, new Past(), []];
+    document.title = byId("name").textContent = room.name ?? "roomtrack";
+    player.reset(room);
+    sketch.reset(room);
+  });
+  events.addEventListener("state", ({ data }) => {
+    showLink(true);
+    follow(JSON.parse(data));
+    redraw();
+  });
+}
+
+const timeline = byId("timeline");
+for (const kind of ["click", "pointermove"]) {
+  timeline.addEventListener(kind, (event) => {
+    if (kind === "click" || (event.buttons && event.movementX)) player.seek(shareAt(timeline, event.offsetX));
+    redraw();
+  });
+}
+timeline.addEventListener("wheel", (event) => {
+  event.preventDefault();
+  player.scroll((event.deltaX || event.deltaY) / 1000);
+  redraw();
+}, { passive: false });
+connect();

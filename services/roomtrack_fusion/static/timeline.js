@@ -1,28 +1,51 @@
-// Who spoke when: one lane for each talker of the last minute.
+// Who spoke when: one lane for each person.
 
 import { FAINT, RULE, colourOf, fresh, line } from "./canvas.js";
+import { Labels } from "./labels.js";
+import { clock } from "./words.js";
 
-export const SPAN = 60; // s
-const LEFT = 44; // px
-const RIGHT = 16;
-const AXIS = 18;
+const LEFT = 48; // px
+const RIGHT = 12;
+const AXIS = 20;
+const LANE = 16;
+const MOST_LANES = 10; // those who spoke least share the last
+const TICKS = [5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400]; // s
+const TICK_ROOM = 75; // px
 
-export function drawTimeline(canvas, now, talkers) {
+export const shareAt = (canvas, x) => (x - LEFT) / (canvas.clientWidth - LEFT - RIGHT);
+
+export function drawTimeline(canvas, room, [from, to], turns, now, at) {
+  const shown = turns.filter((turn) => turn.start <= to && (turn.ongoing || turn.end >= from));
+  const lanes = lanesOf(shown);
+  canvas.style.height = `${LANE * Math.max(lanes.length, 3) + AXIS}px`;
   const { pen, width, height } = fresh(canvas);
-  const at = (time) => LEFT + Math.max(1 - (now - time) / SPAN, 0) * (width - LEFT - RIGHT);
-  pen.fillStyle = FAINT;
-  for (let ago = 0; ago <= SPAN; ago += 10) {
-    const x = at(now - ago);
-    line(pen, [x, 0], [x, height - AXIS], RULE);
-    pen.fillText(ago ? `−${ago} s` : "now", x, height - AXIS / 2 + 2);
+  const labels = new Labels(pen, width, height);
+  const scale = (width - LEFT - RIGHT) / (to - from);
+  const across = (time) => LEFT + (Math.min(Math.max(time, from), to) - from) * scale;
+  const tick = TICKS.find((seconds) => seconds * scale >= TICK_ROOM) ?? TICKS.at(-1);
+  const zone = room.replay ? 0 : 60 * new Date(1000 * from).getTimezoneOffset();
+  for (let time = Math.ceil((from - zone) / tick) * tick + zone; time <= to; time += tick) {
+    line(pen, [across(time), 0], [across(time), height - AXIS], RULE);
+    labels.put(clock(time, room, tick < 60), [across(time), height - 8], { colour: FAINT, fixed: true });
   }
-  const lanes = [...talkers].filter(([, talker]) => talker.turns.length);
-  const lane = Math.min((height - AXIS) / lanes.length, 24);
-  lanes.forEach(([id, talker], index) => {
-    pen.fillStyle = colourOf(id);
-    if (lane >= 10) pen.fillText(id, LEFT / 2 - 4, (index + 0.5) * lane);
-    for (const [start, end] of talker.turns) {
-      pen.fillRect(at(start), (index + 0.2) * lane, Math.max(at(end) - at(start), 2), 0.6 * lane);
-    }
+  lanes.forEach((id, lane) => {
+    const colour = id ? colourOf(id) : FAINT;
+    labels.put(id || "others", [LEFT / 2 - 3, (lane + 0.5) * LANE], { colour, fixed: true });
   });
+  for (const turn of shown) {
+    const lane = lanes.indexOf(turn.id);
+    const [start, end] = [across(turn.start), across(turn.ongoing ? Math.max(now, turn.end) : turn.end)];
+    pen.fillStyle = lane < 0 ? FAINT : colourOf(turn.id);
+    pen.fillRect(start, (lane < 0 ? MOST_LANES - 1 : lane) * LANE + 3, Math.max(end - start, 1), LANE - 6);
+  }
+  if (at !== null) line(pen, [across(at), 0], [across(at), height - AXIS], "#f5b942", 2);
+}
+
+// Ids in order; 0 is everyone else.
+function lanesOf(turns) {
+  const seconds = new Map();
+  for (const { id, start, end } of turns) seconds.set(id, (seconds.get(id) ?? 0) + end - start);
+  const ids = [...seconds.keys()].sort((a, b) => seconds.get(b) - seconds.get(a));
+  const inOrder = (some) => some.sort((a, b) => a - b);
+  return ids.length <= MOST_LANES ? inOrder(ids) : [...inOrder(ids.slice(0, MOST_LANES - 1)), 0];
 }
