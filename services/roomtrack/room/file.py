@@ -19,7 +19,7 @@ from roomtrack.core.limits import (
 )
 from roomtrack.core.settings import Settings, validate
 from roomtrack.files.pcm import format_named
-from roomtrack.files.text import read_toml, resolve_path
+from roomtrack.files.text import read_toml, resolve_paths
 from roomtrack.room.cameras import Camera
 from roomtrack.room.fields import Name
 from roomtrack.room.geometry import ArrayGeometry, Point, room_size
@@ -163,7 +163,9 @@ def _array(table: ArrayTable, size: np.ndarray | None, path: Path) -> MicArray:
                 f"{len(channels)} channels. List one channel for each microphone."
             )
     audio = tuple(
-        STANDARD_INPUT if name == "-" else resolve_path(path.parent, name) for name in table.audio
+        file
+        for name in table.audio
+        for file in ([STANDARD_INPUT] if name == "-" else resolve_paths(path.parent, name))
     )
     return MicArray(
         table.name,
@@ -173,7 +175,7 @@ def _array(table: ArrayTable, size: np.ndarray | None, path: Path) -> MicArray:
         table.device,
         rate=table.rate or preset.rate,
         stream_channels=table.stream_channels or preset.stream_channels,
-        pcm_format=table.format,
+        pcm_format=table.format or preset.pcm_format,
         skip=table.skip,
         usual_channels=table.channels is None and table.model is not None,
     )
