@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from roomtrack_cli.check import start_option
+from roomtrack_cli.check import seconds_option, start_option, with_audio
 from roomtrack_cli.options import PATH, room_argument
 
 
@@ -14,19 +14,23 @@ from roomtrack_cli.options import PATH, room_argument
 @room_argument
 @click.option("-o", "--output", type=PATH, required=True, help="The new room file.")
 @start_option
-def command(room_file: Path, output: Path, start: int) -> None:
+@seconds_option
+def command(room_file: Path, output: Path, start: int, seconds: int | None) -> None:
     """Refine each array's yaw and position from someone talking while walking round the room.
 
-    The yaws may be unknown. The given positions fix the scale and the frame. ROOM is not changed.
+    It hears the recordings in ROOM, or else its sound cards. The yaws may be unknown. The given
+    positions fix the scale and the frame. ROOM is not changed.
     """
     from roomtrack.room.file import load_room
     from roomtrack.room.inputs import refuse_overwriting
-    from roomtrack.setup.calibration.poses import calibrate
+    from roomtrack.setup.calibration.poses import calibrate, check_calibratable
     from roomtrack.setup.calibration.rewrite import undetermined, write_calibrated
 
     room = load_room(room_file)
     refuse_overwriting(room, room_file, output)
-    corrections = calibrate(room, start)
+    check_calibratable(room)
+    with with_audio(room, seconds, 60, "Walk slowly twice round the room, reading aloud.") as heard:
+        corrections = calibrate(heard, start)
     write_calibrated(room, corrections, room_file, output)
     for name, found in corrections.items():
         if found.turn_deg is not None:

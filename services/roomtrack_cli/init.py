@@ -18,8 +18,8 @@ size = [6.0, 5.0, 3.0]  # x, y, z
 _ARRAY = """
 [[arrays]]
 name = "{name}"
-audio = "{name}.wav"  # relative to this file; or a list of mono files
-# device = "..."  # to capture live: a name from `roomtrack devices`
+audio = "{name}.wav"  # relative to this file; or a list or pattern of files
+# device = "..."  # to listen live, in place of audio: a port or name from `roomtrack devices`
 model = "{model}"
 position = [{x}, {y}, 1.0]  # of the array's centre
 yaw = 0  # anticlockwise seen from above; `roomtrack calibrate` can find it
@@ -30,7 +30,7 @@ _OTHER_WAYS = """
 #   shape = "ring", with count = 6 and radius = 0.05
 #   shape = "line", with count = 4 and spacing = 0.04
 #   shape = "pair", with spacing = 0.5
-#   geometry = "FILE", an ODAS .cfg, an Acoular .xml or a .csv with columns x, y, z
+#   geometry = "FILE", an ODAS .cfg, an Acoular .xml, a .csv with columns x, y, z, or the like
 #   mics = [[x, y, z], ...], relative to `position`, or in room coordinates without it
 # `channels = [2, 3, 4, 5]` picks and orders the microphones' channels, counted from 1.
 """

@@ -15,6 +15,7 @@ COMMANDS = {
         "demo": "Simulate a room, track its talkers and draw them.",
         "init": "Write a room file to start from.",
         "devices": "List the sound cards.",
+        "record": "Record a room's sound cards.",
         "check": "Look for mistakes in a room file and its recordings.",
         "calibrate": "Refine the arrays' poses from someone walking and talking.",
     },

@@ -1,7 +1,7 @@
-import asyncio
 import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
 import click
 
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 def command(
     name: Path, method: str | None, settings: dict[str, Any], seed: int, **passed_on: Any
 ) -> None:
-    """Run fusion and every edge on this machine, until Ctrl-C.
+    """Run fusion and every edge on this machine, until Ctrl-C. Whatever dies is started again.
 
     A scene also gets a simulator, which plays it over and over. To serve other machines, run
     `fusion` and `edge` themselves.
@@ -72,30 +72,36 @@ def _check_sources(room: "Room") -> None:
 
 
 async def _run(name: Path, room: "Room", options: list[str], scene_seed: int | None) -> None:
+    # A replay has an end to reach, so there an error is final. Live, the rest carry on.
+    replay = "--replay" in options
     async with Supervisor("roomtrack_cli") as supervisor:
-        children = [await supervisor.start("fusion", "fusion", *options, "--", name)]
+        servers = [await supervisor.start("fusion", "fusion", *options, "--", name)]
         if scene_seed is not None:
-            arguments = (
-                f"--listen={shared.ANY_PORT}",
-                f"--seed={scene_seed}",
-                "--loop",
-                "--",
-                name,
+            arguments = (f"--listen={shared.ANY_PORT}", f"--seed={scene_seed}", "--loop")
+            servers.append(
+                await supervisor.start("the simulator", "simulator", *arguments, "--", name)
             )
-            children.append(await supervisor.start("the simulator", "simulator", *arguments))
-        fusion, *simulator = [await child.addresses() for child in children]
+        fusion, *simulator = [await _pinned(server) for server in servers]
         links = [f"--fusion={fusion['grpc']}", *(f"--simulator={s['grpc']}" for s in simulator)]
         supervisor.next_stage()
+        edges = []
         for array in room.arrays:
-            edge = ("edge", f"--array={array.name}", *links, "--", name)
-            children.append(await supervisor.start(f"edge {array.name!r}", *edge))
+            arguments = (f"--array={array.name}", "--", str(name))
+            edges.append(await supervisor.start(f"edge {array.name!r}", "edge", *links, *arguments))
         for each in simulator:
             announce("simulator", each["grpc"])
         for what, where in fusion.items():
             announce(what, where)
-        await first_of(children[0].outlive(), *map(_unless_it_fails, children[1:]))
+        jobs = [server.keep_running(endless=True, essential=replay) for server in servers]
+        for array, edge in zip(room.arrays, edges, strict=True):
+            endless = not replay and bool(array.device is not None or simulator)
+            jobs.append(edge.keep_running(endless=endless, essential=not endless))
+        await first_of(*jobs)
 
 
-async def _unless_it_fails(child: Child) -> None:
-    await child.outlive()
-    await asyncio.Future()  # an edge's audio has ended, and fusion still has queries to answer
+async def _pinned(server: Child) -> dict[str, str]:
+    """Its addresses, at which it will also be started again."""
+    found = await server.addresses()
+    ports = [f"--listen={found['grpc']}", f"--http={urlsplit(found['metrics']).netloc}"]
+    server.arguments[-2:-2] = ports
+    return found

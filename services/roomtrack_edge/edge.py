@@ -198,10 +198,11 @@ class Edge:
             await link.send(report=self._report())
 
     def _report(self) -> ingest_pb2.Report:
+        absent = self._source.warnings()
         return ingest_pb2.Report(
-            levels_db=self._capture.levels_db if self._capture else [],
+            levels_db=self._capture.levels_db if self._capture and not absent else [],
             dropped_audio=self._capture.dropped if self._capture else 0,
-            warnings=self._observer.warnings if self._observer else [],
+            warnings=absent or (self._observer.warnings if self._observer else []),
         )
 
 

@@ -13,7 +13,7 @@ import grpc
 import numpy as np
 
 from roomtrack.audio import wav
-from roomtrack.audio.device import record
+from roomtrack.audio.cards.stream import with_shared_card
 from roomtrack.audio.mended import Mended
 from roomtrack.audio.reader import Recording, has_recording
 from roomtrack.audio.sound_files import is_header
@@ -24,6 +24,7 @@ from roomtrack.files.pcm import PcmDecoder
 from roomtrack.room.model import MicArray, Room
 from roomtrack.v1 import convert, simulator_pb2, simulator_pb2_grpc
 from roomtrack.v1.connection import Address, Credentials, ServiceError
+from roomtrack_edge.cards import PatientCard
 from roomtrack_serving.lifecycle import Throttle
 
 log = logging.getLogger(__name__)
@@ -43,6 +44,7 @@ class Source:
     kind: Literal["stream", "file", "simulator"]
     open: Callable[[bool], Audio]  # told whether this is a replay
     rate: int  # the likely one, for which to prepare
+    warnings: Callable[[], list[str]] = list  # why there is no audio just now
 
 
 def local_source(array: MicArray, room: Room | None = None) -> Source:
@@ -52,7 +54,9 @@ def local_source(array: MicArray, room: Room | None = None) -> Source:
     """
     if array.device is not None:
         log.info("reading sound card %r", array.device)
-        return Source("stream", lambda _: record(array, LIVE_BLOCK), array.rate or USUAL_RATE)
+        card = PatientCard(with_shared_card(array, room) if room else array)
+        rate = array.rate or USUAL_RATE
+        return Source("stream", lambda _: card.blocks(), rate, lambda: card.warnings)
     if has_recording(array):
         mended = _mend(array, room or Room(None, (array,)))
         log.info("reading %s", ", ".join(map(str, array.audio)))

@@ -65,17 +65,12 @@ def test_unusable_input_is_explained(monkeypatch, tmp_path, data, words):
         read(ARRAY, stdin, monkeypatch)
 
 
-def test_a_sound_card_is_listed_and_heard_exactly(roomtrack, tmp_path):
+def test_a_sound_card_is_listed_and_heard_exactly(roomtrack, tmp_path, monkeypatch):
     card = fake_card(tmp_path, (SAMPLES / 2**15).astype("<f4"))
     assert "fakemic" in roomtrack("devices", env=card).stdout
-    program = f"""
-import itertools, numpy as np
-from roomtrack.audio.device import find_device, record
-from roomtrack.room.model import MicArray
-array = MicArray("a", np.eye(3), channels=(4, 1, 2), stream_channels=6, rate=16000, device="FAKE")
-np.save("{tmp_path}/heard", [block for block, _ in itertools.islice(record(array, 0.01), 50)])
-find_device("absent")
-"""
-    done = subprocess.run([sys.executable, "-c", program], env=card, capture_output=True, text=True)
-    assert "no sound card matches 'absent'" in done.stderr
-    np.testing.assert_array_equal(np.load(tmp_path / "heard.npy").reshape(-1, 3), EXPECTED[:8000])
+    monkeypatch.setenv("HOME", card["HOME"])
+    blocks, heard = local_source(replace(ARRAY, rate=16000, device="FAKE")).open(False), []
+    while sum(map(len, heard)) < 8000:
+        heard.append(next(blocks)[0])
+    blocks.close()
+    np.testing.assert_array_equal(np.concatenate(heard)[:8000], EXPECTED[:8000])

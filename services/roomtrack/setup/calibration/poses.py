@@ -49,13 +49,18 @@ class Correction:
     reason: str = ""  # why something is undetermined, and what to do
 
 
-def calibrate(room: Room, begin: float = 0.0) -> dict[str, Correction]:
-    """Corrections by array name. The given positions fix the frame and the scale."""
-    size = room.extent
+def check_calibratable(room: Room) -> None:
+    _ = room.extent  # refuses a room without a size
     if len(room.arrays) < 2:
         raise InputError(
             f"{room.source}: calibration compares arrays, and there is only one. Add another."
         )
+
+
+def calibrate(room: Room, begin: float = 0.0) -> dict[str, Correction]:
+    """Corrections by array name. The given positions fix the frame and the scale."""
+    check_calibratable(room)
+    size = room.extent
     corrections, hearings, snapshots, arrays = {}, [], [], []
     with open_take(room, as_described=True) as take:
         take.warn()

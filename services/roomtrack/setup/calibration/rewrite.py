@@ -18,7 +18,7 @@ def write_calibrated(
     room: Room, corrections: Mapping[str, Correction], original: Path, output: Path
 ) -> None:
     file = read_room_file(original)
-    tables = file.model_dump(mode="json", exclude_unset=True)
+    tables = relocated(room, original, output.parent)
     comment = [
         f"Calibrated from {original.name!r}. Uncertainties are standard deviations in metres and",
         "degrees, relative to the other arrays. Heights, pitch and roll are as given.",
@@ -28,18 +28,23 @@ def write_calibrated(
         for key in ("position_uncertainty", "yaw_uncertainty"):
             keys.pop(key, None)
         keys.update(_new_pose(table, array, correction, room.extent))
-        audio = [written_path(path, output.parent) for path in array.audio]
-        keys["audio"] = audio[0] if len(audio) == 1 else audio
-        if not audio:
-            del keys["audio"]
-        if table.geometry:
-            geometry = resolve_path(original.parent, table.geometry)
-            keys["geometry"] = written_path(geometry, output.parent)
         if "mics" in keys:
             keys["mics"] = keys.pop("mics")  # the long list reads best last
         if correction.reason:
             comment.append(f"array {array.name!r}: {undetermined(correction)}")
     write_tables(tables, output, "\n".join(comment))
+
+
+def relocated(room: Room, original: Path, folder: Path) -> dict[str, Any]:
+    """The original's tables, for a file in `folder`, with the recordings that `room` has."""
+    tables = read_room_file(original).model_dump(mode="json", exclude_unset=True)
+    for keys, array in zip(tables["arrays"], room.arrays, strict=True):
+        if audio := [written_path(path, folder) for path in array.audio]:
+            keys["audio"] = audio[0] if len(audio) == 1 else audio
+        if "geometry" in keys:
+            geometry = resolve_path(original.parent, keys["geometry"])
+            keys["geometry"] = written_path(geometry, folder)
+    return tables
 
 
 def undetermined(correction: Correction) -> str:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from roomtrack.audio.faults import name_mics
 from roomtrack.room.model import MicArray
 
+CANNOT_TELL = "cannot tell"  # in every note on a test that the sound did not allow
+
 
 @dataclass(frozen=True)
 class Finding:

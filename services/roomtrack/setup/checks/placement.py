@@ -168,7 +168,8 @@ def _disagreements(
 def _between_two(arrays: Sequence[MicArray], verdict: Verdict) -> Finding:
     """Two bearings cross somewhere unless they are far out, and then either may be to blame."""
     if not verdict.changes and verdict.cost < HOPELESS:
-        text = "two arrays nearly always agree, so a wrong yaw may not show. Run `calibrate`."
+        text = "cannot tell whether the yaws are right: two arrays nearly always agree. "
+        text += "Run `calibrate`."
         return Finding(None, text, is_problem=False)
     text = (
         f"it disagrees with array {arrays[1].name!r}. Either or both are turned, mirrored or "

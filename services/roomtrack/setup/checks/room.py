@@ -8,10 +8,10 @@ import numpy as np
 
 from roomtrack.audio.lineup import is_apart
 from roomtrack.audio.mended import Mended
-from roomtrack.audio.reader import Recording
+from roomtrack.audio.reader import Recording, has_recording
 from roomtrack.core.errors import InputError
 from roomtrack.room.file import ArrayTable, read_room_file
-from roomtrack.room.model import STANDARD_INPUT, MicArray, Room
+from roomtrack.room.model import MicArray, Room
 from roomtrack.setup.calibration.listening import Hearing, listen, read_excerpt
 from roomtrack.setup.checks.channels import check_channels
 from roomtrack.setup.checks.coverage import check_coverage
@@ -68,8 +68,8 @@ def _with_recordings(room: Room, findings: list[Finding]) -> tuple[MicArray, ...
     """The arrays that have a readable recording of their own."""
     sources: dict[str, set[tuple[tuple[Path, ...], int]]] = {}
     for array in room.arrays:
-        if not array.audio or STANDARD_INPUT in array.audio:
-            text = "it has no recording, so only its place was checked. Add `audio` to test it."
+        if not has_recording(array):
+            text = "only its place was checked. Give it `audio`, or every array a `device`."
             findings.append(Finding(array.name, text, is_problem=False))
             continue
         try:

@@ -7,6 +7,7 @@ import numpy as np
 from roomtrack.audio.offsets import BLOCK_SECONDS, band_powers, lively_seconds
 from roomtrack.audio.reader import Recording
 from roomtrack.room.model import MicArray, Room
+from roomtrack.setup.checks.findings import CANNOT_TELL
 from roomtrack.setup.checks.room import LISTENED_SECONDS, check_room
 
 SCANNED_SECONDS = 1800
@@ -29,7 +30,7 @@ def likeliest_reason(room: Room, path: Path) -> str:
         return f"The likeliest reason: {str(problems[0]).removeprefix('problem: ')}"
     if ignored := [repr(zone.name) for zone in room.zones if zone.ignore]:
         return f"There is sound, but it may all come from an ignored zone: {', '.join(ignored)}."
-    if any("cannot tell" in each.text for each in findings):
+    if any(CANNOT_TELL in each.text for each in findings):
         return (
             "There is sound, but too little of it reaches the microphones directly: it is short, "
             "faint, not speech, or processed. Record raw channels, nearer the talkers."
