@@ -40,6 +40,7 @@ def command(
     from roomtrack.results.direction_plot import DirectionPicture
     from roomtrack.results.direction_summary import DirectionSummary
     from roomtrack.results.plot import check_picture_path
+    from roomtrack.results.summary import NOBODY
     from roomtrack.results.writer import write_rows
     from roomtrack.room.file import load_room
     from roomtrack.room.inputs import refuse_overwriting
@@ -57,3 +58,7 @@ def command(
     if plot:
         picture.save(plot)
     click.echo(summary.text(), err=True)
+    if summary.text() == NOBODY:
+        from roomtrack.setup.checks.silence import likeliest_reason
+
+        click.echo(likeliest_reason(room, room_file), err=True)

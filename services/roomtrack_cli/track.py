@@ -45,7 +45,7 @@ def command(
     from roomtrack.pipeline.recipe import choose_recipe
     from roomtrack.pipeline.recordings import track
     from roomtrack.results.plot import Picture, check_picture_path
-    from roomtrack.results.summary import Summary
+    from roomtrack.results.summary import NOBODY, Summary
     from roomtrack.results.writer import write_rows
     from roomtrack.room.file import load_room
     from roomtrack.room.inputs import refuse_overwriting
@@ -79,7 +79,7 @@ def command(
         write_rows(picture.watch(tracks) if plot else tracks, output, "positions")
     if plot:
         picture.save(plot)
-    lines = [summary.text(), *_remarks(takes[0], pipelines[0], room_file, summary.is_empty)]
+    lines = [summary.text(), *_remarks(takes[0], pipelines[0], room_file, summary.text() == NOBODY)]
     click.echo("\n".join(lines), err=True)
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 @shared.port_option("--listen", FUSION_ADDRESS, "Where fusion serves gRPC.")
 @shared.port_option("--http", shared.PAGE_ADDRESS, "Where it serves the live page.")
 @shared.database_option
+@shared.same_room_option
 @shared.retention_option
 @click.option("--replay", is_flag=True, help="Take recordings or the scene once, at full speed.")
 @shared.deadline_option
@@ -52,7 +53,8 @@ def command(
                 raise click.UsageError(f"`up` stays on loopback, and {value.address} is not.")
             value = None if value.is_default else value.address
         if value is not None and value is not False:
-            options.append(f"--{key}" if value is True else f"--{key}={value}")
+            flag = f"--{key.replace('_', '-')}"
+            options.append(flag if value is True else f"{flag}={value}")
     start_logging("up")
     run_until_stopped(_run(name, room, options, seed if scene else None))
 

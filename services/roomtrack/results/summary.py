@@ -9,6 +9,7 @@ from roomtrack.core.messages import Row, Track
 from roomtrack.results.trajectory import STALE
 from roomtrack.roles import Correction
 
+NOBODY = "No talkers were heard."
 MOST_KEPT = 500  # talkers; past it, those who spoke least are only counted
 MOST_SHOWN = 20
 MOST_STRETCHES = 5
@@ -70,14 +71,10 @@ class Summary:
             self.add(row)
             yield row
 
-    @property
-    def is_empty(self) -> bool:
-        return not self._talkers
-
     def text(self) -> str:
         count = len(self._talkers) + self._dropped
         if not count:
-            return "No talkers were heard."
+            return NOBODY
         shown = sorted(self._talkers, key=lambda name: -self._talkers[name].spoken)[:MOST_SHOWN]
         lines = [f"{_counted(count, 'talker')}:"]
         lines += [self._talkers[name].line(name) for name in sorted(shown)]
