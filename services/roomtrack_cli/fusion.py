@@ -49,7 +49,7 @@ def command(
     from roomtrack.pipeline.recipe import choose_recipe
     from roomtrack_fusion.core import Options
     from roomtrack_fusion.server import serve
-    from roomtrack_serving.lifecycle import run_until_stopped, start_logging
+    from roomtrack_serving.lifecycle import start_logging
     from roomtrack_serving.recipes import check_servable
 
     recipe = choose_recipe(shared.room_or_scene(room_file), method, settings)
@@ -63,4 +63,4 @@ def command(
             pool = stack.enter_context(RayPool(ray, deadline=None if replay else RAY_DEADLINE))
         overridden = bool(method or settings)
         options = Options(seed, replay, deadline, db, retention, overridden, pool, same_room)
-        run_until_stopped(serve(recipe, options, listen, http, access))
+        serve(recipe, options, listen, http, access)

@@ -15,7 +15,7 @@ from roomtrack_fusion.metrics import FusionCollector
 from roomtrack_fusion.page import Page
 from roomtrack_fusion.tracks import Tracks
 from roomtrack_serving.access import Access
-from roomtrack_serving.lifecycle import first_of, settle
+from roomtrack_serving.lifecycle import first_of, run_until_stopped, settle
 from roomtrack_serving.ports import Port
 from roomtrack_serving.rpc import Service, grpc_server
 from roomtrack_serving.web import new_registry, web_server
@@ -23,17 +23,25 @@ from roomtrack_serving.web import new_registry, web_server
 log = logging.getLogger(__name__)
 
 
-async def serve(recipe: Recipe, options: Options, listen: Port, http: Port, access: Access) -> None:
-    """Serve until cancelled. The ports open only once the method is compiled."""
+def serve(recipe: Recipe, options: Options, listen: Port, http: Port, access: Access) -> None:
+    """Serve until a signal. The ports open only once the method is compiled."""
     if not access.has_writers:
         raise InputError("no edge could publish. Add --writer-token-file or --writer-name.")
-    registry = new_registry()
+    # Opened while a signal still ends the process at once, since an upgrade may take minutes.
     history = History(
         *(options.database, recipe.room, recipe.method.output, recipe.time_after(1)),
         replay=options.replay,
         same_room=options.same_room,
     )
-    with closing(history), closing(Fusion(recipe, options, history, registry)) as fusion:
+    with closing(history):
+        run_until_stopped(_serve(recipe, options, history, listen, http, access))
+
+
+async def _serve(
+    recipe: Recipe, options: Options, history: History, listen: Port, http: Port, access: Access
+) -> None:
+    registry = new_registry()
+    with closing(Fusion(recipe, options, history, registry)) as fusion:
         registry.register(FusionCollector(fusion))
         log.info("preparing %s for %d arrays", recipe.name, len(recipe.room.arrays))
         await fusion.between_steps(fusion.tracker.warm_up)

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from matplotlib.path import Path as Outline
 
 from roomtrack import Direction, InputError, Track, load_room
+from roomtrack.results.drawing import draw_room
 from roomtrack.results.writer import write_csv, write_json_lines
 from roomtrack.room.writer import write_room
 from roomtrack.room.zones import Zone
@@ -127,6 +129,19 @@ def test_an_ignored_source_stays_hidden_at_the_edge_and_hides_nobody(room_with):
     assert set(zones_along(room, [(2.1, 1.5)] * 60, 2, zoning)) == {None}
     passing = [(3, 1.5)] * 100 + [(1.9, 1.5)] * 10 + [(2.1, 1.5)]
     assert zones_along(room, passing, 3, zoning)[-2:] == ["gone", None]
+
+
+def test_directions_among_polygons_are_warned_of_once(room_with, caplog):
+    zoning = Zoning(room_with(f"name = 'a'\n{SQUARE}").zones)
+    zoning.apply([Direction(0, "table", talker, 200, 0, True) for talker in (1, 2)])
+    assert caplog.text.count("as sectors") == 1
+
+
+def test_zones_are_drawn_on_the_plan(room_with):
+    axes = Figure().subplots()
+    draw_room(axes, room_with(f"name = 'a'\n{SQUARE}", "name = 'b'\nazimuth = [80, 100]"))
+    places = {text.get_text(): text.get_position() for text in axes.texts}
+    assert (*places["a"], *places["b"]) == pytest.approx((1.5, 1.5, 3, 3))
 
 
 def test_names_stay_text_in_the_last_column():

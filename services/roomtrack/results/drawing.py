@@ -8,12 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Patch, Polygon, Rectangle, Wedge
 from matplotlib.patheffects import withStroke
 
 from roomtrack.results.lettering import plain_lettering
 from roomtrack.results.turns import Turns
 from roomtrack.room.model import Room
+from roomtrack.room.zones import Zone
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, then a few more.
 COLOURS = (
@@ -40,7 +41,8 @@ def draw(
     lanes = _lanes(tracks, truth, named)
     length, breadth, _ = room.extent
     heights = [np.clip(6.8 * breadth / length, 2.2, 6.5), LANE_HEIGHT * max(len(lanes), 2)]
-    with plain_lettering([*truth, *(array.name for array in room.arrays)], path):
+    names = [*truth, *(array.name for array in room.arrays), *(zone.name for zone in room.zones)]
+    with plain_lettering(names, path):
         figure = Figure((WIDTH, sum(heights) + 1.7), layout="constrained")
         plan, timeline = figure.subplots(2, height_ratios=heights, gridspec_kw={"hspace": 0.05})
         draw_room(plan, room)
@@ -50,9 +52,11 @@ def draw(
 
 
 def draw_room(axes: Axes, room: Room) -> None:
-    """The walls and the named arrays, seen from above."""
+    """The walls, the zones and the named arrays, seen from above."""
     length, breadth, _ = room.extent
-    axes.add_patch(Rectangle((0, 0), length, breadth, fc=FLOOR, ec=INK, lw=2, zorder=0))
+    floor = axes.add_patch(Rectangle((0, 0), length, breadth, fc=FLOOR, ec=INK, lw=2, zorder=0))
+    for zone in room.zones:
+        _draw_zone(axes, zone, room).set_clip_path(floor)
     for array in room.arrays:
         x, y, _ = array.centre
         if array.aperture < 0.04 * max(length, breadth):  # too small to show its microphones
@@ -79,6 +83,22 @@ def draw_room(axes: Axes, room: Room) -> None:
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0, labelcolor=MINOR)
     axes.grid(color=INK, alpha=0.07)
+
+
+def _draw_zone(axes: Axes, zone: Zone, room: Room) -> Patch:
+    colour = MINOR if zone.ignore else COLOURS[0]
+    style: dict[str, Any] = {"fc": (colour, 0.08), "ec": (colour, 0.5), "zorder": 1}
+    style["ls"] = "--" if zone.ignore else "-"
+    if sector := zone.sector:
+        start, end = sector.start_deg, sector.start_deg + sector.width_deg
+        patch: Patch = Wedge(sector.apex, float(np.hypot(*room.extent[:2])), start, end, **style)
+        middle = np.radians((start + end) / 2)
+        x, y = np.clip(np.add(sector.apex, [np.cos(middle), np.sin(middle)]), 0, room.extent[:2])
+    else:
+        patch = Polygon(zone.corners, **style)
+        x, y = np.mean(zone.corners, axis=0)
+    axes.text(x, y, _short(zone.name), color=colour, size=9, zorder=1, **CENTRED)
+    return axes.add_patch(patch)
 
 
 def _draw_paths(axes: Axes, tracks: Talkers, truth: Talkers, colours: Mapping[str, str]) -> None:

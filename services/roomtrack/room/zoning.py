@@ -1,11 +1,14 @@
 """Giving rows their zone, and dropping those from ignored zones, whatever the method."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from roomtrack.core.messages import Row, Track
 from roomtrack.room.zones import Zone
+
+log = logging.getLogger(__name__)
 
 # How far a talker may stray from a zone and keep it, and for how long.
 MARGIN, MARGIN_DEG, LINGER = 0.15, 4.0, 2.0  # m, degrees, s
@@ -28,6 +31,7 @@ class Zoning:
         ranked = sorted(zones, key=lambda zone: zone.precedence)
         self._ignored = [zone for zone in ranked if zone.ignore]
         self._named = [zone for zone in ranked if not zone.ignore]
+        self._polygons = [zone.name for zone in zones if zone.corners]
         self._stays: dict[tuple[str, int], _Stay] = {}
 
     def apply(self, rows: Sequence[Row]) -> Sequence[Row]:
@@ -48,6 +52,13 @@ class Zoning:
     def _stay(self, row: Row) -> _Stay:
         key = ("" if isinstance(row, Track) else row.array, row.id)
         if key not in self._stays:
+            if self._polygons and not isinstance(row, Track):
+                log.warning(
+                    "a direction has no range, so lies in no polygon such as zone %r. Give such "
+                    "zones as sectors: `azimuth = [from, to]`.",
+                    self._polygons[0],
+                )
+                self._polygons = []
             self._stays = {k: s for k, s in self._stays.items() if row.time - s.time < FORGET}
             self._stays[key] = _Stay(row.time)
         return self._stays[key]
@@ -65,7 +76,7 @@ class Zoning:
         held = stay.zone
         if held is not None and held is not zone:
             margins = _margins_from(held, row)
-            if 1e-6 <= margins < 1 and row.time - stay.inside_at < LINGER:
+            if 1e-6 <= margins < 1 and abs(row.time - stay.inside_at) < LINGER:
                 return
         stay.zone, stay.inside_at = zone, row.time
 
