@@ -1,6 +1,4 @@
-import io
 import signal
-import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -29,7 +27,7 @@ def command(
 ) -> None:
     """Point the cameras of ROOM at whoever has the floor, and print each shot, until Ctrl-C."""
     from roomtrack.client import Client
-    from roomtrack.results.writer import write_records
+    from roomtrack.results.writer import standard_output, write_records
     from roomtrack.room.file import load_room
     from roomtrack_camera.director import COLUMNS
     from roomtrack_camera.shots import check_cameras, file_shots, live_shots
@@ -40,8 +38,7 @@ def command(
     if tracks:
         write_records(file_shots(room, tracks), COLUMNS, None, as_json)
         return
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(line_buffering=True)
+    standard_output(by_line=True)
     start_logging("camera")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), Client(fusion, credentials, FUSION_PATIENCE) as client:

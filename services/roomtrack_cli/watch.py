@@ -1,4 +1,3 @@
-import io
 import logging
 import sys
 from collections.abc import Iterable, Iterator
@@ -39,12 +38,11 @@ def command(
     """Print rows or events as fusion makes them, until Ctrl-C or the end of a replay."""
     from roomtrack.client import Client
     from roomtrack.events.kinds import EVENT_COLUMNS, as_record
-    from roomtrack.results.writer import write_csv, write_json_lines, write_records
+    from roomtrack.results.writer import standard_output, write_csv, write_json_lines, write_records
 
     if events and (active or status):
         raise click.UsageError("--events goes with neither --active nor --status. Remove one.")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(line_buffering=True)
+    standard_output(by_line=True)
     with Client(fusion, credentials) as client, suppress(KeyboardInterrupt):
         if status:
             click.echo(_status_text(client.status(), as_json))

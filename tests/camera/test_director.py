@@ -1,5 +1,6 @@
 """The director, in simulated time, with the mock's motors and optics as the judge."""
 
+import os
 from dataclasses import replace
 from itertools import pairwise
 
@@ -159,7 +160,7 @@ def test_a_zones_preset_is_recalled_and_lets_one_array_steer(tmp_path):
 
 def test_a_dry_run_prints_the_shots_of_a_tracks_file(tmp_path, roomtrack):
     zones = (
-        "[[zones]]\nname = '=desk'\ncorners = [[3, 3], [5, 3], [5, 5]]\n"
+        "[[zones]]\nname = '=déjà'\ncorners = [[3, 3], [5, 3], [5, 5]]\n"
         "[[zones]]\nname = 'tv'\ncorners = [[5, 2], [6, 2], [6, 3], [5, 3]]\nignore = true\n"
     )
     room_with(tmp_path, camera_table(0), zones)
@@ -167,9 +168,10 @@ def test_a_dry_run_prints_the_shots_of_a_tracks_file(tmp_path, roomtrack):
     times = np.r_[0:12:0.1, 5000:5004:0.1]
     rows = [replace(r, id=10 * r.id) for time in times for r in seated(turns, time)]
     write_rows(rows, tmp_path / "tracks.csv", "positions")
-    done = roomtrack("camera", tmp_path / "room.toml", "--tracks", tmp_path / "tracks.csv")
+    arguments = ("camera", tmp_path / "room.toml", "--tracks", tmp_path / "tracks.csv")
+    done = roomtrack(*arguments, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     shots = [(s["id"], s["zone"], round(float(s["time"]))) for s in table(done.stdout)]
-    assert shots == [("", "", 0), ("20", "'=desk", 9), ("", "", 15), ("10", "", 5001)]
+    assert shots == [("", "", 0), ("20", "'=déjà", 9), ("", "", 15), ("10", "", 5001)]
     assert "has no address" in roomtrack("camera", tmp_path / "room.toml", status=1).stderr
 
 

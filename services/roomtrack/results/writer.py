@@ -1,6 +1,7 @@
 """Writing tracks and directions as CSV or JSON Lines. New columns only ever go at the end."""
 
 import csv
+import io
 import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -52,7 +53,7 @@ def row_record(row: Row) -> dict[str, Any]:
 def write_rows(rows: Iterable[Row], path: Path | None, output: Output) -> None:
     """Write to `path`, which changes only if every row is written, or to standard output."""
     if path is None or str(path) == "-":
-        write_csv(rows, sys.stdout, output)
+        write_csv(rows, standard_output(), output)
         return
     write = write_json_lines if path.suffix.lower() in JSON_ENDINGS else write_csv
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
@@ -96,10 +97,17 @@ def write_records(
                 writer.writerow(spreadsheet_text(c) if isinstance(c, str) else c for c in cells)
 
     if path is None or str(path) == "-":
-        write(sys.stdout, as_json)
+        write(standard_output(), as_json)
         return
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         write(file, as_json or path.suffix.lower() in JSON_ENDINGS)
+
+
+def standard_output(by_line: bool = False) -> TextIO:
+    """In UTF-8 like the files, so that no locale fails on a name."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", line_buffering=by_line or None)
+    return sys.stdout
 
 
 def spreadsheet_text(text: str) -> str:
