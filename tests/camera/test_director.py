@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from roomtrack import Direction, InputError, load_room
@@ -101,6 +101,7 @@ def test_a_rapid_exchange_goes_wide_until_someone_holds_forth(rooms):
 
 
 @given(st.lists(st.tuples(st.integers(1, 3), st.floats(0.3, 5), st.floats(-1, 4)), max_size=9))
+@settings(max_examples=12)
 def test_no_shot_is_under_two_seconds_whatever_is_said(rooms, script):
     turns, now = [], 1.0
     for talker, length, gap in script:

@@ -105,7 +105,7 @@ def test_tls_with_tokens(services, room_file, keys, roomtrack):
 
     page = fusion.announced("page")
     password = base64.b64encode(f"anyone:{READER}".encode()).decode()
-    for path in ("", "events", "metrics", "page.js"):
+    for path in ("", "events", "metrics", "page.js", "api/turns", "api/stream/events"):
         assert fetch(page + path, keys) == 401
         assert fetch(page + path, keys, Authorization="Bearer wröng") == 401
         assert fetch(page + path, keys, Authorization="Basic ???") == 401
