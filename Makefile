@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RUNNABLE := .venv/.runnable
 READY := .venv/.installed
 
 .PHONY: install demo lint test test-slow bench stubs
@@ -9,9 +10,15 @@ install: $(READY)
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ $(RUNNABLE)
+
+# Without the development tools.
+$(RUNNABLE): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-demo: $(READY)
+demo: $(RUNNABLE)
 	$(BIN)/roomtrack demo
 
 lint: $(READY)

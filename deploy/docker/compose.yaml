@@ -16,6 +16,13 @@ x-roomtrack: &roomtrack
   security_opt: ["no-new-privileges:true"]
   volumes: ["kernels:/var/cache/roomtrack"]
 
+x-edge: &edge
+  <<: *roomtrack
+  build:
+    context: ../..
+    dockerfile: deploy/docker/Dockerfile
+    target: edge
+
 services:
   simulator:
     <<: *roomtrack
@@ -30,19 +37,19 @@ services:
     volumes: ["kernels:/var/cache/roomtrack", "history:/var/lib/roomtrack"]
 
   edge-door:
-    <<: *roomtrack
+    <<: *edge
     command: >-
       edge meeting --array door --fusion fusion:7470 --simulator simulator:7471
       --http 0.0.0.0:7480 --insecure
 
   edge-shelf:
-    <<: *roomtrack
+    <<: *edge
     command: >-
       edge meeting --array shelf --fusion fusion:7470 --simulator simulator:7471
       --http 0.0.0.0:7480 --insecure
 
   edge-screen:
-    <<: *roomtrack
+    <<: *edge
     command: >-
       edge meeting --array screen --fusion fusion:7470 --simulator simulator:7471
       --http 0.0.0.0:7480 --insecure

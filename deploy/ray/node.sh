@@ -11,6 +11,8 @@ usage() {
 export RAY_AUTH_MODE=token
 export RAY_AUTH_TOKEN_PATH="${RAY_AUTH_TOKEN_PATH:-$HOME/.ray/auth_token}"
 export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled
+# Without this, Ray keeps a Mac to loopback.
+export RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=1
 export OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1
 
 case "${1:-}" in

@@ -26,6 +26,7 @@ COMMANDS = {
     },
     "Live": {
         "up": "Run all of a room's or scene's services on this machine.",
+        "compile": "Compile the kernels ahead of the first start.",
         "edge": "Serve one array.",
         "fusion": "Track talkers across the edges, and answer queries.",
         "watch": "Print tracks or events as they happen.",

@@ -5,14 +5,18 @@ import shlex
 import shutil
 import subprocess
 import sys
-from importlib import import_module
+from importlib import import_module, metadata
 from pathlib import Path
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
-from roomtrack_sim import load_scene
-from tests.services.harness import installed
+from deploy.install_edge import edge_requirements
+from roomtrack_sim import load_scene, render
+from tests.services.harness import Services, installed
+from tests.services.rooms import SCENE
 
 DEPLOY = Path(__file__).resolve().parents[2] / "deploy"
 UNITS = sorted((DEPLOY / "systemd").glob("*.service"))
@@ -65,3 +69,30 @@ def test_prometheus_takes_its_configuration(folder, tmp_path):
 
 def test_each_alert_fires_on_its_fault_alone():
     run("promtool", "test", "rules", Path(__file__).with_name("alerts_test.yml"))
+
+
+def test_an_edge_imports_only_what_its_install_brings(tmp_path):
+    brought, wanted = {"roomtrack"}, [Requirement(each).name for each in edge_requirements()]
+    for name in wanted:  # grows
+        if (name := canonicalize_name(name)) not in brought:
+            brought.add(name)
+            needs = map(Requirement, metadata.requires(name) or ())
+            wanted += [need.name for need in needs if not need.marker or need.marker.evaluate()]
+    owners = metadata.packages_distributions().items()
+    absent = [top for top, names in owners if not brought & set(map(canonicalize_name, names))]
+    prelude = f"import sys; sys.modules.update(dict.fromkeys(set({absent}) - set(sys.modules)))"
+    assert {"ray", "matplotlib"} <= set(absent)
+    room = render(load_scene(SCENE), 0).save(tmp_path)
+    with Services() as services:
+        fusion = services.fusion(room, "--replay")
+        for edge in [services.edge(room, n, fusion.address, prelude=prelude) for n in "abc"]:
+            edge.wait()
+
+
+@pytest.mark.slow
+def test_the_edge_install_is_small_and_compiled(tmp_path):
+    subprocess.run([sys.executable, DEPLOY / "install_edge.py", tmp_path], check=True)
+    assert sum(path.lstat().st_blocks * 512 for path in tmp_path.rglob("*")) <= 450e6
+    environment = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    subprocess.run([tmp_path / "bin/roomtrack", "compile", "--edge"], env=environment, check=True)
+    assert not (tmp_path / "cache").exists()
