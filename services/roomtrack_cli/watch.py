@@ -1,8 +1,9 @@
+import inspect
 import logging
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -73,7 +74,11 @@ def _status_text(status: "Status", as_json: bool) -> str:
     from roomtrack.v1.convert import state_name
 
     if as_json:
-        return MessageToJson(status, indent=None, always_print_fields_with_no_presence=True)
+        zeros_too = "always_print_fields_with_no_presence"
+        if zeros_too not in inspect.signature(MessageToJson).parameters:  # before protobuf 5.26
+            zeros_too = "including_default_value_fields"
+        options: dict[str, Any] = {zeros_too: True}
+        return MessageToJson(status, indent=None, **options)
     lines = []
     for array in status.arrays:
         lines.append(f"{array.name}: {state_name(array.state)}")

@@ -101,6 +101,10 @@ def test_a_correction_is_in_every_status(fusion, client, end, roomtrack):
     corrections = [array["correction"] for array in api(fusion, "status")["arrays"]]
     assert corrections == [None, {"shift": [0.03, -0.04, 0], "turn": 1.5}]
     assert "turned by +1.5°" in roomtrack("watch", "--status", "--fusion", fusion.address).stdout
+    printed = json.loads(
+        roomtrack("watch", "--status", "--json", "--fusion", fusion.address).stdout
+    )
+    assert printed["arrays"][1]["correction"]["turn"] == 1.5 and printed["finished"] is False
 
 
 @pytest.mark.parametrize(

@@ -106,10 +106,11 @@ def test_a_client_cut_off_twenty_times_among_kills_and_clock_steps_gets_exactly_
                 fusion.stop(signal.SIGTERM if cut == 14 else signal.SIGKILL)
                 fusion = start()
         wait_for_news()
+        until(lambda: len(events) > 100)
         direct, events, frames = fusion.client(), events[:], frames[:]
 
     stored = list(direct.past_events())
-    assert len(events) > 100 and events == stored[: len(events)]
+    assert events == stored[: len(events)]
     assert len({event.cursor for event in events}) == len(events)
     for talker in (people := {event.id for event in events} - {None}):
         kinds = [e.kind for e in events if e.id == talker and e.kind in ("started", "stopped")]
