@@ -6,18 +6,31 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from roomtrack.core.errors import InputError
     from roomtrack.core.messages import Direction, Track
+    from roomtrack.meeting.diarisation import diarise
+    from roomtrack.meeting.separation import separate
     from roomtrack.pipeline.blocks import Pipeline
     from roomtrack.pipeline.recordings import track
     from roomtrack.room.file import load_room
 
-__all__ = ["Direction", "InputError", "Pipeline", "Track", "load_room", "track"]
+__all__ = [
+    "Direction",
+    "InputError",
+    "Pipeline",
+    "Track",
+    "diarise",
+    "load_room",
+    "separate",
+    "track",
+]
 
 _HOMES = {
     "Direction": "core.messages",
     "InputError": "core.errors",
     "Pipeline": "pipeline.blocks",
     "Track": "core.messages",
+    "diarise": "meeting.diarisation",
     "load_room": "room.file",
+    "separate": "meeting.separation",
     "track": "pipeline.recordings",
 }
 

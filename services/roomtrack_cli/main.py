@@ -22,6 +22,8 @@ COMMANDS = {
     "Recordings": {
         "track": "Find every talker's path.",
         "directions": "Find every talker's direction from each array.",
+        "diarise": "Find who spoke when. Also spelt diarize.",
+        "separate": "Write each person's voice to a file of its own.",
         "methods": "List the methods and their settings.",
     },
     "Live": {
@@ -36,12 +38,13 @@ COMMANDS = {
     "Research": {
         "simulate": "Render a scene with known truth.",
         "simulator": "Stream a scene to edges.",
-        "score": "Compare tracks with the truth.",
+        "score": "Compare tracks or turns with the truth.",
         "evaluate": "Run a Monte Carlo experiment.",
         "tune": "Optimise a method's settings over an experiment.",
     },
 }
 NAMES = [name for group in COMMANDS.values() for name in group]
+SPELLINGS = {"diarize": "diarise"}
 
 
 class LazyCommands(click.Group):
@@ -49,6 +52,7 @@ class LazyCommands(click.Group):
         return NAMES
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        cmd_name = SPELLINGS.get(cmd_name, cmd_name)
         if cmd_name not in NAMES:
             ctx.fail(f"unknown command {cmd_name!r}. {suggest(cmd_name, NAMES)}")
         command: click.Command = import_module(f"roomtrack_cli.{cmd_name}").command

@@ -1,6 +1,6 @@
 import json
 import logging
-from math import isnan
+from math import inf, isnan
 from pathlib import Path
 from typing import Any
 
@@ -19,21 +19,73 @@ log = logging.getLogger(__name__)
 @click.option("--gate", type=float, help="Metres within which a talker is found. Default: 0.5.")
 @click.option("--3d", "height", is_flag=True, help="Count height too, not only the floor plan.")
 @click.option("--strict", is_flag=True, help="Allow no time to notice a start or a stop.")
+@click.option("--der", is_flag=True, help="Score two tracks files as who spoke when.")
+@click.option(
+    "--collar",
+    type=float,
+    help="Seconds on each side of a true turn's start and end that are not scored. Default: 0.25.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(
-    truth_file: Path, tracks_file: Path, strict: bool, as_json: bool, **options: Any
+    truth_file: Path,
+    tracks_file: Path,
+    strict: bool,
+    der: bool,
+    collar: float | None,
+    as_json: bool,
+    **options: Any,
 ) -> None:
-    """Compare TRACKS with TRUTH. Each is CSV or JSON Lines with time, id, x, y, z and active."""
+    """Compare TRACKS with TRUTH. Each is CSV or JSON Lines with time, id, x, y, z and active.
+
+    If either holds turns instead (RTTM, or CSV or JSON with start, end and speaker), the
+    diarisation error is given.
+    """
+    from roomtrack.results.speaker_turns import holds_turns
+    from roomtrack.scoring import diarisation, report
+
+    given = {
+        key: value for key, value in options.items() if value is not None and value is not False
+    }
+    if der or collar is not None or holds_turns(truth_file) or holds_turns(tracks_file):
+        if given:
+            raise click.UsageError("--cutoff, --order, --gate and --3d are for positions only.")
+        if collar is None:
+            collar = 0.0 if strict else diarisation.COLLAR
+        figures, lines = _turn_figures(truth_file, tracks_file, collar), diarisation.LINES
+    else:
+        if strict:
+            given.update(onset_grace=0, offset_grace=0)
+        figures, lines = _position_figures(truth_file, tracks_file, given), report.LINES
+    if as_json:
+        click.echo(json.dumps({k: None if isnan(v) else round(v, 6) for k, v in figures.items()}))
+    else:
+        click.echo(report.figures_text(figures, lines))
+
+
+def _turn_figures(truth_file: Path, found_file: Path, collar: float) -> dict[str, float]:
+    from roomtrack.results.reader import read_trajectories
+    from roomtrack.results.speaker_turns import holds_turns, read_turns, turns_of
+    from roomtrack.scoring.diarisation import diarisation_figures
+
+    if not 0 <= collar < inf:
+        raise click.UsageError("--collar must be 0 or more seconds.")
+    truth, found = (
+        read_turns(file) if holds_turns(file) else turns_of(read_trajectories(file, height=False))
+        for file in (truth_file, found_file)
+    )
+    return diarisation_figures(truth, found, collar)
+
+
+def _position_figures(
+    truth_file: Path, tracks_file: Path, given: dict[str, Any]
+) -> dict[str, float]:
     from roomtrack.core.settings import validate
     from roomtrack.results.reader import read_trajectories
     from roomtrack.scoring.positions import Scoring, position_figures
-    from roomtrack.scoring.report import figures_text
 
-    given = {key: value for key, value in options.items() if value is not None}
-    if strict:
-        given.update(onset_grace=0, offset_grace=0)
     scoring = validate(Scoring, given, "score")
-    truth, tracks = read_trajectories(truth_file, truth=True), read_trajectories(tracks_file)
+    truth = read_trajectories(truth_file, truth=True, height=scoring.height)
+    tracks = read_trajectories(tracks_file, height=scoring.height)
     first = min(path.times[0] for path in truth.values())
     last = max(path.times[-1] for path in truth.values())
     if tracks and all(path.times[0] > last or path.times[-1] < first for path in tracks.values()):
@@ -42,8 +94,4 @@ def command(
             "same start?",
             *(tracks_file, first, last),
         )
-    figures = position_figures(truth, tracks, scoring)
-    if as_json:
-        click.echo(json.dumps({k: None if isnan(v) else round(v, 6) for k, v in figures.items()}))
-    else:
-        click.echo(figures_text(figures))
+    return position_figures(truth, tracks, scoring)

@@ -36,11 +36,13 @@ def _list_scenes(context: click.Context, _option: click.Parameter, wanted: bool)
     help="List the built-in scenes and exit.",
 )
 def command(scene_name: str, output: Path, seed: int, **conditions: Any) -> None:
-    """Render SCENE, a TOML file or a built-in name, to room.toml, audio and truth.csv."""
+    """Render SCENE, a TOML file or a built-in name, to room.toml, audio and the truth."""
     from roomtrack_sim import load_scene, render
     from roomtrack_sim.simulation import check_folder
 
     scene = load_scene(scene_name).varied(**conditions)
     check_folder(output)
     room_file = render(scene, seed).save(output)
-    click.echo(f"Wrote {room_file}, its audio and truth.csv.", err=True)
+    click.echo(
+        f"Wrote {room_file}, its audio, truth.csv, truth.rttm and the voices in dry/.", err=True
+    )

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from math import nan
 
 from roomtrack.core.messages import Output, Row
+from roomtrack.results.speaker_turns import turns_of
 from roomtrack.results.trajectory import Trajectories, from_rows
 from roomtrack.room.model import Room
+from roomtrack.scoring import diarisation, separation
 from roomtrack.scoring.directions import janssen_figures
 from roomtrack.scoring.positions import Scoring, position_figures
 from roomtrack.scoring.report import LINES
 from roomtrack.scoring.tdoa import antonacci_figures, zhong_figures
+from roomtrack_cluster.hearing import Hearing
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Run:
     rows: Sequence[Row]
     counters: Mapping[str, int]
     scoring: Scoring
+    hearing: Hearing
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,12 @@ SCORERS = (
         {"rms_error": "RMS error, pauses included (m)", "coverage": "Share of the time tracked"},
     ),
     Scorer(
+        "positions",
+        lambda run: diarisation.diarisation_figures(turns_of(run.truth), run.hearing.meeting.turns),
+        {name: title for name, (title, _) in diarisation.LINES.items()},
+    ),
+    Scorer("positions", lambda run: run.hearing.separation_figures(), separation.TITLES),
+    Scorer(
         "directions",
         lambda run: janssen_figures(run.truth, run.rows, run.room),
         {
@@ -84,7 +94,7 @@ USUAL: dict[Output, tuple[str, ...]] = {
 }
 HIGHER_IS_BETTER = {
     *("recall", "precision", "count_accuracy", "id_f1", "right_count", "coverage"),
-    *("completeness", "active_completeness"),
+    *("completeness", "active_completeness", "sdr_db", "sdr_gain_db"),
 }
 
 

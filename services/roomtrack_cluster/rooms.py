@@ -2,7 +2,8 @@
 
 import hashlib
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -94,6 +95,14 @@ class RecordedSource:
         on_finish: Callable[[Pipeline], None],
     ) -> list[Row]:
         """Through copies of the files, so that the rows are exactly those of `roomtrack track`."""
+        with self.copied(audio) as room:
+            return list(
+                track(room, method=method, settings=settings, seed=seed, on_finish=on_finish)
+            )
+
+    @contextmanager
+    def copied(self, audio: Audio) -> Iterator[Room]:
+        """The room with its files on this machine. Errors name the driver's."""
         with tempfile.TemporaryDirectory() as folder:
             copies = {}
             for number, (name, content) in enumerate(audio.items()):
@@ -103,11 +112,8 @@ class RecordedSource:
                 replace(array, audio=tuple(copies[str(path)] for path in array.audio))
                 for array in self.room.arrays
             )
-            room = replace(self.room, arrays=tuple(arrays))
             try:
-                return list(
-                    track(room, method=method, settings=settings, seed=seed, on_finish=on_finish)
-                )
+                yield replace(self.room, arrays=tuple(arrays))
             except InputError as error:
                 message = str(error)
                 for name, copy in copies.items():

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Literal
@@ -13,6 +14,7 @@ from roomtrack.scoring.positions import Scoring
 from roomtrack_cluster.connection import use_one_thread
 from roomtrack_cluster.experiment import Variant
 from roomtrack_cluster.figures import Run, measure
+from roomtrack_cluster.hearing import Hearing
 from roomtrack_cluster.rooms import Audio, RecordedSource, SceneSource
 from roomtrack_sim import Simulation
 
@@ -62,8 +64,10 @@ def run_trial(trial: Trial, room: Simulation | RecordedSource, audio: Audio) -> 
             rows = room.track(variant.method, variant.settings, trial.seed, on_finish=keep_counters)
         else:
             rows = room.track(audio, variant.method, variant.settings, trial.seed, keep_counters)
-        run = Run(room.room, room.truth, rows, counters, trial.scoring)
-        figures = measure(run, variant.output, trial.figures)
+        with ExitStack() as scratch:
+            hearing = Hearing(room, audio, rows, scratch)
+            run = Run(room.room, room.truth, rows, counters, trial.scoring, hearing)
+            figures = measure(run, variant.output, trial.figures)
     except Exception as error:
         return Outcome("failed", error=_describe(error), track_seconds=time.thread_time() - start)
     return Outcome(figures=figures, track_seconds=time.thread_time() - start)

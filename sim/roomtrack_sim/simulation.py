@@ -11,9 +11,10 @@ import numpy as np
 import soundfile
 
 from roomtrack.core.errors import InputError
-from roomtrack.core.messages import Row
+from roomtrack.core.messages import RATE, Row
 from roomtrack.files.writing import replacing
 from roomtrack.pipeline.blocks import Pipeline
+from roomtrack.results.speaker_turns import turns_of, write_rttm
 from roomtrack.results.trajectory import Trajectories, to_rows
 from roomtrack.results.writer import write_csv
 from roomtrack.roles import SearchPool
@@ -21,6 +22,7 @@ from roomtrack.room.model import Room
 from roomtrack.room.writer import write_room
 
 FLAC_CHANNELS = 8
+DRY, DRY_PEAK = "dry", 0.9  # the folder of the talkers' own voices, and their highest sample
 MARK = "Written by the roomtrack simulator, whose next run may replace it."
 PREAMBLE = f"""{MARK}
 For a room of your own, copy this file without its first line and change the size, the audio
@@ -71,14 +73,16 @@ class Simulation:
         return rows
 
     def save(self, folder: str | Path) -> Path:
-        """Write room.toml, whose path is returned, the audio and truth.csv.
+        """Write room.toml, whose path is returned, the audio, truth.csv, truth.rttm and dry/.
 
         An earlier simulation's files are replaced, and only once all are written. Other files
         are never replaced.
         """
         folder = Path(folder)
         files = self._audio_files()
-        check_folder(folder, *files.values())
+        voices = {f"{DRY}/{name}.flac": voice for name, voice in self.voices.items()}
+        check_folder(folder, *files.values(), *voices)
+        simulated = (folder / "room.toml").exists()
         with ExitStack() as stack:
 
             def scratch(name: str) -> Path:
@@ -88,8 +92,16 @@ class Simulation:
                 _write_audio(scratch(file), self.audio[name], self.rates[name], folder / file)
             with scratch("truth.csv").open("w", encoding="utf-8", newline="") as text:
                 write_csv(to_rows(self.truth), text, "positions")
+            with scratch("truth.rttm").open("w", encoding="utf-8") as text:
+                write_rttm(turns_of(self.truth), text)
+            peak = max([np.abs(voice).max() for voice in voices.values()], default=0) or 1
+            for file, voice in voices.items():
+                _write_audio(scratch(file), DRY_PEAK / peak * voice, RATE, folder / file)
             arrays = (replace(a, audio=(folder / files[a.name],)) for a in self.room.arrays)
             write_room(replace(self.room, arrays=tuple(arrays)), folder / "room.toml", PREAMBLE)
+        for earlier in (folder / DRY).glob("*.flac") if simulated else ():
+            if earlier.stem.isdecimal() and earlier.stem not in self.voices:
+                earlier.unlink()
         return folder / "room.toml"
 
     def _audio_files(self) -> dict[str, str]:
@@ -111,7 +123,7 @@ def check_folder(folder: Path, *names: str) -> None:
     room_file = folder / "room.toml"
     if room_file.is_file() and room_file.read_bytes().startswith(f"# {MARK}".encode()):
         return
-    for name in ("room.toml", "truth.csv", *names):
+    for name in ("room.toml", "truth.csv", "truth.rttm", *names):
         if (folder / name).exists():
             raise InputError(
                 f"{folder / name} exists and is not from the simulator, so it will not be "

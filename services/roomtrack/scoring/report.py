@@ -1,4 +1,4 @@
-"""Position figures as text for people."""
+"""Figures as text for people."""
 
 from collections.abc import Mapping
 from math import isnan
@@ -19,9 +19,9 @@ LINES = {
 }
 
 
-def figures_text(figures: Mapping[str, float]) -> str:
-    width = max(len(label) for label, _ in LINES.values())
+def figures_text(figures: Mapping[str, float], lines: Mapping[str, tuple[str, str]] = LINES) -> str:
+    width = max(len(label) for label, _ in lines.values())
     return "\n".join(
         f"{label:<{width}}  {'n/a' if isnan(figures[name]) else style.format(figures[name])}"
-        for name, (label, style) in LINES.items()
+        for name, (label, style) in lines.items()
     )

@@ -1,0 +1,1 @@
+"""After the fact: who spoke when, smoothed paths, and each voice on its own."""

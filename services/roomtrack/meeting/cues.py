@@ -1,0 +1,237 @@
+"""How much of what the arrays hear comes from each listening post, frame by frame.
+
+A post's sound is first recognised by geometry alone. Its shape in each bin is then learnt from the
+times at which the tracker saw it, which takes in the room's own echoes and the errors in the poses.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from roomtrack.meeting.beams import beam
+from roomtrack.meeting.echoes import variances, without_echoes
+from roomtrack.meeting.mixture import share_out
+from roomtrack.meeting.posts import Post
+from roomtrack.meeting.spectra import power
+from roomtrack.meeting.voice import MEL_BANDS, PITCH_CLASSES, TIMBRE, mel_bands, pitch_classes
+from roomtrack.meeting.windows import Window, working_mics
+from roomtrack.room.model import Room
+
+FRAMING = TIMBRE
+POOLED = 2  # frames to a step of the cues
+STEP = POOLED * FRAMING.step
+BAND_EDGES = (4, 28, 72, 140, 232)  # bins: 125 Hz to 7.2 kHz
+BANDS = len(BAND_EDGES) - 1
+BINS = slice(2, BAND_EDGES[-1])
+OUTER_BINS = ((BINS.start, len(FRAMING.frequencies_hz) - BINS.stop), (0, 0))
+ECHO_LAGS = (2, 3, 4, 6)
+NOISE_OVER_FLOOR = 3.0  # steady noise's mean power over the tenth percentile of a bin
+MOST_MICS = 6
+ARRAYS_PER_POST = 3
+DIRECT_SHARE, HISS_SHARE = 0.7, 0.01  # of a geometric shape; the rest is diffuse
+PLACE_ERROR, ANGLE_ERROR = 0.1, 0.06  # m, radians
+GEOMETRY_FRAMES = 12.0  # the weight of the geometric shape against what is heard
+MEMORY = 0.6  # the share of a seat's evidence that passes to the next window
+UNSEEN_WEIGHT = 0.02  # of a post, while its shape is learnt, where the tracker did not see it
+CUES_PER_ARRAY = 5 * BANDS + 4
+CUES = 2 * CUES_PER_ARRAY + 3 * BANDS + 3
+
+
+@dataclass(frozen=True, eq=False)
+class _Heard:
+    """One array's window."""
+
+    spectra: np.ndarray  # (bins, mics, frames), without late echoes
+    levels: np.ndarray  # (bins, frames): their mean power
+    noise: np.ndarray  # (bins, 1): the steady part of that
+    shapes: np.ndarray  # (bins, places + 1, mics, mics); the last is the background
+    cues: np.ndarray  # (posts, steps, CUES_PER_ARRAY)
+    clarity: np.ndarray  # (posts,): how much of the sound is the post's, while it is seen
+
+
+class Watch:
+    """The posts that are watched during one window, and what the arrays make of them."""
+
+    def __init__(
+        self, room: Room, window: Window, posts: Sequence[Post], memory: dict[object, np.ndarray]
+    ) -> None:
+        """`memory` carries seats' shapes from one window to the next."""
+        frames = (window.end - window.start) // FRAMING.hop + 1
+        times = (window.start // FRAMING.hop + np.arange(frames)) * FRAMING.step
+        self.times = times[: frames // POOLED * POOLED : POOLED] + FRAMING.step / 2  # of the steps
+        self.posts = [post for post in posts if post.watched(times[::POOLED]).any()]
+        self._heard: list[_Heard] = []
+        if not self.posts or not len(self.times):
+            return
+        self._room, self._memory = room, memory
+        self._places = np.concatenate([post.places for post in self.posts])
+        self._owners = np.repeat(np.arange(len(self.posts)), [len(p.places) for p in self.posts])
+        self._members = (np.arange(len(self.posts))[:, None] == self._owners).astype(np.float32)
+        self._seen = np.array([post.seen(times) for post in self.posts])
+        self._watched = self._watched_places(times)
+        mics = [
+            working_mics(*pair, MOST_MICS) for pair in zip(room.arrays, window.audio, strict=True)
+        ]
+        usable = np.array([index for index, own in enumerate(mics) if len(own) > 1], int)
+        centres = np.array([array.centre for array in room.arrays])[usable]
+        ranks = np.linalg.norm(self._places[:, None] - centres, axis=2).argsort(axis=1)
+        for index in usable[np.unique(ranks[:, :ARRAYS_PER_POST])]:
+            self._heard.append(self._listen(index, mics[index], window.audio[index][mics[index]]))
+
+    @property
+    def silent(self) -> bool:
+        return not self._heard
+
+    @property
+    def watched(self) -> np.ndarray:
+        """(posts, steps)"""
+        return _pooled(self._members @ self._watched) > 0
+
+    def cues(self) -> np.ndarray:
+        """(posts, steps, CUES): at the post's clearest array, on average, and at its second."""
+        cues = np.array([heard.cues for heard in self._heard])
+        clarity = np.array([heard.clarity for heard in self._heard])
+        ranks, posts = np.argsort(-clarity, axis=0), np.arange(len(self.posts))
+        weights = clarity**2 / (clarity**2).sum(axis=0)
+        mean = np.einsum("ap,apsc->psc", weights.astype(np.float32), cues)
+        second = cues[ranks[min(1, len(ranks) - 1)], posts, :, : 3 * BANDS]
+        facts = [[post.moving, len(ranks) > 1] for post in self.posts]
+        watched = self.watched[..., None]
+        parts = [cues[ranks[0], posts], mean, second, watched * np.array(facts)[:, None], watched]
+        return np.asarray(np.concatenate(parts, axis=2, dtype=np.float32) * watched)
+
+    def voices(self, speaking: np.ndarray) -> dict[int, np.ndarray]:
+        """By post, what `Voice.of` takes for each frame, given who is `speaking` by (posts, steps).
+
+        Timbre is summed over all microphones, which evens out the colour that each place has.
+        """
+        extra = self._watched.shape[1] - speaking.shape[1] * POOLED
+        speaking = np.pad(np.repeat(speaking, POOLED, axis=1), ((0, 0), (0, extra)))
+        weights = _with_background(self._watched * speaking[self._owners])
+        clearest = np.argmax([heard.clarity for heard in self._heard], axis=0)
+        shape = (len(FRAMING.frequencies_hz), speaking.shape[1])
+        bands = np.zeros((len(self.posts), shape[1], 2, MEL_BANDS), np.float32)
+        pitches = np.zeros((len(self.posts), shape[1], PITCH_CLASSES), np.float32)
+        for index, heard in enumerate(self._heard):
+            masks, _ = share_out(heard.spectra, heard.shapes, weights)
+            for post in np.flatnonzero(speaking.any(axis=1)):
+                frames = np.flatnonzero(speaking[post])
+                mask = masks[:, :-1, frames][:, self._owners == post].sum(axis=1)
+                rivals = np.clip(1 - mask - masks[:, -1, frames], 0, 1)
+                levels = heard.levels[:, frames]
+                own = np.maximum(levels - heard.noise, 0) * mask / (mask + rivals + 1e-9)
+                for kind, powers in enumerate((own, levels - own)):
+                    bands[post, frames, kind] += mel_bands(np.pad(powers, OUTER_BINS))
+                if index == clearest[post]:
+                    spectrum = np.zeros(shape, np.complex64)
+                    spectrum[BINS, frames] = beam(heard.spectra[:, :, frames], mask) * (mask + 0.2)
+                    pitches[post] = pitch_classes(FRAMING.synthesise(spectrum))[: shape[1]]
+        table = np.concatenate([bands[:, :, 0], bands[:, :, 1], pitches], axis=2)
+        return {int(post): table[post] for post in np.flatnonzero(speaking.any(axis=1))}
+
+    def _watched_places(self, times: np.ndarray) -> np.ndarray:
+        """(places, frames). A walk has one place at a time."""
+        return np.concatenate(
+            [
+                post.watched(times)
+                & (post.stride_at(times) == np.arange(len(post.places))[:, None])
+                for post in self.posts
+            ]
+        ).astype(np.float32)
+
+    def _listen(self, index: int, mics: list[int], audio: np.ndarray) -> _Heard:
+        spectra = FRAMING.analyse(audio / audio.std())[BINS]
+        spectra = without_echoes(spectra, variances(spectra), ECHO_LAGS)
+        levels = power(spectra).mean(axis=1)
+        salience, floor = _salience(levels)
+        geometric = _geometric_shapes(self._room, self._room.arrays[index].mics[mics], self._places)
+        anyone = _with_background(self._watched)
+        by_geometry = self._by_band(share_out(spectra, geometric, anyone)[0], salience)
+
+        keys = [(index, *mics, self.posts[owner]) for owner in self._owners]
+        earlier = np.zeros_like(geometric)
+        for place, key in enumerate(keys):
+            earlier[:, place] = self._memory.get(key, 0)
+        shapes = prior = GEOMETRY_FRAMES * geometric + earlier
+        guided = _with_background(
+            self._watched * np.maximum(self._seen, UNSEEN_WEIGHT)[self._owners]
+        )
+        for _ in range(2):
+            masks, scatter = share_out(spectra, shapes, guided)
+            shapes = prior + scatter
+        masks, _ = share_out(spectra, shapes, anyone)
+        masks, _ = share_out(spectra, shapes, masks.mean(axis=0) ** 2)
+        for place, key in enumerate(keys):
+            if not self.posts[self._owners[place]].moving:
+                self._memory[key] = MEMORY * (earlier[:, place] + scatter[:, place])
+        cues, clarity = self._cues(by_geometry, masks, salience, levels / floor)
+        return _Heard(spectra, levels, NOISE_OVER_FLOOR * floor, shapes, cues, clarity)
+
+    def _cues(
+        self, by_geometry: np.ndarray, masks: np.ndarray, salience: np.ndarray, snr: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        shares, salient = self._by_band(masks, np.ones_like(snr)), self._by_band(masks, salience)
+        band_snr = _pooled(_band_sums(snr)) / np.diff(BAND_EDGES)[:, None]
+        own = np.log(self._by_band(masks, snr) * band_snr[:, None] + 0.1)  # (bands, posts, steps)
+        seen = _pooled(self._seen) + np.float32(1e-3)
+        usual = np.log((np.exp(own) * seen).sum(axis=2) / seen.sum(axis=1))[..., None]
+        overall = salient.mean(axis=0)
+        top = np.sort(np.vstack([0 * overall[0], overall]), axis=0)[-2:]
+        rival = np.where(overall == top[1], top[0], top[1])
+        everyone = [1 - overall.sum(axis=0), np.log(band_snr.mean(axis=0) + 0.1) / 4]
+        everyone.append(_pooled(salience.mean(axis=0)))
+        parts = [*by_geometry, *shares, *salient, *own / 4, *(own - usual) / 4, rival, *everyone]
+        clarity = (overall * seen).sum(axis=1) / seen.sum(axis=1) + 1e-3
+        return np.stack(np.broadcast_arrays(*parts), axis=2, dtype=np.float32), clarity
+
+    def _by_band(self, masks: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(bands, posts, steps): each post's weighted mean mask."""
+        edges = np.array(BAND_EDGES) - BINS.start
+        bands = map(slice, edges, edges[1:])
+        sums = np.array([np.einsum("bpf,bf->pf", masks[b, :-1], weights[b]) for b in bands])
+        return np.asarray(
+            _pooled(self._members @ sums) / (_pooled(_band_sums(weights)) + 0.3)[:, None]
+        )
+
+
+def _with_background(weights: np.ndarray) -> np.ndarray:
+    return np.vstack([weights, np.ones(weights.shape[1])])
+
+
+def _pooled(values: np.ndarray) -> np.ndarray:
+    steps = values.shape[-1] // POOLED
+    parts = (values[..., part : steps * POOLED : POOLED] for part in range(POOLED))
+    return np.asarray(sum(part.astype(np.float32) for part in parts) / POOLED)
+
+
+def _band_sums(cells: np.ndarray) -> np.ndarray:
+    return np.add.reduceat(cells, np.array(BAND_EDGES[:-1]) - BINS.start, axis=0)
+
+
+def _salience(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How far each cell stands above the noise and the echo of those before it, 0 to 1."""
+    sounding = levels[:, levels.any(axis=0)]
+    floor = np.percentile(sounding[:, ::3], 10, axis=1, keepdims=True).astype(np.float32)
+    floor += 1e-5 * sounding.mean() * np.float32(0.01)
+    masker = np.repeat(4 * floor, levels.shape[1], axis=1)
+    for lag in (2, 3, 4):
+        masker[:, lag:] += levels[:, :-lag] / 4
+    return np.square(levels / (levels + masker)), floor
+
+
+def _geometric_shapes(room: Room, mics: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """(bins, places + 1, mics, mics), each with a trace of 1. The last is a diffuse field."""
+    wavenumbers = 2 * np.pi * FRAMING.frequencies_hz[BINS, None, None, None] / room.speed_of_sound
+    offsets = places[:, None] - mics
+    ranges = np.maximum(np.linalg.norm(offsets, axis=2), 0.05)
+    towards = offsets / ranges[..., None]
+    apart = np.linalg.norm(mics[:, None] - mics, axis=2)
+    # The variance of each difference in path length, from errors in the place and the pose.
+    blur = np.square(PLACE_ERROR * (towards[:, :, None] - towards[:, None])).sum(axis=3)
+    blur += np.square(ANGLE_ERROR * apart)
+    delays = ranges[:, :, None] - ranges[:, None]
+    direct = np.exp((-1j * wavenumbers * delays - wavenumbers**2 * blur / 2).astype(np.complex64))
+    diffuse = np.sinc(wavenumbers * apart / np.pi) + HISS_SHARE * np.eye(len(mics))
+    shapes = np.concatenate([DIRECT_SHARE * direct + (1 - DIRECT_SHARE) * diffuse, diffuse], axis=1)
+    return np.asarray(shapes / len(mics), np.complex64)

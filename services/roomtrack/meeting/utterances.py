@@ -1,0 +1,79 @@
+"""Stretches of speech at each listening post, with the voice that spoke them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from roomtrack.core.messages import PAUSE, RATE
+from roomtrack.meeting.cues import FRAMING, STEP, Watch
+from roomtrack.meeting.network import fitted, run
+from roomtrack.meeting.posts import Post
+from roomtrack.meeting.voice import Voice
+from roomtrack.meeting.windows import windows
+from roomtrack.results.speaker_turns import runs
+from roomtrack.room.model import Room
+
+WINDOW_SECONDS, MARGIN_SECONDS = 40.0, 1.5
+LIKELY, SURE = 0.45, 0.7  # speech is likely throughout an utterance, and sure somewhere in it
+SHORTEST = 0.15  # s
+
+
+@dataclass(frozen=True, eq=False)
+class Utterance:
+    post: Post
+    start: float
+    end: float
+    voice: Voice
+
+    @property
+    def seconds(self) -> float:
+        return self.end - self.start
+
+
+def utterances(
+    room: Room, posts: Sequence[Post], progress: Callable[[float, float], None]
+) -> tuple[list[Utterance], float]:
+    """In order of their starts; and the length of the recordings in seconds."""
+    found: dict[Post, list[Utterance]] = {post: [] for post in posts}
+    memory: dict[object, np.ndarray] = {}
+    seconds = 0.0
+    for window in windows(room, WINDOW_SECONDS, MARGIN_SECONDS):
+        watch = Watch(room, window, posts, memory)
+        for new in _heard(watch, window.start, window.core):
+            own = found[new.post]
+            if own and new.start - own[-1].end < 2 * STEP:  # cut by the windows' border
+                first = own.pop()
+                new = Utterance(new.post, first.start, new.end, first.voice + new.voice)
+            own.append(new)
+        del watch  # before the next is made
+        seconds = window.total / RATE
+        progress(window.core.stop / RATE, seconds)
+    lasting = (each for own in found.values() for each in own if each.seconds >= SHORTEST)
+    return sorted(lasting, key=lambda each: each.start), seconds
+
+
+def _heard(watch: Watch, first_sample: int, core: range) -> Iterator[Utterance]:
+    if watch.silent:
+        return
+    chances = expit(run(fitted("turns"), watch.cues())[..., 0]) * watch.watched
+    speaking = np.array([_decided(each) for each in chances])
+    for post, frames in watch.voices(speaking).items():
+        for steps in runs(speaking[post]):
+            edges = np.clip(first_sample + np.round(steps * STEP * RATE), core.start, core.stop)
+            start, end = edges.astype(int).tolist()
+            if start < end:
+                voice = Voice.of(
+                    frames[(start - first_sample) // FRAMING.hop :][: (end - start) // FRAMING.hop]
+                )
+                yield Utterance(watch.posts[post], start / RATE, end / RATE, voice)
+
+
+def _decided(chances: np.ndarray) -> np.ndarray:
+    speaking = np.zeros(len(chances), bool)
+    for start, end in runs(chances > LIKELY):
+        speaking[start:end] = chances[start:end].max() > SURE
+    for start, end in runs(~speaking):
+        speaking[start:end] = start > 0 and end < len(speaking) and (end - start) * STEP < PAUSE / 2
+    return speaking

@@ -1,0 +1,121 @@
+"""Telling voices apart by their pitch and timbre.
+
+Some speech is described by its pitches and its mean cepstra. Discriminant analysis keeps the
+directions in which speakers differ more than places and words do. Two voices are compared by a
+likelihood ratio, as in PLDA (Ioffe 2006). tools/fit_voices.py fits the numbers.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import fft
+
+from roomtrack.core.messages import RATE
+from roomtrack.meeting.network import Weights, fitted
+from roomtrack.meeting.spectra import Framing
+
+TIMBRE, PITCH = Framing(512, 256), Framing(1024, 256)
+MEL_BANDS, CEPSTRA = 40, 24
+LOWEST_HZ, HIGHEST_HZ = 90.0, 7000.0
+SPEECH_RANGE_DB, FLOOR_DB = 20, 35  # below the loud level: frames that count, and bands that do
+KEPT_NOISE = 0.05  # of what is not the voice, since taking all away leaves holes
+PITCHES_HZ = np.geomspace(70, 420, 125)
+PITCH_CLASSES = 12
+PITCH_BAND_HZ = 1600
+
+
+@dataclass(frozen=True, eq=False)
+class Voice:
+    """The evidence from some speech. That of several turns adds up."""
+
+    seconds: float  # of clear speech
+    total: np.ndarray  # the embedding times `seconds`
+
+    @classmethod
+    def of(cls, frames: np.ndarray) -> "Voice":
+        model = fitted("voices")
+        description, seconds = describe(frames)
+        return cls(seconds, (description - model["centre"]) @ model["projection"] * seconds)
+
+    def __add__(self, other: "Voice") -> "Voice":
+        return Voice(self.seconds + other.seconds, self.total + other.total)
+
+    def likeness(self, other: "Voice") -> float:
+        """The log-likelihood ratio of one speaker against two."""
+        if not (self.seconds and other.seconds):
+            return 0.0
+        embeddings = np.array([self.total / self.seconds, other.total / other.seconds])
+        return float(
+            log_ratios(embeddings, np.array([self.seconds, other.seconds]), fitted("voices"))
+        )
+
+
+def log_ratios(embeddings: np.ndarray, seconds: np.ndarray, model: Weights) -> np.ndarray:
+    """For pairs: `embeddings` are (2, ..., dimensions), and `seconds` (2, ...)."""
+    speakers, (rooms, places, words) = model["speakers"], model["nuisances"]
+    first, second = speakers + rooms + places + words / seconds[..., None]
+
+    def misfit(shared: np.ndarray) -> np.ndarray:
+        left = second - shared**2 / first
+        squares = np.square(embeddings[1] - shared / first * embeddings[0])
+        return np.asarray((squares / left + np.log(left)).sum(axis=-1) / 2)
+
+    return np.asarray(model["trust"] * (misfit(rooms) - misfit(rooms + speakers)))
+
+
+def describe(frames: np.ndarray) -> tuple[np.ndarray, float]:
+    """A vector, and the seconds of clear speech that it rests on.
+
+    Each frame holds the mel bands of the voice, those of all else, and the pitch classes.
+    """
+    own, rest, pitches = np.split(frames.astype(float), [MEL_BANDS, 2 * MEL_BANDS], axis=1)
+    bands = own + KEPT_NOISE * rest + 1e-20
+    levels = np.sqrt(bands).mean(axis=1) ** 2
+    loud = np.percentile(levels, 90) if len(levels) else 1.0
+    weights = np.clip(np.log10(levels / loud) + SPEECH_RANGE_DB / 10, 0, 1)
+    weights *= own.sum(axis=1) / (own + rest + 1e-20).sum(axis=1)
+    cepstra = fft.dct(np.log(bands / loud + 10 ** (-FLOOR_DB / 10)), norm="ortho")[
+        :, 1 : CEPSTRA + 1
+    ]
+    voiced = weights * pitches.sum(axis=1)
+    shares = weights @ pitches / (voiced.sum() + 1e-9)
+    timbres = [each @ cepstra / (each.sum() + 1e-9) for each in (weights, voiced + 0.01 * weights)]
+    return np.concatenate(
+        [*timbres, np.sqrt(shares), np.cumsum(shares)]
+    ), weights.sum() * TIMBRE.step
+
+
+def mel_bands(powers: np.ndarray) -> np.ndarray:
+    """(frames, MEL_BANDS) from (bins, frames) of TIMBRE."""
+    return np.asarray(powers.T @ _mel_filters())
+
+
+def pitch_classes(sound: np.ndarray) -> np.ndarray:
+    """(frames, PITCH_CLASSES). A voiced frame's sum to 1."""
+    return _pitches(np.abs(PITCH.analyse(sound[None])[:, 0]).T)
+
+
+def _pitches(magnitudes: np.ndarray) -> np.ndarray:
+    """Combs like those of SWIPE (Camacho and Harris 2008), on the root of the spectrum."""
+    roots = np.sqrt(magnitudes[:, : len(_combs())])
+    strengths = roots @ _combs() / (np.linalg.norm(roots, axis=1, keepdims=True) + 1e-20)
+    place = strengths.argmax(axis=1)[:, None] / (len(PITCHES_HZ) - 1) * (PITCH_CLASSES - 1)
+    voiced = np.clip((strengths.max(axis=1, keepdims=True) - 0.12) / 0.2, 0, 1)
+    return np.asarray(voiced * np.maximum(1 - np.abs(place - np.arange(PITCH_CLASSES)), 0))
+
+
+@cache
+def _combs() -> np.ndarray:
+    hz = PITCH.frequencies_hz[: PITCH_BAND_HZ * PITCH.length // RATE, None]
+    envelope = (hz > 0.3 * PITCHES_HZ) / np.sqrt(hz + 100)
+    combs = np.cos(2 * np.pi * hz / PITCHES_HZ) * envelope
+    combs -= envelope * combs.sum(axis=0) / envelope.sum(axis=0)
+    return np.asarray(combs / np.linalg.norm(combs, axis=0), np.float32)
+
+
+@cache
+def _mel_filters() -> np.ndarray:
+    edges = np.linspace(np.log(700 + LOWEST_HZ), np.log(700 + HIGHEST_HZ), MEL_BANDS + 2)
+    mels = np.log(700 + TIMBRE.frequencies_hz)[:, None]
+    return np.asarray(np.maximum(1 - np.abs(mels - edges[1:-1]) / (edges[1] - edges[0]), 0), "f")

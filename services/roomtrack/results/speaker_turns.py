@@ -1,0 +1,211 @@
+"""Who spoke when, as RTTM, CSV or JSON."""
+
+import csv
+import json
+import math
+import re
+import sys
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from roomtrack.core.errors import InputError
+from roomtrack.core.limits import MAX_TABLE_BYTES
+from roomtrack.files.table import read_table
+from roomtrack.files.text import read_text
+from roomtrack.files.writing import replacing
+from roomtrack.results.trajectory import STALE, Trajectories
+from roomtrack.results.writer import spreadsheet_text
+
+VERSION = 1
+COLUMNS = ("start", "end", "speaker")
+ENDINGS = (".rttm", ".csv", ".json")
+_MISSING_VALUES = {"na", "n/a", "nan", "null", "none"}  # to pandas, which pyannote reads RTTM with
+
+
+@dataclass(frozen=True, order=True)
+class Turn:
+    """One person speaking, short pauses included. Seconds count from the recording's start."""
+
+    start: float
+    end: float
+    speaker: str
+
+
+def runs(flags: np.ndarray) -> np.ndarray:
+    """(runs, 2): where each run of true values starts, and the index after it."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def turns_of(trajectories: Trajectories) -> list[Turn]:
+    """An active row stands for the time since the talker's row before, if that is recent."""
+    turns: list[Turn] = []
+    for name, path in trajectories.items():
+        steps = np.diff(path.times)
+        usual = float(np.median(steps)) if len(steps) else 0.1
+        recent = np.append(False, steps <= max(STALE, 1.5 * usual))
+        starts = np.where(recent, np.roll(path.times, 1), np.maximum(path.times - usual, 0))
+        turns += joined(zip(starts[path.active], path.times[path.active], strict=True), name, 1e-6)
+    return sorted(turns)
+
+
+def joined(spans: Iterable[tuple[float, float]], speaker: str, pause: float) -> list[Turn]:
+    """One speaker's spans in order, with those less than `pause` apart made one."""
+    turns: list[Turn] = []
+    for start, end in sorted(spans):
+        if turns and start - turns[-1].end < pause:
+            earlier = turns.pop()
+            start, end = earlier.start, max(end, earlier.end)
+        turns.append(Turn(round(float(start), 6), round(float(end), 6), speaker))
+    return turns
+
+
+def labels(names: Iterable[str]) -> dict[str, str]:
+    """For each name, one word that is safe in RTTM and as a file's name, and like no other."""
+    found: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        word = re.sub(r"[^\w-]+", "_", name).strip("_-")[:50] or "speaker"
+        if word.lower() in _MISSING_VALUES or re.fullmatch(
+            r"(?i)con|prn|aux|nul|(com|lpt)\d", word
+        ):
+            word += "_"
+        taken = {each.casefold() for each in found.values()}
+        choices = (word, *(f"{word}_{number}" for number in range(2, len(taken) + 2)))
+        found[name] = next(each for each in choices if each.casefold() not in taken)
+    return found
+
+
+def check_output(path: Path | None) -> None:
+    """Refuse a file that cannot be written now, and not after minutes of listening."""
+    if path is None or str(path) == "-" or _is_device(path):
+        return
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file to write.")
+    if path.suffix.lower() not in ENDINGS:
+        raise InputError(f"{path}: the ending must be one of {', '.join(ENDINGS)}. Rename it.")
+    try_writing(path.parent)
+
+
+def try_writing(folder: Path) -> None:
+    nearest = next(each for each in (folder, *folder.absolute().parents) if each.exists())
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there ({error.strerror}).") from None
+
+
+def write_turns(turns: Sequence[Turn], path: Path | None, recording: str = "room") -> None:
+    """In the format of `path`'s ending, whole or not at all; or as RTTM to standard output."""
+    check_output(path)
+    if path is None or str(path) == "-":
+        write_rttm(turns, sys.stdout, recording)
+        return
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        if path.suffix.lower() == ".json":
+            write_json(turns, file)
+        elif path.suffix.lower() == ".csv":
+            rows = [(f"{t.start:.3f}", f"{t.end:.3f}", spreadsheet_text(t.speaker)) for t in turns]
+            csv.writer(file, lineterminator="\n").writerows([COLUMNS, *rows])
+        else:
+            write_rttm(turns, file, recording)
+
+
+def write_rttm(turns: Sequence[Turn], file: TextIO, recording: str = "room") -> None:
+    words, uri = labels(turn.speaker for turn in turns), labels([recording])[recording]
+    for turn in turns:
+        span = f"{turn.start:.3f} {turn.end - turn.start:.3f}"
+        file.write(f"SPEAKER {uri} 1 {span} <NA> <NA> {words[turn.speaker]} <NA> <NA>\n")
+
+
+def write_json(turns: Sequence[Turn], file: TextIO, files: Mapping[str, str] | None = None) -> None:
+    """`files` names each speaker's audio."""
+    rows = [
+        {"start": round(t.start, 3), "end": round(t.end, 3), "speaker": t.speaker} for t in turns
+    ]
+    document = {"version": VERSION, **({} if files is None else {"files": files}), "turns": rows}
+    file.write(json.dumps(document, ensure_ascii=False, indent=1) + "\n")
+
+
+def holds_turns(path: Path) -> bool:
+    """Whether a file is meant as turns, and not as tracks."""
+    if path.suffix.lower() == ".rttm" or not path.is_file():
+        return path.suffix.lower() == ".rttm"
+    with path.open("rb") as file:
+        head = file.read(4096).replace(b"\0", b"").decode("latin-1").lower()
+    marked = '"version"' in head or '"turns"' in head or bool(re.search(r"\bspeaker\b", head))
+    return marked and not re.search(r"\bactive\b", head)
+
+
+def read_turns(path: str | Path) -> list[Turn]:
+    path = Path(path)
+    if path.suffix.lower() == ".json":
+        return sorted(_read_json(path))
+    if path.suffix.lower() == ".rttm":
+        return sorted(_read_rttm(path))
+    table = read_table(path, COLUMNS)
+    rows = zip(
+        table.lines,
+        table.numbers("start"),
+        table.numbers("end"),
+        table.texts("speaker"),
+        strict=True,
+    )
+    return sorted(
+        _checked(f"{path}, line {line}", start, end, name) for line, start, end, name in rows
+    )
+
+
+def _read_rttm(path: Path) -> list[Turn]:
+    if path.is_file() and path.stat().st_size < 64 and not path.read_bytes().strip():
+        return []  # nobody spoke
+    turns, recordings = [], set()
+    for number, line in enumerate(read_text(path, MAX_TABLE_BYTES).split("\n"), start=1):
+        fields, place = line.split(), f"{path}, line {number}"
+        if not fields or fields[0][0] in ";#":
+            continue
+        if len(fields) < 8:
+            raise InputError(
+                f"{place} is not RTTM. Write: SPEAKER FILE 1 START LENGTH <NA> <NA> NAME"
+            )
+        if fields[0].upper() != "SPEAKER":
+            continue
+        try:
+            start, seconds = (float(field.replace(",", ".")) for field in fields[3:5])
+        except ValueError:
+            raise InputError(f"{place}: fields 4 and 5 must be numbers of seconds.") from None
+        recordings.add(fields[1])
+        name = " ".join(fields[7 : max(len(fields) - 2, 8)])  # some tools leave spaces in
+        turns.append(_checked(place, start, start + seconds, name))
+    if len(recordings) > 1:
+        raise InputError(f"{path} covers {len(recordings)} recordings. Give each its own file.")
+    return turns
+
+
+def _read_json(path: Path) -> list[Turn]:
+    try:
+        document = json.loads(read_text(path, MAX_TABLE_BYTES))
+        rows = document if isinstance(document, list) else document["turns"]
+        values = [(float(row["start"]), float(row["end"]), str(row["speaker"])) for row in rows]
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f'{path} must hold "turns", each with a start, an end and a speaker.'
+        ) from None
+    if isinstance(document, dict) and document.get("version", VERSION) != VERSION:
+        raise InputError(f"{path} is of a later version than {VERSION}. Upgrade roomtrack.")
+    return [_checked(f"{path}, turn {number}", *row) for number, row in enumerate(values, start=1)]
+
+
+def _checked(place: str, start: float, end: float, speaker: str) -> Turn:
+    if not 0 <= start <= end < math.inf:
+        raise InputError(f"{place}: a turn cannot run from {start:g} to {end:g} s. Correct it.")
+    return Turn(float(start), float(end), speaker)
+
+
+def _is_device(path: Path) -> bool:
+    return path.exists() and not path.is_file() and not path.is_dir()

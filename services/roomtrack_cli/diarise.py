@@ -1,0 +1,41 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from roomtrack_cli.options import PATH, method_options, room_argument, seed_option
+from roomtrack_cli.progress import audio_progress
+
+people_option = click.option(
+    "--people", type=int, metavar="N", help="How many people speak. Default: found from the sound."
+)
+
+
+@click.command()
+@room_argument
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    help="A .rttm, .csv or .json file. Default: RTTM on standard output.",
+)
+@people_option
+@method_options
+@seed_option
+def command(room_file: Path, output: Path | None, **options: Any) -> None:
+    """Find who spoke when in the recordings that ROOM names.
+
+    One array is enough. The method is the tracker that makes the first guess.
+    """
+    from roomtrack.meeting.diarisation import diarise
+    from roomtrack.results.speaker_turns import check_output
+    from roomtrack.room.file import load_room
+    from roomtrack.room.inputs import refuse_overwriting
+
+    room = load_room(room_file)
+    refuse_overwriting(room, room_file, output)
+    check_output(output)
+    with audio_progress("diarising") as progress:
+        meeting = diarise(room, progress=progress, **options)
+    meeting.save(output)
+    click.echo(meeting.summary(), err=True)

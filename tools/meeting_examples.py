@@ -1,0 +1,122 @@
+"""Simulated meetings, as the diariser hears them, with the right answers beside them."""
+
+import argparse
+import pickle
+import tempfile
+from dataclasses import dataclass, replace
+from itertools import cycle
+from pathlib import Path
+
+import numpy as np
+import soxr
+
+from roomtrack import load_room
+from roomtrack.core.messages import RATE
+from roomtrack.meeting.cues import POOLED, Watch
+from roomtrack.meeting.first_guess import first_guess, lone_array
+from roomtrack.meeting.posts import posts
+from roomtrack.meeting.sightings import ASSUMED_RANGE
+from roomtrack.meeting.windows import windows
+from roomtrack.room.model import Room
+from roomtrack_sim import Simulation, render
+from roomtrack_sim.scene_file import parse_scene
+from roomtrack_sim.sounds import load_sounds
+
+CACHE_NOTE = "Each room takes about 3 MB and 3 s. Empty the cache after changing tracker or cues."
+SECONDS = 36
+RANGES = {"arrays": [2, 4], "talkers": [2, 7], "snr_db": [2, 28]}
+SPEEDS = (0.9, 1.0, 1.1)  # each makes another speaker of a file
+FORGOTTEN = 0.15  # share of the tracker's sightings, so that the network learns to find its own
+SURELY_THEIRS, PERHAPS_THEIRS = 0.35, 0.9  # m from a post to a talker
+
+
+@dataclass
+class Turn:
+    speaker: tuple[str, float]  # the file, and the speed at which it is played
+    post: int
+    frames: np.ndarray  # for `Voice.of`
+
+
+@dataclass
+class Example:
+    cues: np.ndarray  # (posts, steps, cues)
+    watched: np.ndarray  # (posts, steps)
+    speaking: np.ndarray  # (posts, steps)
+    turns: list[Turn]
+
+
+def gathered(description: str | None) -> list[list[Example]]:
+    """By room, as the command line asks."""
+    parser = argparse.ArgumentParser(description=description, epilog=CACHE_NOTE)
+    parser.add_argument("voices", type=Path, help="a folder with one file of speech per speaker")
+    parser.add_argument("--sounds", type=Path, help="a folder of clatter")
+    parser.add_argument("--rooms", type=int, default=240)
+    parser.add_argument("--cache", type=Path, default=Path("build/meetings"))
+    given = parser.parse_args()
+    return [examples(seed, given.voices, given.sounds, given.cache) for seed in range(given.rooms)]
+
+
+def examples(seed: int, voices: Path, sounds: Path | None, cache: Path) -> list[Example]:
+    """A room with all its arrays, and every third also with its first alone."""
+    file = cache / f"{seed}.pickle"
+    if not file.exists():
+        scene = parse_scene({"random": RANGES, "seconds": SECONDS})
+        rng, files = np.random.default_rng(seed), scene.varied(speech=voices).speech
+        scene = scene.varied(speech=voices, clatter=sounds).for_seed(seed)
+        names = [(files[index], float(rng.choice(SPEEDS))) for index in rng.permutation(len(files))]
+        talkers = [
+            each.model_copy(update={"speech": [name]})
+            for each, (name, _) in zip(scene.talkers, cycle(names))
+        ]
+        audio = dict(load_sounds(scene))
+        for name, speed in names[: len(talkers)]:
+            played = soxr.resample(audio[name], RATE * speed, RATE)
+            audio[name] = np.roll(played, rng.integers(len(played)))
+        simulation = render(scene.model_copy(update={"talkers": talkers}), seed, audio)
+        with tempfile.TemporaryDirectory() as folder:
+            room = load_room(simulation.save(folder))
+            rooms = [room, replace(room, arrays=room.arrays[:1])][: 1 + (seed % 3 == 0)]
+            found = [_example(each, simulation, names, rng) for each in rooms]
+        cache.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(pickle.dumps([each for each in found if each]))
+    return pickle.loads(file.read_bytes())
+
+
+def _example(
+    room: Room, simulation: Simulation, names: list[tuple[str, float]], rng: np.random.Generator
+) -> Example | None:
+    seen = [each for each in first_guess(room) if rng.random() > FORGOTTEN]
+    watch = Watch(room, next(windows(room, 2 * SECONDS, 0)), posts(seen), {})
+    if watch.silent:
+        return None
+    truth = list(simulation.truth.values())
+    rows = np.minimum((watch.times * 10).astype(int), len(truth[0].times) - 1)
+    active = np.array([talker.active[rows] for talker in truth])
+    mouths = np.array([talker.at(watch.times) for talker in truth])
+    places = np.array([post.places[post.stride_at(watch.times)] for post in watch.posts])
+    apart = _apart(room, places, mouths) + 100 * ~watch.watched[:, None]
+    theirs = (apart < SURELY_THEIRS) | ((apart == apart.min(axis=0)) & (apart < PERHAPS_THEIRS))
+    theirs &= apart <= apart.min(axis=1, keepdims=True) + 0.1
+    speaking = theirs & active  # (posts, talkers, steps)
+    turns = []
+    for post, frames in watch.voices(speaking.any(axis=1)).items():
+        for talker, own in enumerate(speaking[post]):
+            edges = np.flatnonzero(np.diff(own, prepend=False, append=False)).reshape(-1, 2)
+            for start, end in edges * POOLED:
+                turns.append(Turn(names[talker % len(names)], post, frames[start:end].copy()))
+    return Example(watch.cues().astype(np.float16), watch.watched, speaking.any(axis=1), turns)
+
+
+def _apart(room: Room, places: np.ndarray, mouths: np.ndarray) -> np.ndarray:
+    """(posts, talkers, steps), on the floor plan or as far as a lone array can tell."""
+    lone = lone_array(room)
+    if lone is None:
+        return np.linalg.norm((places[:, None] - mouths)[..., :2], axis=3)
+    _, extents, axes = np.linalg.svd(lone.mics - lone.centre, full_matrices=False)
+
+    def seen(points: np.ndarray) -> np.ndarray:
+        towards = points - lone.centre
+        towards /= np.linalg.norm(towards, axis=-1, keepdims=True)
+        return ASSUMED_RANGE * towards @ axes[extents > 0.3 * extents[0]].T
+
+    return np.linalg.norm(seen(places)[:, None] - seen(mouths), axis=3)
