@@ -26,6 +26,7 @@ SHORTEST, LONG_ENOUGH = 0.2, 3.0  # s of clear speech, to count at all and to co
 class Turns:
     descriptions: np.ndarray
     seconds: np.ndarray
+    murk: np.ndarray
     speakers: np.ndarray
     files: np.ndarray
     rooms: np.ndarray
@@ -40,15 +41,19 @@ def main() -> None:
         for turn in example.turns
     ]
     columns = [np.array(each) for each in zip(*(r for r in rows if r[1] > SHORTEST), strict=True)]
-    turns = Turns(*columns[:2], *(np.unique(each, return_inverse=True)[1] for each in columns[2:]))
+    turns = Turns(*columns[:3], *(np.unique(each, return_inverse=True)[1] for each in columns[3:]))
     rng = np.random.default_rng(0)
     trials = []
     for _ in range(4):
         folds = rng.permutation(turns.files.max() + 1)[turns.files] % FOLDS
         trials += [trials_of(turns, folds == fold, rng) for fold in range(FOLDS)]
-    embeddings, seconds, spreads, same = (
+    embeddings, seconds, spreads, moved, same = (
         np.concatenate(each) for each in zip(*trials, strict=True)
     )
+
+    # Two people seldom speak from one post. Pairs from two stand in, though they are easier.
+    kinds = [same & moved, same & ~moved, ~same, ~same]
+    moved[~same] = rng.random((~same).sum()) < 0.5
 
     def model(logs: np.ndarray, spreads: np.ndarray) -> dict[str, np.ndarray]:
         scale, exponent, trust, *nuisances = np.exp(logs)
@@ -59,15 +64,15 @@ def main() -> None:
         }
 
     def ratios(logs: np.ndarray) -> np.ndarray:
-        return log_ratios(embeddings.swapaxes(0, 1), seconds.T, model(logs, spreads))
+        return log_ratios(embeddings.swapaxes(0, 1), seconds.T, moved, model(logs, spreads))
 
     def cost(logs: np.ndarray) -> float:
         """Cllr, in bits: 1 is a coin's."""
         losses = np.logaddexp(0, np.where(same, -1, 1) * ratios(logs))
-        return (losses[same].mean() + losses[~same].mean()) / 2 / np.log(2)
+        return np.mean([losses[kind].mean() for kind in kinds if kind.any()]) / np.log(2)
 
     best = minimize(
-        cost, np.log([0.5, 1, 0.7, 0.3, 0.3, 0.7]), method="L-BFGS-B", bounds=[(-4, 2)] * 6
+        cost, np.log([0.5, 1, 0.7, 0.3, 0.2, 0.1, 0.3, 3]), method="L-BFGS-B", bounds=[(-5, 4)] * 8
     )
     print(f"{len(same)} pairs of unheard speakers in one room: Cllr {best.fun:.3f}", np.exp(best.x))
     for least in (0, 1, 3):
@@ -102,7 +107,7 @@ def discriminants(turns: Turns, chosen: np.ndarray) -> tuple[np.ndarray, np.ndar
 def trials_of(turns: Turns, unheard: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
     """Pairs from one room. Each side is some of one speaker's turns at one post."""
     centre, projection, spread = discriminants(turns, ~unheard)
-    embeddings = (turns.descriptions - centre) @ projection
+    embeddings = np.column_stack([(turns.descriptions - centre) @ projection, turns.murk])
     sides: dict[int, dict[tuple[int, ...], list[int]]] = defaultdict(lambda: defaultdict(list))
     for turn in np.flatnonzero(unheard):
         sides[turns.rooms[turn]][turns.speakers[turn], turns.posts[turn], rng.integers(2)].append(
@@ -114,7 +119,13 @@ def trials_of(turns: Turns, unheard: np.ndarray, rng: np.random.Generator) -> li
             pair = room[one], room[other]
             means = [np.average(embeddings[own], 0, turns.seconds[own]) for own in pair]
             trials.append(
-                (means, [turns.seconds[own].sum() for own in pair], spread, one[0] == other[0])
+                (
+                    means,
+                    [turns.seconds[own].sum() for own in pair],
+                    spread,
+                    one[1] != other[1],
+                    one[0] == other[0],
+                )
             )
     return [np.array(column) for column in zip(*trials, strict=True)]
 

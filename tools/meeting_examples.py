@@ -15,19 +15,19 @@ from roomtrack.core.messages import RATE
 from roomtrack.meeting.cues import POOLED, Watch
 from roomtrack.meeting.first_guess import first_guess, lone_array
 from roomtrack.meeting.posts import posts
-from roomtrack.meeting.sightings import ASSUMED_RANGE
+from roomtrack.meeting.sightings import ASSUMED_RANGE, Sighting
 from roomtrack.meeting.windows import windows
 from roomtrack.room.model import Room
 from roomtrack_sim import Simulation, render
 from roomtrack_sim.scene_file import parse_scene
 from roomtrack_sim.sounds import load_sounds
+from tools.pretended_guess import pretended_guess
 
 CACHE_NOTE = "Each room takes about 3 MB and 3 s. Empty the cache after changing tracker or cues."
 SECONDS = 36
 RANGES = {"arrays": [2, 4], "talkers": [2, 7], "snr_db": [2, 28]}
 SPEEDS = (0.9, 1.0, 1.1)  # each makes another speaker of a file
-FORGOTTEN = 0.15  # share of the tracker's sightings, so that the network learns to find its own
-SURELY_THEIRS, PERHAPS_THEIRS = 0.35, 0.9  # m from a post to a talker
+FARTHEST, SEEN_NEARER = 1.0, 0.4  # m from a post to its talker, and what a sighting is worth
 
 
 @dataclass
@@ -57,7 +57,10 @@ def gathered(description: str | None) -> list[list[Example]]:
 
 
 def examples(seed: int, voices: Path, sounds: Path | None, cache: Path) -> list[Example]:
-    """A room with all its arrays, and every third also with its first alone."""
+    """A room with all its arrays, and every third also with its first alone.
+
+    Odd seeds start from the tracker's guess, and even ones from the truth with made-up errors.
+    """
     file = cache / f"{seed}.pickle"
     if not file.exists():
         scene = parse_scene({"random": RANGES, "seconds": SECONDS})
@@ -76,16 +79,16 @@ def examples(seed: int, voices: Path, sounds: Path | None, cache: Path) -> list[
         with tempfile.TemporaryDirectory() as folder:
             room = load_room(simulation.save(folder))
             rooms = [room, replace(room, arrays=room.arrays[:1])][: 1 + (seed % 3 == 0)]
-            found = [_example(each, simulation, names, rng) for each in rooms]
+            guess = first_guess if seed % 2 else lambda each: pretended_guess(each, simulation, rng)
+            found = [_example(each, guess(each), simulation, names) for each in rooms]
         cache.mkdir(parents=True, exist_ok=True)
         file.write_bytes(pickle.dumps([each for each in found if each]))
     return pickle.loads(file.read_bytes())
 
 
 def _example(
-    room: Room, simulation: Simulation, names: list[tuple[str, float]], rng: np.random.Generator
+    room: Room, seen: list[Sighting], simulation: Simulation, names: list[tuple[str, float]]
 ) -> Example | None:
-    seen = [each for each in first_guess(room) if rng.random() > FORGOTTEN]
     watch = Watch(room, next(windows(room, 2 * SECONDS, 0)), posts(seen), {})
     if watch.silent:
         return None
@@ -95,8 +98,13 @@ def _example(
     mouths = np.array([talker.at(watch.times) for talker in truth])
     places = np.array([post.places[post.stride_at(watch.times)] for post in watch.posts])
     apart = _apart(room, places, mouths) + 100 * ~watch.watched[:, None]
-    theirs = (apart < SURELY_THEIRS) | ((apart == apart.min(axis=0)) & (apart < PERHAPS_THEIRS))
-    theirs &= apart <= apart.min(axis=1, keepdims=True) + 0.1
+    # A talker is at one post at a time: the nearest, unless the tracker saw them at another.
+    claims = (
+        apart
+        - SEEN_NEARER * np.array([post.seen(watch.times, 0.3) for post in watch.posts])[:, None]
+    )
+    claims += 100 * (apart > np.minimum(apart.min(axis=1, keepdims=True) + 0.2, FARTHEST))
+    theirs = (claims == claims.min(axis=0)) & (claims < FARTHEST)
     speaking = theirs & active  # (posts, talkers, steps)
     turns = []
     for post, frames in watch.voices(speaking.any(axis=1)).items():

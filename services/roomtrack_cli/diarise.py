@@ -1,10 +1,13 @@
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from roomtrack_cli.options import PATH, method_options, room_argument, seed_option
 from roomtrack_cli.progress import audio_progress
+
+if TYPE_CHECKING:
+    from roomtrack.meeting.result import Meeting
 
 people_option = click.option(
     "--people", type=int, metavar="N", help="How many people speak. Default: found from the sound."
@@ -38,4 +41,12 @@ def command(room_file: Path, output: Path | None, **options: Any) -> None:
     with audio_progress("diarising") as progress:
         meeting = diarise(room, progress=progress, **options)
     meeting.save(output)
+    report(meeting, room_file)
+
+
+def report(meeting: "Meeting", room_file: Path) -> None:
     click.echo(meeting.summary(), err=True)
+    if not meeting.people:
+        from roomtrack.setup.checks.silence import likeliest_reason
+
+        click.echo(likeliest_reason(meeting.room, room_file), err=True)

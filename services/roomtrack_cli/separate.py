@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from roomtrack_cli.diarise import people_option
+from roomtrack_cli.diarise import people_option, report
 from roomtrack_cli.options import PATH, method_options, room_argument, seed_option
 from roomtrack_cli.progress import audio_progress
 
@@ -23,6 +23,6 @@ def command(room_file: Path, output: Path, **options: Any) -> None:
 
     with audio_progress("separating") as progress:
         meeting = separate(room_file, output, progress=progress, **options)
-    click.echo(meeting.summary(), err=True)
+    report(meeting, room_file)
     if meeting.people:
         click.echo(f"Open {output / PAGE} to listen.", err=True)

@@ -106,7 +106,10 @@ class RecordedSource:
         with tempfile.TemporaryDirectory() as folder:
             copies = {}
             for number, (name, content) in enumerate(audio.items()):
-                copies[name] = Path(folder, f"{number}{Path(name).suffix}")
+                copies[name] = Path(
+                    folder, str(number), Path(name).name
+                )  # parts are ordered by name
+                copies[name].parent.mkdir()
                 copies[name].write_bytes(content.data)
             arrays = (
                 replace(array, audio=tuple(copies[str(path)] for path in array.audio))
@@ -132,7 +135,7 @@ def load_recording(path: Path) -> RecordedSource:
         if STANDARD_INPUT in array.audio:
             raise InputError(f"{room_file}: array {array.name!r} needs an audio file, not a pipe.")
         Recording(array).close()  # refuses missing or unsuitable files
-    truth = read_trajectories(resolve_path(room_file.parent, "truth.csv"), truth=True)
+    truth = read_trajectories(resolve_path(room_file.parent, "truth.csv"), truth=True, height=False)
     return RecordedSource(room, truth)
 
 

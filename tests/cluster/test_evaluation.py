@@ -195,3 +195,15 @@ def test_the_running_mean_agrees_with_scipy(values):
         mean.add(value)
     margin = stats.t.ppf(0.975, len(values) - 1) * np.std(values, ddof=1) / len(values) ** 0.5
     assert (mean.value, mean.margin) == pytest.approx((np.mean(values), margin), abs=1e-8)
+
+
+def test_diarisation_and_separation_can_be_figures(tmp_path):
+    text = """runs = 1
+    scenes = ["meeting"]
+    methods = ["cell-lmb"]
+    figures = ["der", "sdr_gain_db"]
+    conditions = { talkers = 2, seconds = 6 }"""
+    run(tmp_path, text)
+    (row,) = read_sheet(tmp_path / "out/results.csv")
+    assert float(row["der"]) < 0.2
+    assert float(row["sdr_gain_db"]) > 1

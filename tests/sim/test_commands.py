@@ -20,9 +20,12 @@ def test_simulate_writes_the_same_files_for_the_same_seed(roomtrack, tmp_path):
     for folder in ("a", "b"):
         options = ("--seed", 5, "--seconds", 2, "--t60", 0.2, "--layout", "pairs-2")
         roomtrack("simulate", "meeting", "-o", tmp_path / folder, *options)
-    first, second = ({f.name: f.read_bytes() for f in (tmp_path / d).iterdir()} for d in "ab")
+    first, second = ({f.name: f.read_bytes() for f in (tmp_path / d).rglob("*.*")} for d in "ab")
     assert first == second
-    assert set(first) == {"room.toml", "truth.csv", "pair1.flac", "pair2.flac"}
+    assert set(first) == {
+        *("room.toml", "truth.csv", "truth.rttm", "pair1.flac", "pair2.flac"),
+        *(f"{talker + 1}.flac" for talker in range(len(load_scene("meeting").talkers))),
+    }
     done = roomtrack("score", tmp_path / "a/truth.csv", tmp_path / "b/truth.csv", "--json")
     assert json.loads(done.stdout)["ospa"] == 0
 
@@ -62,3 +65,5 @@ def test_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
     assert (left / "tracks.png").read_bytes().startswith(b"\x89PNG")
     assert len(load_room(left / "room.toml").arrays) == 4
     assert read_trajectories(left / "tracks.csv")
+    assert "index.html" in printed.splitlines()[-1]
+    assert len(list((left / "voices").glob("*.flac"))) == 3

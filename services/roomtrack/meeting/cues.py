@@ -34,8 +34,7 @@ PLACE_ERROR, ANGLE_ERROR = 0.1, 0.06  # m, radians
 GEOMETRY_FRAMES = 12.0  # the weight of the geometric shape against what is heard
 MEMORY = 0.6  # the share of a seat's evidence that passes to the next window
 UNSEEN_WEIGHT = 0.02  # of a post, while its shape is learnt, where the tracker did not see it
-CUES_PER_ARRAY = 5 * BANDS + 4
-CUES = 2 * CUES_PER_ARRAY + 3 * BANDS + 3
+NEARBY = 0.7  # m, within which another post may well be the same talker
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +45,7 @@ class _Heard:
     levels: np.ndarray  # (bins, frames): their mean power
     noise: np.ndarray  # (bins, 1): the steady part of that
     shapes: np.ndarray  # (bins, places + 1, mics, mics); the last is the background
-    cues: np.ndarray  # (posts, steps, CUES_PER_ARRAY)
+    cues: np.ndarray  # (posts, steps, cues)
     clarity: np.ndarray  # (posts,): how much of the sound is the post's, while it is seen
 
 
@@ -89,17 +88,35 @@ class Watch:
         return _pooled(self._members @ self._watched) > 0
 
     def cues(self) -> np.ndarray:
-        """(posts, steps, CUES): at the post's clearest array, on average, and at its second."""
+        """(posts, steps, cues): at the post's clearest array, on average, and at its second."""
         cues = np.array([heard.cues for heard in self._heard])
         clarity = np.array([heard.clarity for heard in self._heard])
         ranks, posts = np.argsort(-clarity, axis=0), np.arange(len(self.posts))
         weights = clarity**2 / (clarity**2).sum(axis=0)
         mean = np.einsum("ap,apsc->psc", weights.astype(np.float32), cues)
         second = cues[ranks[min(1, len(ranks) - 1)], posts, :, : 3 * BANDS]
-        facts = [[post.moving, len(ranks) > 1] for post in self.posts]
-        watched = self.watched[..., None]
-        parts = [cues[ranks[0], posts], mean, second, watched * np.array(facts)[:, None], watched]
-        return np.asarray(np.concatenate(parts, axis=2, dtype=np.float32) * watched)
+        heard = mean[..., 2 * BANDS : 3 * BANDS].mean(axis=2)
+        seen = _pooled(self._seen)
+        closeness = np.exp(-np.square(self.distances() / NEARBY))
+        facts = [
+            seen,
+            np.array([post.seen(self.times, 1.5) for post in self.posts]),
+            *((closeness * each).max(axis=1) for each in (seen, heard)),
+            np.minimum(seen.sum(axis=0) - seen, 1),
+            np.array([[post.moving] for post in self.posts]),
+            np.array([[np.log1p(min(post.seconds, 12)) / 2] for post in self.posts]),
+            np.array(len(ranks) > 1),
+            np.array(1),
+        ]
+        parts = [cues[ranks[0], posts], mean, second, np.stack(np.broadcast_arrays(*facts), axis=2)]
+        return np.asarray(np.concatenate(parts, axis=2, dtype=np.float32) * self.watched[..., None])
+
+    def distances(self) -> np.ndarray:
+        """(posts, posts, steps) on the floor plan; infinite from a post to itself."""
+        places = np.array([post.places[post.stride_at(self.times), :2] for post in self.posts], "f")
+        apart = np.linalg.norm(places[:, None] - places, axis=3)
+        apart[np.diag_indices(len(places))] = np.inf
+        return np.asarray(apart)
 
     def voices(self, speaking: np.ndarray) -> dict[int, np.ndarray]:
         """By post, what `Voice.of` takes for each frame, given who is `speaking` by (posts, steps).

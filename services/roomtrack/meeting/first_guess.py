@@ -1,6 +1,6 @@
 """Running the tracker, on positions where the room allows and else on one array's directions."""
 
-from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from roomtrack.meeting.sightings import Sighting, sightings
@@ -16,15 +16,12 @@ def lone_array(room: Room, method: str | None = None) -> MicArray | None:
     return max(room.arrays, key=lambda array: len(array.mics))
 
 
-def first_guess(
-    room: Room,
-    method: str | None = None,
-    settings: Mapping[str, Any] | None = None,
-    seed: int = 0,
-    progress: Callable[[float, float], None] | None = None,
-) -> list[Sighting]:
+def first_guess(room: Room, method: str | None = None, **options: Any) -> list[Sighting]:
+    """`options` are those of `track`.
+
+    Ignored zones are tracked too, so that their sound is not put down to someone nearby.
+    """
     lone = lone_array(room, method)
-    rows = track(room, method=method, settings=settings, seed=seed, progress=progress)
-    return sightings(
-        room, (row for row in rows if not lone or getattr(row, "array", 0) == lone.name)
-    )
+    rows = track(replace(room, zones=()), method=method, **options)
+    own = (row for row in rows if lone is None or getattr(row, "array", None) == lone.name)
+    return sightings(room, own)

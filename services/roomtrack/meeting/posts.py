@@ -47,9 +47,12 @@ class Post:
         begun = np.searchsorted(np.sort(self.spans[:, 0]) - reach, times, "right")
         return np.asarray(begun > np.searchsorted(np.sort(self.spans[:, 1]) + reach, times))
 
+    @property
+    def seconds(self) -> float:
+        return float(np.diff(self.spans).sum())
+
     def watched(self, times: np.ndarray) -> np.ndarray:
-        heard = float(np.diff(self.spans).sum())
-        reach = WALK_WATCH if self.moving else min(WATCH_PER_SECOND * heard, LONGEST_WATCH)
+        reach = WALK_WATCH if self.moving else min(WATCH_PER_SECOND * self.seconds, LONGEST_WATCH)
         return self.seen(times, max(reach, WALK_WATCH))
 
     @cached_property

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.special import expit
 
 from roomtrack.core.messages import PAUSE, RATE
-from roomtrack.meeting.cues import FRAMING, STEP, Watch
+from roomtrack.meeting.cues import FRAMING, NEARBY, STEP, Watch
 from roomtrack.meeting.network import fitted, run
 from roomtrack.meeting.posts import Post
 from roomtrack.meeting.voice import Voice
@@ -17,6 +18,7 @@ from roomtrack.room.model import Room
 
 WINDOW_SECONDS, MARGIN_SECONDS = 40.0, 1.5
 LIKELY, SURE = 0.45, 0.7  # speech is likely throughout an utterance, and sure somewhere in it
+ONE_HEAD = 0.45  # m, within which two cannot both be speaking
 SHORTEST = 0.15  # s
 
 
@@ -26,6 +28,7 @@ class Utterance:
     start: float
     end: float
     voice: Voice
+    sure_seconds: float  # its length, less for doubt about it
 
     @property
     def seconds(self) -> float:
@@ -45,7 +48,8 @@ def utterances(
             own = found[new.post]
             if own and new.start - own[-1].end < 2 * STEP:  # cut by the windows' border
                 first = own.pop()
-                new = Utterance(new.post, first.start, new.end, first.voice + new.voice)
+                voice, sure = first.voice + new.voice, first.sure_seconds + new.sure_seconds
+                new = Utterance(new.post, first.start, new.end, voice, sure)
             own.append(new)
         del watch  # before the next is made
         seconds = window.total / RATE
@@ -58,7 +62,7 @@ def _heard(watch: Watch, first_sample: int, core: range) -> Iterator[Utterance]:
     if watch.silent:
         return
     chances = expit(run(fitted("turns"), watch.cues())[..., 0]) * watch.watched
-    speaking = np.array([_decided(each) for each in chances])
+    speaking = np.array([_decided(each) for each in _without_doubles(chances, watch.distances())])
     for post, frames in watch.voices(speaking).items():
         for steps in runs(speaking[post]):
             edges = np.clip(first_sample + np.round(steps * STEP * RATE), core.start, core.stop)
@@ -67,7 +71,21 @@ def _heard(watch: Watch, first_sample: int, core: range) -> Iterator[Utterance]:
                 voice = Voice.of(
                     frames[(start - first_sample) // FRAMING.hop :][: (end - start) // FRAMING.hop]
                 )
-                yield Utterance(watch.posts[post], start / RATE, end / RATE, voice)
+                sure = (end - start) / RATE * np.mean(chances[post, slice(*steps)] ** 4)
+                yield Utterance(watch.posts[post], start / RATE, end / RATE, voice, sure)
+
+
+def _without_doubles(chances: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """Where posts close together share a talker, the likelier takes all."""
+    steady = uniform_filter1d(chances, round(PAUSE / STEP))
+    reach = np.where(steady[:, None] < 0.5, NEARBY, ONE_HEAD)
+    rivals = np.where(distances < reach, steady, -1)
+    heirs = np.where(
+        rivals.max(axis=1) > steady, rivals.argmax(axis=1), np.arange(len(steady))[:, None]
+    )
+    pooled = np.zeros_like(chances)
+    np.add.at(pooled, (heirs, np.arange(chances.shape[1])), chances)
+    return pooled
 
 
 def _decided(chances: np.ndarray) -> np.ndarray:

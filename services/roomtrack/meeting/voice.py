@@ -30,42 +30,47 @@ class Voice:
     """The evidence from some speech. That of several turns adds up."""
 
     seconds: float  # of clear speech
-    total: np.ndarray  # the embedding times `seconds`
+    total: np.ndarray  # the embedding and then the murk, times `seconds`
 
     @classmethod
     def of(cls, frames: np.ndarray) -> "Voice":
         model = fitted("voices")
-        description, seconds = describe(frames)
-        return cls(seconds, (description - model["centre"]) @ model["projection"] * seconds)
+        description, seconds, murk = describe(frames)
+        embedding = (description - model["centre"]) @ model["projection"]
+        return cls(seconds, np.append(embedding, murk) * seconds)
 
     def __add__(self, other: "Voice") -> "Voice":
         return Voice(self.seconds + other.seconds, self.total + other.total)
 
-    def likeness(self, other: "Voice") -> float:
-        """The log-likelihood ratio of one speaker against two."""
+    def likeness(self, other: "Voice", moved: bool) -> float:
+        """The log-likelihood ratio of one speaker against two, who spoke in two places or one."""
         if not (self.seconds and other.seconds):
             return 0.0
-        embeddings = np.array([self.total / self.seconds, other.total / other.seconds])
-        return float(
-            log_ratios(embeddings, np.array([self.seconds, other.seconds]), fitted("voices"))
-        )
+        seconds = np.array([self.seconds, other.seconds])
+        means = np.array([self.total, other.total]) / seconds[:, None]
+        return float(log_ratios(means, seconds, np.array(moved), fitted("voices")))
 
 
-def log_ratios(embeddings: np.ndarray, seconds: np.ndarray, model: Weights) -> np.ndarray:
-    """For pairs: `embeddings` are (2, ..., dimensions), and `seconds` (2, ...)."""
-    speakers, (rooms, places, words) = model["speakers"], model["nuisances"]
-    first, second = speakers + rooms + places + words / seconds[..., None]
+def log_ratios(
+    means: np.ndarray, seconds: np.ndarray, moved: np.ndarray, model: Weights
+) -> np.ndarray:
+    """For pairs. `means` are (2, ..., dimensions + 1), and `seconds` (2, ...)."""
+    speakers, (room, place, mood, words, murkiness) = model["speakers"], model["nuisances"]
+    embeddings, murk = means[..., :-1], means[..., -1:]
+    own = (mood + words / seconds[..., None]) * (1 + murkiness * murk)
+    first, second = speakers + room + place + own
+    common = room + place * ~moved[..., None]
 
     def misfit(shared: np.ndarray) -> np.ndarray:
         left = second - shared**2 / first
         squares = np.square(embeddings[1] - shared / first * embeddings[0])
         return np.asarray((squares / left + np.log(left)).sum(axis=-1) / 2)
 
-    return np.asarray(model["trust"] * (misfit(rooms) - misfit(rooms + speakers)))
+    return np.asarray(model["trust"] * (misfit(common) - misfit(common + speakers)))
 
 
-def describe(frames: np.ndarray) -> tuple[np.ndarray, float]:
-    """A vector, and the seconds of clear speech that it rests on.
+def describe(frames: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """A vector, the seconds of clear speech that it rests on, and how murky that is, 0 to 1.
 
     Each frame holds the mel bands of the voice, those of all else, and the pitch classes.
     """
@@ -81,9 +86,9 @@ def describe(frames: np.ndarray) -> tuple[np.ndarray, float]:
     voiced = weights * pitches.sum(axis=1)
     shares = weights @ pitches / (voiced.sum() + 1e-9)
     timbres = [each @ cepstra / (each.sum() + 1e-9) for each in (weights, voiced + 0.01 * weights)]
-    return np.concatenate(
-        [*timbres, np.sqrt(shares), np.cumsum(shares)]
-    ), weights.sum() * TIMBRE.step
+    murk = weights @ (rest / (own + rest + 1e-20)).mean(axis=1) / (weights.sum() + 1e-9)
+    description = np.concatenate([*timbres, np.sqrt(shares), np.cumsum(shares)])
+    return description, weights.sum() * TIMBRE.step, murk**2
 
 
 def mel_bands(powers: np.ndarray) -> np.ndarray:
@@ -101,7 +106,7 @@ def _pitches(magnitudes: np.ndarray) -> np.ndarray:
     roots = np.sqrt(magnitudes[:, : len(_combs())])
     strengths = roots @ _combs() / (np.linalg.norm(roots, axis=1, keepdims=True) + 1e-20)
     place = strengths.argmax(axis=1)[:, None] / (len(PITCHES_HZ) - 1) * (PITCH_CLASSES - 1)
-    voiced = np.clip((strengths.max(axis=1, keepdims=True) - 0.12) / 0.2, 0, 1)
+    voiced = np.clip((strengths.max(axis=1, keepdims=True) - 0.15) / 0.2, 0, 1)
     return np.asarray(voiced * np.maximum(1 - np.abs(place - np.arange(PITCH_CLASSES)), 0))
 
 
@@ -109,7 +114,10 @@ def _pitches(magnitudes: np.ndarray) -> np.ndarray:
 def _combs() -> np.ndarray:
     hz = PITCH.frequencies_hz[: PITCH_BAND_HZ * PITCH.length // RATE, None]
     envelope = (hz > 0.3 * PITCHES_HZ) / np.sqrt(hz + 100)
-    combs = np.cos(2 * np.pi * hz / PITCHES_HZ) * envelope
+    teeth = np.cos(2 * np.pi * hz / PITCHES_HZ)
+    # With teeth at prime harmonics only, half the pitch does not fit as well.
+    primes = np.isin(np.round(hz / PITCHES_HZ), (1, 2, 3, 5, 7, 11, 13, 17, 19, 23))
+    combs = np.where(primes, teeth, np.minimum(teeth, 0)) * envelope
     combs -= envelope * combs.sum(axis=0) / envelope.sum(axis=0)
     return np.asarray(combs / np.linalg.norm(combs, axis=0), np.float32)
 

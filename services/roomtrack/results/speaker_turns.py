@@ -135,7 +135,7 @@ def holds_turns(path: Path) -> bool:
     if path.suffix.lower() == ".rttm" or not path.is_file():
         return path.suffix.lower() == ".rttm"
     with path.open("rb") as file:
-        head = file.read(4096).replace(b"\0", b"").decode("latin-1").lower()
+        head = file.read(4096).replace(b"\0", b"").decode("ascii", "ignore").lower()
     marked = '"version"' in head or '"turns"' in head or bool(re.search(r"\bspeaker\b", head))
     return marked and not re.search(r"\bactive\b", head)
 

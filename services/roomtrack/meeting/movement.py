@@ -1,0 +1,87 @@
+"""How likely it is that one person spoke from these places at these times."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from roomtrack.meeting.posts import Post
+from roomtrack.meeting.priors import Priors
+from roomtrack.meeting.utterances import Utterance
+
+# Three habits: someone who keeps their seat, who moves now and then, and who paces.
+MOVES_PER_SECOND = np.array([1 / 1500, 1 / 60, 1 / 6])
+HABITS_ELSEWHERE, HABITS_ON_WALKWAYS = np.array([0.8, 0.1, 0.1]), np.array([0.05, 0.15, 0.8])
+CLEAR_WALK, WALKWAY_WIDTH = 1.0, 0.6  # m: a walk that is no wavering, and how near it a place is
+WALKING_SPEED = 0.8  # m/s
+BREAK_SECONDS = 10.0  # of silence, after which people get up
+SEAT_KEPT = 400.0  # s for which others leave a silent person's seat alone
+ERROR_SCALES, ERROR_SHARES = np.array([1, 2.5]), np.array([0.9, 0.1])  # of the place error
+STRAY_SECONDS, LEAST_STRAY_SHARE = 0.5, 1e-3
+
+# The columns of a table of utterances.
+START, END, SURE, MOVING, WALKWAY, TRACK, BREAKS, DENSITY = range(8)
+FROM, TO = slice(8, 10), slice(10, 12)
+
+
+def tabulated(utterances: Sequence[Utterance], area: float, priors: Priors) -> np.ndarray:
+    """A row for each, given in time order. `area` is the floor on which people may be, in m².
+
+    BREAKS is the time so far spent in breaks, and DENSITY the chance per m² that someone who has
+    moved turns up here: more where a seat has been left.
+    """
+    posts = dict.fromkeys(each.post for each in utterances)
+    seats = max(sum(not post.moving for post in posts), 2)
+    walks = [p.places[:, :2] for p in posts if np.ptp(p.places[:, :2], axis=0).sum() > CLEAR_WALK]
+    walkways = KDTree(np.concatenate([np.zeros((0, 2)), *walks]))
+    rows, breaks, last_end = [], 0.0, 0.0
+    left_at: dict[Post, float] = {}
+    for each in utterances:
+        post, ends = each.post, np.array([each.start, each.end])
+        places = post.places[post.stride_at(ends), :2]
+        breaks += max(each.start - last_end - BREAK_SECONDS, 0)
+        last_end = max(last_end, each.end)
+        now = ends + priors.break_restlessness * breaks
+        free = 1 - np.exp((left_at.get(post, now[0]) - now[0]) / SEAT_KEPT)
+        left_at[post] = now[1]
+        density = 1 / area + free * _bell(0, priors.place_error**2) / seats
+        track = post.sightings[int(np.abs(post.spans - ends).sum(axis=1).argmin())].track
+        walkway = walkways.query(places[0])[0] < WALKWAY_WIDTH
+        facts = [each.sure_seconds, post.moving, walkway, track, breaks, density]
+        rows.append([*ends, *facts, *places.ravel()])
+    return np.array(rows, float)
+
+
+def log_likelihood(table: np.ndarray, priors: Priors) -> float:
+    """Of one person's rows, in time order."""
+    seconds, moving = table[:, END] - table[:, START], table[:, MOVING] > 0
+    overlaps = np.maximum.accumulate(table[:-1, END]) - table[1:, START]
+    gaps, anywhere = np.maximum(-overlaps, 0), table[1:, DENSITY]
+    squares = np.square(table[1:, FROM] - table[:-1, TO]).sum(axis=1)
+    errors = np.square(priors.place_error * ERROR_SCALES)
+    stayed = _bell(squares[:, None], errors) @ ERROR_SHARES
+    # A short walk is often only the tracker's wavering.
+    walks = np.minimum(np.hypot(*(table[:, FROM] - table[:, TO]).T) + 0.2 * moving, 1).sum()
+    # Someone who is seen to walk mostly keeps to their own part of the floor.
+    haunt = min(walks / 2, 1) / (np.ptp(table[:, FROM], axis=0) + 2 * WALKWAY_WIDTH).prod()
+    reach = errors[-1] + np.square(WALKING_SPEED * gaps) / 2
+    in_time = np.exp(-np.square(squares / reach / 6))
+    moved = np.maximum(_bell(squares, reach), in_time * np.maximum(anywhere, haunt))
+    moved *= np.exp(priors.same_track_odds * (np.diff(table[:, TRACK]) == 0) * (squares > 0))
+    chances = gaps + 0.5 + priors.break_restlessness * np.diff(table[:, BREAKS])
+    staying = np.exp(-np.outer(MOVES_PER_SECOND, chances)) / (1 + (moving[1:] | moving[:-1]))
+    sure = np.minimum(table[1:, SURE], table[:-1, SURE])
+    stray = LEAST_STRAY_SHARE + priors.stray_share * np.exp(-sure / STRAY_SECONDS)
+    habits = np.log(staying * stayed + (1 - staying) * moved + stray * anywhere).sum(axis=1)
+    habits += walks * np.log(MOVES_PER_SECOND / MOVES_PER_SECOND[-1])
+    habits -= MOVES_PER_SECOND * seconds[~moving].sum()
+    walkway = table[:, WALKWAY] @ seconds / seconds.sum()
+    habits += np.log(walkway * HABITS_ON_WALKWAYS + (1 - walkway) * HABITS_ELSEWHERE)
+    at_once = np.clip(overlaps, 0, sure) @ (1 - np.exp(-squares / 2))
+    first = np.log(table[0, DENSITY])
+    return float(first + np.logaddexp.reduce(habits) - priors.overlap_cost * at_once)
+
+
+def _bell(squares: np.ndarray | float, variance: np.ndarray | float) -> np.ndarray:
+    """A round Gaussian's density on the floor plan."""
+    return np.asarray(np.exp(-squares / (2 * variance)) / (2 * np.pi * variance))

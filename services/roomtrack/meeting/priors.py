@@ -1,0 +1,31 @@
+"""What is expected of people in a meeting. tools/fit_people.py fits these numbers."""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+
+from roomtrack.meeting.network import FITTED
+
+FILE = FITTED / "people.json"
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Costs and odds are natural logarithms. The values here are where the fit starts."""
+
+    new_person_cost: float = 1.5
+    brief_person_cost: float = 2.0  # more, for someone who says next to nothing
+    brief_seconds: float = 3.0
+    least_sure_seconds: float = 0.8  # of speech, to be a person at all
+    voice_weight: float = 1.5  # of the voices' log-likelihood ratio
+    same_track_odds: float = 1.0  # when the tracker, too, takes a move for one person's
+    overlap_cost: float = 3.0  # per second of speaking from two places at once
+    sitting_odds: float = 3.0  # above which neighbours in time at one seat are merged first
+    place_error: float = 0.2  # m
+    stray_share: float = 0.1  # of the shortest utterances, whose place means nothing
+    break_restlessness: float = 6.0  # how much likelier people are to move while nobody speaks
+
+
+@cache
+def fitted_priors() -> Priors:
+    return Priors(**json.loads(FILE.read_text(encoding="utf-8")))
