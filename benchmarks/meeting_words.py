@@ -35,6 +35,7 @@ LEAST_LOG_PROBABILITY = -0.7
 def heard(model: WhisperModel, sound: np.ndarray, start: int, end: int) -> tuple[list[str], float]:
     piece = sound[max(start - MARGIN, 0) : end + MARGIN].astype(np.float32)
     options = {"beam_size": 1, "temperature": 0, "without_timestamps": True, "max_new_tokens": 70}
+    options["no_speech_threshold"] = None
     segments = list(model.transcribe(0.5 * piece / (np.abs(piece).max() + 1e-9), **options)[0])
     words = re.findall(r"[\w']+", " ".join(each.text for each in segments).lower())
     return words, min((each.avg_logprob for each in segments), default=-np.inf)

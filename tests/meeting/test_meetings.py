@@ -13,7 +13,7 @@ from pystoi import stoi
 from scipy.signal import correlate
 
 from roomtrack import InputError, diarise, load_room, separate
-from roomtrack.meeting import separation, unmixing, utterances
+from roomtrack.meeting import separation, spells, unmixing, utterances
 from roomtrack.meeting.clocks import Clock
 from roomtrack.meeting.windows import windows
 from roomtrack.results.speaker_turns import read_turns, turns_of
@@ -104,8 +104,8 @@ def test_windows_and_changes_of_array_leave_no_seam(
     monkeypatch.setattr(utterances, "WINDOW_SECONDS", 6)
     assert diarisation_figures(meeting.turns, diarise(room_file).turns)["der"] < 0.03
     monkeypatch.setattr(unmixing, "WINDOW_SECONDS", 6)
-    monkeypatch.setattr(unmixing, "SPELL_SECONDS", 1.5)
-    monkeypatch.setattr(unmixing, "LOYALTY", 0)
+    monkeypatch.setattr(spells, "SPELL_SECONDS", 1.5)
+    monkeypatch.setattr(spells, "LOYALTY", 0)
     rng = np.random.default_rng(0)
     monkeypatch.setattr(unmixing, "_clarity", lambda *_: rng.random())
     separate(meeting, tmp_path)
