@@ -6,16 +6,26 @@ from pathlib import Path
 
 import click
 
-from roomtrack_cli.check import seconds_option, start_option, with_audio
+from roomtrack.v1.connection import Credentials
+from roomtrack_cli.listening import from_cards, from_services, listening_options
 from roomtrack_cli.options import PATH, room_argument
+
+USUAL_SECONDS = 60
+REQUEST = "Walk slowly twice round the room, reading aloud."
 
 
 @click.command()
 @room_argument
 @click.option("-o", "--output", type=PATH, required=True, help="The new room file.")
-@start_option
-@seconds_option
-def command(room_file: Path, output: Path, start: int, seconds: int | None) -> None:
+@listening_options
+def command(
+    room_file: Path,
+    output: Path,
+    start: int,
+    seconds: int | None,
+    fusion: str | None,
+    credentials: Credentials,
+) -> None:
     """Refine each array's yaw and position from someone talking while walking round the room.
 
     It hears the recordings in ROOM, or else its sound cards. The yaws may be unknown. The given
@@ -29,8 +39,14 @@ def command(room_file: Path, output: Path, start: int, seconds: int | None) -> N
     room = load_room(room_file)
     refuse_overwriting(room, room_file, output)
     check_calibratable(room)
-    with with_audio(room, seconds, 60, "Walk slowly twice round the room, reading aloud.") as heard:
-        corrections = calibrate(heard, start)
+    if fusion:
+        heard = from_services(room, fusion, credentials, seconds or USUAL_SECONDS, REQUEST)
+        for finding in (finding for each in heard for finding in each.findings):
+            logging.getLogger(__name__).warning("array %r: %s", finding.array, finding.text)
+        corrections = calibrate(room, heard=[each.hearing for each in heard])
+    else:
+        with from_cards(room, seconds, USUAL_SECONDS, REQUEST) as recorded:
+            corrections = calibrate(recorded, start)
     write_calibrated(room, corrections, room_file, output)
     for name, found in corrections.items():
         if found.turn_deg is not None:

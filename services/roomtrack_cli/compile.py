@@ -17,6 +17,7 @@ def command(edge: bool, methods: tuple[str, ...]) -> None:
     from roomtrack.pipeline.recipe import choose_recipe
     from roomtrack.room.model import MicArray, Room
     from roomtrack.room.presets import ring
+    from roomtrack.setup.calibration.bearings import Bearings
     from roomtrack_edge.observer import warm_up
     from roomtrack_serving.recipes import rehearse
 
@@ -30,3 +31,6 @@ def command(edge: bool, methods: tuple[str, ...]) -> None:
             estimator, heard = recipe.estimator(), [rehearse(recipe, array) for array in arrays]
             for step, observations in enumerate(zip(*heard, strict=True), 1):
                 estimator.step(recipe.time_after(step), observations)
+    if not edge:
+        axes, heard_once = np.eye(3), np.ones(1, bool)
+        Bearings(axes[0], axes, axes[:1], axes[None], heard_once).costs(axes)

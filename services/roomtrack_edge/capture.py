@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import threading
+import time
 from collections import deque
 from contextlib import suppress
 from typing import NamedTuple
@@ -20,6 +21,7 @@ CAPACITY = 10.0  # s of audio
 STALE = 1.0  # s; fusion has no use for older live audio
 TAKEN_AT_ONCE = 1.0  # s
 LEVEL_WINDOW = 0.25  # s
+LEAST_NAP = 0.015  # s
 QUIETEST_DB = -120.0
 
 
@@ -108,11 +110,15 @@ class Capture:
                 seconds += len(audio) / rate
                 self._measure(audio, rate)
                 with self._turn:
-                    self._put(Block(audio, rate, self._stamp(seconds)))
+                    self._put(Block(audio, rate, end := self._stamp(seconds)))
                     if self._stopped:
                         return
                 if self.buffered > self._wanted:  # waking the loop costs more than a step's sums
                     self._wake()
+                elif self._replay is False:  # and so does waking for each block of a step
+                    due = end + self._wanted - self.buffered - self._clock.now()
+                    if (nap := min(due, self._source.patience)) > LEAST_NAP:
+                        time.sleep(nap)
         except Exception as error:  # raised again on the event loop
             self._error = error
         self._ended = True

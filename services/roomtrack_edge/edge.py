@@ -16,6 +16,7 @@ from roomtrack.v1.connection import Address, Credentials, ServiceError
 from roomtrack_edge.agreement import Wishes
 from roomtrack_edge.capture import Capture
 from roomtrack_edge.link import Link
+from roomtrack_edge.listener import Listener
 from roomtrack_edge.metrics import Metrics
 from roomtrack_edge.observer import Observer, warm_up
 from roomtrack_edge.sources import Source
@@ -62,6 +63,7 @@ class Edge:
         self._capture: Capture | None = None
         self._playback_start: float | None = None
         self._welcome: ingest_pb2.Welcome | None = None
+        self._listener = Listener(wishes.array)
         self._metrics = Metrics(registry, self._report)
         self._metrics.buffered.set_function(lambda: self._capture.buffered if self._capture else 0)
 
@@ -114,11 +116,13 @@ class Edge:
                 layout=observer.codec.entries,
                 recording=self._source.kind == "file",
                 playback_start=self._playback_start,
+                listens=True,
             )
             await first_of(
                 self._listen(link, observer),
                 self._speak(link, hello, observer, setup.replay),
-                self._keep_reporting(link),
+                self._keep_reporting(link, observer),
+                self._keep_answering(link),
             )
 
     async def _prepare(self, setup: tracks_pb2.Setup) -> tuple[Recipe, Observer]:
@@ -145,11 +149,15 @@ class Edge:
             elif message.HasField("ping"):
                 ping = message.ping
                 if ping.HasField("step_end"):
-                    observer.step_end = ping.step_end
+                    observer.step_end, observer.may_rest = ping.step_end, ping.resting
                 if ping.HasField("playback_start") and self._playback_start is None:
                     self._playback_start = ping.playback_start
                 now = self._clock.now()
                 await link.send(pong=ingest_pb2.Pong(fusion_time=ping.fusion_time, edge_time=now))
+            elif message.HasField("listening"):
+                self._listener.begin(message.listening)
+            elif message.HasField("order"):
+                self._listener.obey(message.order)
             self._changes.notify()
 
     async def _speak(
@@ -164,6 +172,7 @@ class Edge:
             log.info("fusion already has the first %d steps", wanted)
         capture = await self._capturing(replay)
         while block := await capture.take(observer.wanted):
+            block = self._listener.push(block)
             await self._send(link, [o for o in observer.push(block) if o.step >= wanted], replay)
         await self._send(link, [o for o in observer.finish() if o.step >= wanted], replay)
         await link.send(report=self._report())
@@ -191,11 +200,15 @@ class Edge:
         if not replay:
             self._metrics.latency.observe(self._clock.now() - observations[-1].capture_time)
 
-    async def _keep_reporting(self, link: Link) -> None:
+    async def _keep_reporting(self, link: Link, observer: Observer) -> None:
         await self._changes.until(lambda: self._welcome)
         while True:
-            await asyncio.sleep(REPORT_INTERVAL)
+            await asyncio.sleep(REPORT_INTERVAL * (1 + 3 * observer.is_resting))
             await link.send(report=self._report())
+
+    async def _keep_answering(self, link: Link) -> None:
+        while True:
+            await link.send(heard=await self._listener.next_answer())
 
     def _report(self) -> ingest_pb2.Report:
         absent = self._source.warnings()

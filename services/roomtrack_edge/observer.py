@@ -1,5 +1,7 @@
 """Blocks of audio in, stamped observations out."""
 
+import math
+
 import numpy as np
 
 from roomtrack.core.messages import RATE, Observation
@@ -12,6 +14,8 @@ from roomtrack_edge.capture import Block
 from roomtrack_serving.recipes import rehearse
 
 PHASE_TOLERANCE = 0.008  # s
+QUIET_SECONDS = 1.0
+STIR = 3.0  # times the background power
 
 
 def warm_up(recipe: Recipe, array: MicArray, rate: int) -> None:
@@ -35,19 +39,31 @@ class Observer:
         self.codec = Codec(recipe.layout(array))
         self.steps = 0
         self.step_end: float | None = None  # any one of fusion's, on the edge's clock
+        self.may_rest = False  # fusion has heard nobody lately
+        self._background, self._quiet_for = math.inf, 0.0
 
     @property
     def warnings(self) -> list[str]:
         return self._stream.warnings if self._stream else []
 
     @property
+    def is_resting(self) -> bool:
+        return self.may_rest and self._quiet_for > QUIET_SECONDS
+
+    @property
     def wanted(self) -> float:
-        """Seconds of audio without which no observation can be completed."""
-        return self._recipe.time_after(self.steps + 1) - self._frames / self._rate
+        """Seconds of audio without which no observation can be completed, or is worth sending."""
+        steps = self.steps + 1
+        if self.is_resting and self.step_end is not None:
+            end = self._origin + self._recipe.time_after(steps)
+            steps += round((end - self.step_end) / self._recipe.time_after(1)) % 2
+        return self._recipe.time_after(steps) - self._frames / self._rate
 
     def push(self, block: Block) -> list[ingest_pb2.Observation]:
         self._stream = self._stream or self._recipe.stream(self._array, block.rate)
         self._rate = block.rate
+        if self.may_rest:
+            self._note_level(block)
         if self.step_end is not None and not self._frames_to_skip:
             step = self._recipe.time_after(1)
             origin = block.end - block.seconds - self._frames / block.rate
@@ -63,6 +79,13 @@ class Observer:
 
     def finish(self) -> list[ingest_pb2.Observation]:
         return self._stamped(self._stream.finish() if self._stream else [])
+
+    def _note_level(self, block: Block) -> None:
+        """So that a rest ends with the first sound, and not only when fusion says so."""
+        rises = np.diff(block.audio[:, 0])
+        power = float(rises @ rises) / max(len(rises), 1)
+        self._quiet_for = (self._quiet_for + block.seconds) * (power <= STIR * self._background)
+        self._background = min(power, 1.1 * self._background + 1e-14)
 
     def _stamped(self, observations: list[Observation]) -> list[ingest_pb2.Observation]:
         first, self.steps = self.steps, self.steps + len(observations)

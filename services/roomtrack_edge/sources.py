@@ -45,6 +45,7 @@ class Source:
     open: Callable[[bool], Audio]  # told whether this is a replay
     rate: int  # the likely one, for which to prepare
     warnings: Callable[[], list[str]] = list  # why there is no audio just now
+    patience: float = 0.0  # s for which it can wait to be read without holding anything up
 
 
 def local_source(array: MicArray, room: Room | None = None) -> Source:
@@ -54,9 +55,11 @@ def local_source(array: MicArray, room: Room | None = None) -> Source:
     """
     if array.device is not None:
         log.info("reading sound card %r", array.device)
-        card = PatientCard(with_shared_card(array, room) if room else array)
-        rate = array.rate or USUAL_RATE
-        return Source("stream", lambda _: card.blocks(), rate, lambda: card.warnings)
+        array = with_shared_card(array, room) if room else array
+        card, rate = PatientCard(array), array.rate or USUAL_RATE
+        return Source(
+            "stream", lambda _: card.blocks(), rate, lambda: card.warnings, _room_in_pipe(array)
+        )
     if has_recording(array):
         mended = _mend(array, room or Room(None, (array,)))
         log.info("reading %s", ", ".join(map(str, array.audio)))
@@ -64,7 +67,18 @@ def local_source(array: MicArray, room: Room | None = None) -> Source:
     if sys.stdin is None or sys.stdin.isatty():
         raise _no_audio(array)
     log.info("reading standard input")
-    return Source("stream", lambda _: _pipe(array, sys.stdin.fileno()), array.rate or RATE)
+    return Source(
+        "stream",
+        lambda _: _pipe(array, sys.stdin.fileno()),
+        array.rate or RATE,
+        list,
+        _room_in_pipe(array),
+    )
+
+
+def _room_in_pipe(array: MicArray) -> float:
+    """In seconds, with a margin."""
+    return 0.75 * _PIPE_READ / (4 * array.expected_channels * (array.rate or USUAL_RATE))
 
 
 def simulator_source(array: MicArray, address: Address, credentials: Credentials) -> Source:

@@ -12,7 +12,7 @@ import numpy as np
 from roomtrack.room.model import MicArray, Room
 from roomtrack.setup.calibration.bearings import CLEAR, HEARD, bearings_of, plane_waves, talker_grid
 from roomtrack.setup.calibration.kinship import with_the_same_talker
-from roomtrack.setup.calibration.snapshots import Snapshots
+from roomtrack.setup.calibration.snapshots import WIDEST_ARRAY, Snapshots
 
 # Evidence counts about 1 for each window that an order explains and the present one does not.
 SURE = 6.0  # correct rooms reach 4 by chance
@@ -36,12 +36,13 @@ class Slip:
 def find_slip(room: Room, heard: Mapping[int, Snapshots], least: float = SURE) -> Slip | None:
     """The likeliest change of order in the arrays' snapshots, which cover the same windows."""
     slips = []
-    for index, order, gains, told in _gains(room, heard):
+    for index, order, present, costs, told in _costs(room, heard):
+        gains = present - costs
         after = np.cumsum((gains - TOLL * told)[::-1])[::-1]
         first = int(np.argmax(after * told))
         against = -gains[:first].sum()
         # Only two others can show that an array was out of order from the start.
-        throughout = len(heard) > 2 and after[first] > 0.4 * told.sum()
+        throughout = len(heard) > 2 and after[first] > max(0.4 * told.sum(), costs[told].sum())
         if after[first] >= least and (against >= DOUBTFUL or throughout):
             slips.append(Slip(index, order, first * bool(against >= DOUBTFUL), float(after[first])))
     if not slips:
@@ -55,6 +56,13 @@ def find_slip(room: Room, heard: Mapping[int, Snapshots], least: float = SURE) -
         ]
     best, *rivals = sorted(close, key=lambda slip: -slip.evidence)
     return replace(best, rivals=tuple(rivals))
+
+
+def can_slip_show(room: Room) -> list[int]:
+    """The arrays whose order can be tested."""
+    compact = [i for i, array in enumerate(room.arrays) if array.aperture <= WIDEST_ARRAY]
+    # Alone, three microphones in any order hear some direction.
+    return [] if len(compact) == 1 and len(room.arrays[compact[0]].mics) < 4 else compact
 
 
 def describe_slip(room: Room, slip: Slip, when: str, mended: bool) -> str:
@@ -74,10 +82,10 @@ def describe_slip(room: Room, slip: Slip, when: str, mended: bool) -> str:
     )
 
 
-def _gains(
+def _costs(
     room: Room, heard: Mapping[int, Snapshots]
-) -> Iterator[tuple[int, tuple[int, ...], np.ndarray, np.ndarray]]:
-    """For each array and order: how much better it explains each window, and which can tell."""
+) -> Iterator[tuple[int, tuple[int, ...], np.ndarray, np.ndarray, np.ndarray]]:
+    """For each array and order: each window's cost now and in that order, and which can tell."""
     speed, kin = room.speed_of_sound, with_the_same_talker(list(heard.values()))
     kin &= kin.sum(axis=0) > 1
     shared = {
@@ -112,7 +120,8 @@ def _gains(
                 yield (
                     index,
                     order,
-                    present - costs,
+                    present,
+                    costs,
                     (own.strength > HEARD) | (clear & (grid is None)),
                 )
 

@@ -8,8 +8,8 @@ from roomtrack.audio.faults import find_faults
 from roomtrack.audio.lineup import Lineup, TakeFault
 from roomtrack.room.model import Room
 from roomtrack.setup.calibration.bearings import HEARD
-from roomtrack.setup.calibration.snapshots import WIDEST_ARRAY, WINDOW, Snapshots, take_snapshots
-from roomtrack.setup.orders import DOUBTFUL, describe_slip, find_slip
+from roomtrack.setup.calibration.snapshots import WINDOW, Snapshots, take_snapshots
+from roomtrack.setup.orders import DOUBTFUL, can_slip_show, describe_slip, find_slip
 
 CHUNK = 20  # windows
 STRIDE = 24  # chunks between probes, about two minutes
@@ -58,9 +58,7 @@ class _Listener:
 
     def __init__(self, room: Room, lineup: Lineup) -> None:
         self._room, self._lineup = room, lineup
-        self.arrays = [i for i, array in enumerate(room.arrays) if array.aperture <= WIDEST_ARRAY]
-        if len(self.arrays) == 1 and len(room.arrays[self.arrays[0]].mics) < 4:
-            self.arrays = []  # any order of so few is some direction
+        self.arrays = can_slip_show(room)
         self._chunks: dict[tuple[int, int], Snapshots] = {}
 
     def probe(self, chunks: Sequence[int]) -> list[int]:

@@ -8,40 +8,48 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class EdgeMessage(_message.Message):
-    __slots__ = ("hello", "batch", "pong", "report", "end")
+    __slots__ = ("hello", "batch", "pong", "report", "end", "heard")
     HELLO_FIELD_NUMBER: _ClassVar[int]
     BATCH_FIELD_NUMBER: _ClassVar[int]
     PONG_FIELD_NUMBER: _ClassVar[int]
     REPORT_FIELD_NUMBER: _ClassVar[int]
     END_FIELD_NUMBER: _ClassVar[int]
+    HEARD_FIELD_NUMBER: _ClassVar[int]
     hello: Hello
     batch: Batch
     pong: Pong
     report: Report
     end: End
-    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., batch: _Optional[_Union[Batch, _Mapping]] = ..., pong: _Optional[_Union[Pong, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., end: _Optional[_Union[End, _Mapping]] = ...) -> None: ...
+    heard: Heard
+    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., batch: _Optional[_Union[Batch, _Mapping]] = ..., pong: _Optional[_Union[Pong, _Mapping]] = ..., report: _Optional[_Union[Report, _Mapping]] = ..., end: _Optional[_Union[End, _Mapping]] = ..., heard: _Optional[_Union[Heard, _Mapping]] = ...) -> None: ...
 
 class FusionMessage(_message.Message):
-    __slots__ = ("welcome", "ping")
+    __slots__ = ("welcome", "ping", "listening", "order")
     WELCOME_FIELD_NUMBER: _ClassVar[int]
     PING_FIELD_NUMBER: _ClassVar[int]
+    LISTENING_FIELD_NUMBER: _ClassVar[int]
+    ORDER_FIELD_NUMBER: _ClassVar[int]
     welcome: Welcome
     ping: Ping
-    def __init__(self, welcome: _Optional[_Union[Welcome, _Mapping]] = ..., ping: _Optional[_Union[Ping, _Mapping]] = ...) -> None: ...
+    listening: Listening
+    order: Order
+    def __init__(self, welcome: _Optional[_Union[Welcome, _Mapping]] = ..., ping: _Optional[_Union[Ping, _Mapping]] = ..., listening: _Optional[_Union[Listening, _Mapping]] = ..., order: _Optional[_Union[Order, _Mapping]] = ...) -> None: ...
 
 class Hello(_message.Message):
-    __slots__ = ("room", "method", "layout", "recording", "playback_start")
+    __slots__ = ("room", "method", "layout", "recording", "playback_start", "listens")
     ROOM_FIELD_NUMBER: _ClassVar[int]
     METHOD_FIELD_NUMBER: _ClassVar[int]
     LAYOUT_FIELD_NUMBER: _ClassVar[int]
     RECORDING_FIELD_NUMBER: _ClassVar[int]
     PLAYBACK_START_FIELD_NUMBER: _ClassVar[int]
+    LISTENS_FIELD_NUMBER: _ClassVar[int]
     room: _room_pb2.Room
     method: _room_pb2.Method
     layout: _containers.RepeatedCompositeFieldContainer[Entry]
     recording: bool
     playback_start: float
-    def __init__(self, room: _Optional[_Union[_room_pb2.Room, _Mapping]] = ..., method: _Optional[_Union[_room_pb2.Method, _Mapping]] = ..., layout: _Optional[_Iterable[_Union[Entry, _Mapping]]] = ..., recording: _Optional[bool] = ..., playback_start: _Optional[float] = ...) -> None: ...
+    listens: bool
+    def __init__(self, room: _Optional[_Union[_room_pb2.Room, _Mapping]] = ..., method: _Optional[_Union[_room_pb2.Method, _Mapping]] = ..., layout: _Optional[_Iterable[_Union[Entry, _Mapping]]] = ..., recording: _Optional[bool] = ..., playback_start: _Optional[float] = ..., listens: _Optional[bool] = ...) -> None: ...
 
 class Entry(_message.Message):
     __slots__ = ("name", "dtype", "shape")
@@ -76,14 +84,16 @@ class Observation(_message.Message):
     def __init__(self, step: _Optional[int] = ..., capture_time: _Optional[float] = ..., data: _Optional[bytes] = ...) -> None: ...
 
 class Ping(_message.Message):
-    __slots__ = ("fusion_time", "step_end", "playback_start")
+    __slots__ = ("fusion_time", "step_end", "playback_start", "resting")
     FUSION_TIME_FIELD_NUMBER: _ClassVar[int]
     STEP_END_FIELD_NUMBER: _ClassVar[int]
     PLAYBACK_START_FIELD_NUMBER: _ClassVar[int]
+    RESTING_FIELD_NUMBER: _ClassVar[int]
     fusion_time: float
     step_end: float
     playback_start: float
-    def __init__(self, fusion_time: _Optional[float] = ..., step_end: _Optional[float] = ..., playback_start: _Optional[float] = ...) -> None: ...
+    resting: bool
+    def __init__(self, fusion_time: _Optional[float] = ..., step_end: _Optional[float] = ..., playback_start: _Optional[float] = ..., resting: _Optional[bool] = ...) -> None: ...
 
 class Pong(_message.Message):
     __slots__ = ("fusion_time", "edge_time")
@@ -116,3 +126,51 @@ class TellPeopleRequest(_message.Message):
 class TellPeopleResponse(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...
+
+class ListenRequest(_message.Message):
+    __slots__ = ("seconds",)
+    SECONDS_FIELD_NUMBER: _ClassVar[int]
+    seconds: float
+    def __init__(self, seconds: _Optional[float] = ...) -> None: ...
+
+class Listening(_message.Message):
+    __slots__ = ("request", "start", "windows", "thorough")
+    REQUEST_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    WINDOWS_FIELD_NUMBER: _ClassVar[int]
+    THOROUGH_FIELD_NUMBER: _ClassVar[int]
+    request: int
+    start: float
+    windows: int
+    thorough: bool
+    def __init__(self, request: _Optional[int] = ..., start: _Optional[float] = ..., windows: _Optional[int] = ..., thorough: _Optional[bool] = ...) -> None: ...
+
+class Heard(_message.Message):
+    __slots__ = ("request", "array", "live", "arrivals", "strength", "pattern", "problems", "notes", "unsound", "order")
+    REQUEST_FIELD_NUMBER: _ClassVar[int]
+    ARRAY_FIELD_NUMBER: _ClassVar[int]
+    LIVE_FIELD_NUMBER: _ClassVar[int]
+    ARRIVALS_FIELD_NUMBER: _ClassVar[int]
+    STRENGTH_FIELD_NUMBER: _ClassVar[int]
+    PATTERN_FIELD_NUMBER: _ClassVar[int]
+    PROBLEMS_FIELD_NUMBER: _ClassVar[int]
+    NOTES_FIELD_NUMBER: _ClassVar[int]
+    UNSOUND_FIELD_NUMBER: _ClassVar[int]
+    ORDER_FIELD_NUMBER: _ClassVar[int]
+    request: int
+    array: str
+    live: _containers.RepeatedScalarFieldContainer[int]
+    arrivals: _containers.RepeatedScalarFieldContainer[float]
+    strength: _containers.RepeatedScalarFieldContainer[float]
+    pattern: bytes
+    problems: _containers.RepeatedScalarFieldContainer[str]
+    notes: _containers.RepeatedScalarFieldContainer[str]
+    unsound: bool
+    order: Order
+    def __init__(self, request: _Optional[int] = ..., array: _Optional[str] = ..., live: _Optional[_Iterable[int]] = ..., arrivals: _Optional[_Iterable[float]] = ..., strength: _Optional[_Iterable[float]] = ..., pattern: _Optional[bytes] = ..., problems: _Optional[_Iterable[str]] = ..., notes: _Optional[_Iterable[str]] = ..., unsound: _Optional[bool] = ..., order: _Optional[_Union[Order, _Mapping]] = ...) -> None: ...
+
+class Order(_message.Message):
+    __slots__ = ("mics",)
+    MICS_FIELD_NUMBER: _ClassVar[int]
+    mics: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, mics: _Optional[_Iterable[int]] = ...) -> None: ...

@@ -27,6 +27,11 @@ class IngestStub:
                 request_serializer=roomtrack_dot_v1_dot_ingest__pb2.TellPeopleRequest.SerializeToString,
                 response_deserializer=roomtrack_dot_v1_dot_ingest__pb2.TellPeopleResponse.FromString,
                 _registered_method=True)
+        self.Listen = channel.unary_stream(
+                '/roomtrack.v1.Ingest/Listen',
+                request_serializer=roomtrack_dot_v1_dot_ingest__pb2.ListenRequest.SerializeToString,
+                response_deserializer=roomtrack_dot_v1_dot_ingest__pb2.Heard.FromString,
+                _registered_method=True)
 
 
 class IngestServicer:
@@ -59,6 +64,15 @@ class IngestServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Listen(self, request, context):
+        """Has every live edge listen at once, for `check` and `calibrate`, and gives each answer as it
+        comes. Edges that are absent, old or get no audio do not answer. No audio leaves an edge.
+        FAILED_PRECONDITION in a replay; RESOURCE_EXHAUSTED while another such call is running.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_IngestServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -71,6 +85,11 @@ def add_IngestServicer_to_server(servicer, server):
                     servicer.TellPeople,
                     request_deserializer=roomtrack_dot_v1_dot_ingest__pb2.TellPeopleRequest.FromString,
                     response_serializer=roomtrack_dot_v1_dot_ingest__pb2.TellPeopleResponse.SerializeToString,
+            ),
+            'Listen': grpc.unary_stream_rpc_method_handler(
+                    servicer.Listen,
+                    request_deserializer=roomtrack_dot_v1_dot_ingest__pb2.ListenRequest.FromString,
+                    response_serializer=roomtrack_dot_v1_dot_ingest__pb2.Heard.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -128,6 +147,33 @@ class Ingest:
             '/roomtrack.v1.Ingest/TellPeople',
             roomtrack_dot_v1_dot_ingest__pb2.TellPeopleRequest.SerializeToString,
             roomtrack_dot_v1_dot_ingest__pb2.TellPeopleResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Listen(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/roomtrack.v1.Ingest/Listen',
+            roomtrack_dot_v1_dot_ingest__pb2.ListenRequest.SerializeToString,
+            roomtrack_dot_v1_dot_ingest__pb2.Heard.FromString,
             options,
             channel_credentials,
             insecure,

@@ -9,7 +9,13 @@ from roomtrack.audio.mended import Mended
 from roomtrack.core.errors import InputError
 from roomtrack.room.model import MicArray
 from roomtrack.setup.calibration.bearings import HEARD
-from roomtrack.setup.calibration.snapshots import WIDEST_ARRAY, WINDOW, Snapshots, take_snapshots
+from roomtrack.setup.calibration.snapshots import (
+    WIDEST_ARRAY,
+    WINDOW,
+    Seekable,
+    Snapshots,
+    take_snapshots,
+)
 from roomtrack.setup.take import Take
 
 EXCERPT_SECONDS = 30
@@ -41,7 +47,7 @@ def listen(take: Take, begin: float, seconds: float) -> list[Hearing]:
     begins = [round((begin - leads.get(index, 0)) * 50) / 50 for index in range(len(room.arrays))]
     windows = int(min(seconds, take.seconds - begin, MOST_ARRAY_SECONDS / len(begins)) / WINDOW)
     each = zip(room.arrays, take.recordings, begins, strict=True)
-    return [hear(array, recording, at, windows) for array, recording, at in each]
+    return [hear(array, own, read_excerpt(own, at), at, windows) for array, own, at in each]
 
 
 def read_excerpt(mended: Mended, begin: float) -> np.ndarray:
@@ -53,8 +59,10 @@ def read_excerpt(mended: Mended, begin: float) -> np.ndarray:
     return recording.read(frames)
 
 
-def hear(array: MicArray, recording: Mended, begin: float, windows: int) -> Hearing:
-    faults = find_faults(read_excerpt(recording, begin))
+def hear(
+    array: MicArray, recording: Seekable, excerpt: np.ndarray, begin: float, windows: int
+) -> Hearing:
+    faults = find_faults(excerpt)
     live = live_mics(array, faults)
     if len(live) < 2 or array.aperture > WIDEST_ARRAY:
         return Hearing(array, begin, faults, live)

@@ -15,7 +15,7 @@ from roomtrack.setup.calibration.bearings import (
     bearings_of,
     shared_windows,
 )
-from roomtrack.setup.calibration.delays import measure_delays
+from roomtrack.setup.calibration.delays import Delays, measure_delays
 from roomtrack.setup.calibration.listening import Hearing, listen
 from roomtrack.setup.calibration.snapshots import WIDEST_ARRAY
 from roomtrack.setup.take import open_take
@@ -57,14 +57,20 @@ def check_calibratable(room: Room) -> None:
         )
 
 
-def calibrate(room: Room, begin: float = 0.0) -> dict[str, Correction]:
-    """Corrections by array name. The given positions fix the frame and the scale."""
+def calibrate(
+    room: Room, begin: float = 0.0, heard: Sequence[Hearing] | None = None
+) -> dict[str, Correction]:
+    """Corrections by array name. The given positions fix the frame and the scale.
+
+    It listens to the recordings, unless it is told what was `heard`.
+    """
     check_calibratable(room)
-    size = room.extent
-    corrections, hearings, snapshots, arrays = {}, [], [], []
-    with open_take(room, as_described=True) as take:
-        take.warn()
-        heard = listen(take, begin, LISTENED_SECONDS)
+    size, hearings, snapshots, arrays = room.extent, [], [], []
+    corrections = {array.name: Correction(reason="It was not heard.") for array in room.arrays}
+    if heard is None:
+        with open_take(room, as_described=True) as take:
+            take.warn()
+            heard = listen(take, begin, LISTENED_SECONDS)
     for hearing in heard:
         for fault in hearing.faults:
             log.warning("array %r: %s", hearing.array.name, fault.describe(hearing.array))
@@ -81,7 +87,9 @@ def calibrate(room: Room, begin: float = 0.0) -> dict[str, Correction]:
     if np.median([_windows_away(array) for array in arrays]) < LEAST_WINDOWS:
         still = Correction(reason=f"There is too little movement: the talker stays put. {_WALK}")
         return corrections | {array.name: still for array in used.arrays}
-    delays = measure_delays(used, snapshots, [hearing.begin for hearing in hearings], windows)
+    delays = Delays.none(len(windows))
+    if all(each.direct.size for each in snapshots):  # edges keep their sound to themselves
+        delays = measure_delays(used, snapshots, [hearing.begin for hearing in hearings], windows)
     spread = TAPE_ERROR if len(arrays) > 2 else BASELINE_ERROR
     fits = adjust(Problem(arrays, delays, size, spread, room.speed_of_sound))
     found = _corrections(used, arrays, fits)

@@ -6,14 +6,13 @@ rise, so that a snapshot rests on direct sound from before the first reflections
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 import scipy.fft
 import soxr
 
 from roomtrack.audio.conditioning import Conditioner
-from roomtrack.audio.mended import Mended
 from roomtrack.core.messages import RATE
 from roomtrack.room.model import SPEED_OF_SOUND
 
@@ -34,25 +33,39 @@ _LAG_STEP = 0.25 / RATE
 _WINDOWS_AT_ONCE = 24
 
 
+class Seekable(Protocol):
+    rate: int
+
+    def seek(self, frame: int) -> None: ...
+
+    def read(self, frames: int) -> np.ndarray: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Snapshots:
     arrivals: np.ndarray  # (windows, mics), s after the mean of the microphones
     strength: np.ndarray  # (windows,); about 1 for noise, and 4 or more for clear speech
     direct: np.ndarray  # (windows, samples) at RATE: the whitened onsets, heard at that mean
-    pattern: (
-        np.ndarray
-    )  # (windows, PATTERN_FRAMES, PATTERN_BANDS): their strength, too coarse to hear
+    pattern: np.ndarray  # (windows, PATTERN_FRAMES, PATTERN_BANDS): where they rose, from 0 to 1
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    @classmethod
+    def unheard(cls, windows: int, mics: int) -> Self:
+        pattern = np.zeros((windows, PATTERN_FRAMES, PATTERN_BANDS), np.float32)
+        return cls(np.zeros((windows, mics)), np.zeros(windows), np.zeros((windows, 0)), pattern)
+
+    def at(self, windows: np.ndarray) -> Self:
+        return type(self)(*(getattr(self, field.name)[windows] for field in fields(self)))
 
     def without_sound(self) -> Self:
         return replace(self, direct=self.direct[:, :0].copy())
 
 
 def take_snapshots(
-    recording: Mended, mics: Sequence[int], aperture: float, begin: float, windows: int
+    recording: Seekable, mics: Sequence[int], aperture: float, begin: float, windows: int
 ) -> Snapshots:
     """Snapshots of some of the microphones, from `begin` seconds, which may be before the start."""
     # Twice the aperture, so that an array larger than its description shows as such.

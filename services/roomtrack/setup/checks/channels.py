@@ -4,6 +4,7 @@ Neighbouring microphones hear nearly the same levels, spectra and bass, whatever
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
@@ -12,6 +13,7 @@ import scipy.fft
 from roomtrack.audio.faults import name_mics
 from roomtrack.core.messages import RATE
 from roomtrack.room.model import MicArray
+from roomtrack.setup.calibration.listening import Hearing
 from roomtrack.setup.calibration.snapshots import WIDEST_ARRAY, cleaned
 from roomtrack.setup.checks.findings import Finding
 
@@ -23,6 +25,24 @@ MIX_EXPLAINED = 0.5  # share of a channel's treble that the others predict
 NEAR = 0.3  # m; microphones this close share their bass
 _OCTAVES_HZ = (250, 500, 1000, 2000, 3400, 6800)
 _USE_RAW = "Use the raw microphone channels (see `channels`), with all enhancement turned off."
+
+
+@dataclass(frozen=True, eq=False)
+class Examined:
+    """All that one array's audio shows by itself."""
+
+    hearing: Hearing
+    findings: list[Finding]
+    is_sound: bool  # its channels are fit to be timed
+
+
+def examine(hearing: Hearing, excerpt: np.ndarray, rate: int) -> Examined:
+    array = hearing.array
+    faults = [Finding(array.name, fault.describe(array)) for fault in hearing.faults]
+    if any(fault.kind in ("clipped", "invalid") for fault in hearing.faults):
+        return Examined(hearing, faults, is_sound=False)
+    processed = check_channels(array, excerpt, rate, hearing.live)
+    return Examined(hearing, faults + processed, not any(each.is_problem for each in processed))
 
 
 def check_channels(

@@ -1,5 +1,6 @@
 """All the checks of one room file, from the cheapest to those that need every array's sound."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -7,36 +8,38 @@ from pathlib import Path
 import numpy as np
 
 from roomtrack.audio.lineup import is_apart
-from roomtrack.audio.mended import Mended
 from roomtrack.audio.reader import Recording, has_recording
 from roomtrack.core.errors import InputError
 from roomtrack.room.file import ArrayTable, read_room_file
 from roomtrack.room.model import MicArray, Room
-from roomtrack.setup.calibration.listening import Hearing, listen, read_excerpt
-from roomtrack.setup.checks.channels import check_channels
+from roomtrack.setup.calibration.listening import listen, read_excerpt
+from roomtrack.setup.checks.channels import Examined, examine
 from roomtrack.setup.checks.coverage import check_coverage
 from roomtrack.setup.checks.findings import Finding
-from roomtrack.setup.checks.placement import RADIANS, Placement, check_placement
+from roomtrack.setup.checks.placement import RADIANS, check_placement
 from roomtrack.setup.take import Take, open_take
 
 LISTENED_SECONDS = 60
 
 
-def check_room(room: Room, path: Path, begin: float = 0.0, audio: bool = True) -> list[Finding]:
-    """Findings on `room`, which was loaded from `path`; problems first."""
+def check_room(
+    room: Room, path: Path, begin: float = 0.0, heard: Sequence[Examined] | None = None
+) -> list[Finding]:
+    """Findings on `room`, which was loaded from `path`; problems first.
+
+    It listens to the recordings, unless it is told what was `heard`.
+    """
     findings: list[Finding] = []
     written = read_room_file(path).arrays if path.is_file() else []  # a pipe is read only once
     tables = [table for table in written if _small_angles(table)]
     in_radians = {table.name: _as_degrees(table, path) for table in tables}
-    placement = Placement([])
-    if audio and (recorded := _with_recordings(room, findings)):
-        heard = replace(room, arrays=recorded)
-        with open_take(heard, as_described=True) as take:
-            findings += _check_take(take)
-            each = zip(listen(take, begin, LISTENED_SECONDS), take.recordings, strict=True)
-            sound = [one for one, audio in each if _channels_are_sound(one, audio, findings)]
-        placement = check_placement(heard, sound, in_radians)
-        findings += placement.findings
+    if heard is None:
+        heard = _from_recordings(room, begin, findings)
+    findings += [finding for each in heard for finding in each.findings]
+    sound = [each.hearing for each in heard if each.is_sound]
+    present = replace(room, arrays=tuple(each.hearing.array for each in heard))
+    placement = check_placement(present, sound, in_radians)
+    findings += placement.findings
     for table in tables:
         settled_by_sound = len(placement.compared) > 2 and table.name in placement.compared
         if not settled_by_sound and _looks_like_radians(table):
@@ -86,15 +89,13 @@ def _with_recordings(room: Room, findings: list[Finding]) -> tuple[MicArray, ...
     return tuple(array for array in room.arrays if array.name in sources)
 
 
-def _channels_are_sound(hearing: Hearing, recording: Mended, findings: list[Finding]) -> bool:
-    array = hearing.array
-    findings += [Finding(array.name, fault.describe(array)) for fault in hearing.faults]
-    if any(fault.kind in ("clipped", "invalid") for fault in hearing.faults):
-        return False
-    excerpt = read_excerpt(recording, hearing.begin)
-    processed = check_channels(array, excerpt, recording.rate, hearing.live)
-    findings += processed
-    return not any(finding.is_problem for finding in processed)
+def _from_recordings(room: Room, begin: float, findings: list[Finding]) -> list[Examined]:
+    if not (recorded := _with_recordings(room, findings)):
+        return []
+    with open_take(replace(room, arrays=recorded), as_described=True) as take:
+        findings += _check_take(take)
+        each = zip(listen(take, begin, LISTENED_SECONDS), take.recordings, strict=True)
+        return [examine(one, read_excerpt(own, one.begin), own.rate) for one, own in each]
 
 
 def _check_take(take: Take) -> list[Finding]:
