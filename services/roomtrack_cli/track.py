@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 @rows_output_option
 @method_options
 @seed_option
+@click.option(
+    "--smooth", is_flag=True, help="Look ahead: the paths and turns of the people `diarise` finds."
+)
 @click.option("--plot", type=PATH, help="Draw the paths and who spoke when (.png, .svg or .pdf).")
 @click.option(
     "--ray",
@@ -35,6 +38,7 @@ def command(
     method: str | None,
     settings: dict[str, Any],
     seed: int,
+    smooth: bool,
     plot: Path | None,
     ray: str | None,
 ) -> None:
@@ -65,7 +69,9 @@ def command(
 
             pool = stack.enter_context(RayPool(ray))
         progress = stack.enter_context(audio_progress("tracking"))
-        rows = track(
+        if smooth:
+            from roomtrack.meeting.diarisation import smoothed
+        rows = (smoothed if smooth else track)(
             room,
             method=name,
             settings=settings,

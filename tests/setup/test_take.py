@@ -46,12 +46,13 @@ def test_slipped_channels_are_put_back_and_a_replay_hears_the_same(copy, tmp_pat
     np.testing.assert_array_equal(replayed, heard)
 
 
-def test_the_summary_says_when_one_array_is_left(copy, tmp_path, roomtrack):
+@pytest.mark.parametrize("options", [(), ("--smooth",)])
+def test_the_summary_says_when_one_array_is_left(copy, tmp_path, roomtrack, options):
     del copy.names[2:]
     copy.set_audio(1, copy.audio(1)[: 6 * copy.rate(1)])
     ffmpeg("-i", copy.files[0], "-q:a", 9, tmp_path / "a.ogg")
     copy.files[0] = tmp_path / "a.ogg"
-    log = roomtrack("track", copy.save(tmp_path)).stderr
+    log = roomtrack("track", copy.save(tmp_path), *options).stderr
     assert f"array {copy.names[1]!r} ends at 6.0 s" in log and log.count("lossy codec") == 1
     assert f"From 6 s on, positions rest on array {copy.names[0]!r} alone" in log
 
