@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
@@ -17,16 +18,17 @@ from roomtrack.pipeline.recipe import Recipe
 from roomtrack.roles import SearchPool
 from roomtrack.v1 import convert, tracks_pb2
 from roomtrack.v1.codec import Codec
-from roomtrack_fusion.alignment import LiveAligner, ReplayAligner
+from roomtrack_fusion.alignment import LiveAligner, ReplayAligner, Step
 from roomtrack_fusion.arrays import ArraySeat, Playback
 from roomtrack_fusion.feed import Feed
 from roomtrack_fusion.history.journal import Moment
 from roomtrack_fusion.history.store import History
+from roomtrack_fusion.listening import Listeners
 from roomtrack_fusion.stamps import Stamps
 from roomtrack_fusion.tracker import Tracker
 from roomtrack_fusion.warnings import RecentWarnings
 from roomtrack_serving.clock import Clock
-from roomtrack_serving.lifecycle import Changes, Throttle
+from roomtrack_serving.lifecycle import Changes, Throttle, first_of
 from roomtrack_serving.recipes import describe
 from roomtrack_serving.rpc import Refusal
 
@@ -61,6 +63,7 @@ class Fusion:
         self.clock, self.feed = Clock(), Feed(journal.cursors, journal.number)
         self._stamps = Stamps(step, journal.last_time)
         self.seats = [ArraySeat(i, a, Codec(recipe.layout(a))) for i, a in enumerate(arrays)]
+        self.listeners = Listeners(recipe.room, self.seats, self.clock)
         self.playback = Playback(self.seats)
         self.aligner: LiveAligner | ReplayAligner = (
             ReplayAligner(len(arrays), recipe.time_after)
@@ -112,7 +115,7 @@ class Fusion:
         try:
             with self._warnings:
                 if isinstance(self.aligner, LiveAligner):
-                    await self._track_live(self.aligner)
+                    await first_of(self._track_live(self.aligner), self.listeners.watch_orders())
                 else:
                     await self._track_replay(self.aligner)
                 await asyncio.Future()
@@ -142,16 +145,29 @@ class Fusion:
     async def _track_live(self, aligner: LiveAligner) -> None:
         throttle, skipped = Throttle(), 0
         while True:
-            step = await aligner.take()
+            steps = [await aligner.take()]
+            if self.listeners.is_room_silent:  # resting edges send pairs, and a hand-over is dear
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(0):
+                        steps.append(await aligner.take())
             if aligner.skipped > skipped and throttle.allows():
                 log.warning("tracking fell behind: %d steps skipped", aligner.skipped - skipped)
                 skipped = aligner.skipped
-            unix = self.clock.to_unix(step.time)
-            stamped = step._replace(time=self._stamps.stamp(step.time, unix))
-            with self._step_time.time():
-                self._publish(await self.between_steps(self.tracker.track_live, stamped))
-            if any(each is not None for each in step.observations):
-                self._latency.observe(self.clock.now() - step.time)
+            stamped = [
+                step._replace(time=self._stamps.stamp(step.time, self.clock.to_unix(step.time)))
+                for step in steps
+            ]
+            began = self.clock.now()
+            for moment in await self.between_steps(self._track_each, stamped):
+                self._publish(moment)
+            now = self.clock.now()
+            for step in steps:
+                self._step_time.observe((now - began) / len(steps))
+                if any(each is not None for each in step.observations):
+                    self._latency.observe(now - step.time)
+
+    def _track_each(self, steps: list[Step]) -> list[Moment]:
+        return [self.tracker.track_live(step) for step in steps]
 
     async def _track_replay(self, aligner: ReplayAligner) -> None:
         log.info("waiting for the edges of %s", ", ".join(s.array.name for s in self.seats))
@@ -166,3 +182,5 @@ class Fusion:
     def _publish(self, moment: Moment) -> None:
         self.unstored_frames += not moment.stored
         self.feed.publish(moment)
+        if any(row.active for row in moment.rows):
+            self.listeners.note_speech()

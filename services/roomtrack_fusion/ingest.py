@@ -10,10 +10,12 @@ from grpc import StatusCode
 
 from roomtrack.roles import TakesPeople
 from roomtrack.v1 import ingest_pb2, ingest_pb2_grpc
+from roomtrack.v1.hearing import MOST_SECONDS
 from roomtrack_fusion import admission
 from roomtrack_fusion.alignment import LiveAligner, ReplayAligner
 from roomtrack_fusion.arrays import LATE_SHARE, ArraySeat, bursts_warning
 from roomtrack_fusion.core import Fusion
+from roomtrack_fusion.listening import Outbox
 from roomtrack_serving.lifecycle import Throttle, first_of
 from roomtrack_serving.rpc import Context, Refusal
 
@@ -28,7 +30,7 @@ LATE_FOR = 5.0  # s of late observations before a warning; adapting to bursts ta
 
 class Ingest(ingest_pb2_grpc.IngestServicer):
     def __init__(self, fusion: Fusion) -> None:
-        self._fusion = fusion
+        self._fusion, self._is_listening = fusion, False
 
     async def Publish(self, _: AsyncIterator[ingest_pb2.EdgeMessage], context: Context) -> None:
         fusion = self._fusion
@@ -63,6 +65,23 @@ class Ingest(ingest_pb2_grpc.IngestServicer):
         await fusion.between_steps(estimator.tell_people, heads)
         return ingest_pb2.TellPeopleResponse()
 
+    async def Listen(
+        self, request: ingest_pb2.ListenRequest, _: Context
+    ) -> AsyncIterator[ingest_pb2.Heard]:
+        if not 1 <= request.seconds <= MOST_SECONDS:
+            raise admission.invalid(f"seconds must be from 1 to {MOST_SECONDS}.")
+        if self._fusion.options.replay:
+            reason = "a replay cannot be listened to. Check its recordings without --fusion."
+            raise Refusal(StatusCode.FAILED_PRECONDITION, reason)
+        if self._is_listening:
+            raise Refusal(StatusCode.RESOURCE_EXHAUSTED, "someone else is listening. Try later.")
+        self._is_listening = True
+        try:
+            async for heard in self._fusion.listeners.ask(request.seconds, thorough=True):
+                yield heard
+        finally:
+            self._is_listening = False
+
 
 class _Gone(Exception):
     """The edge has hung up."""
@@ -78,6 +97,7 @@ class _Live:
         self._throttle = Throttle(60)
         self._late_since: float | None = None
         self._bursty = False
+        self._outbox = Outbox()
 
     async def run(self, hello: ingest_pb2.Hello) -> None:
         seat, context = self._seat, self._context
@@ -94,28 +114,40 @@ class _Live:
             since = seat.clock.to_fusion(hello.playback_start) if playing else None
             self._fusion.playback.join(seat, self._now(), since)
         await _write(context, welcome=ingest_pb2.Welcome())
+        if hello.listens:
+            self._fusion.listeners.join(seat, self._outbox)
         try:
             await first_of(self._listen(), self._ping())
         finally:
+            self._fusion.listeners.leave(seat)
             self._aligner.leave(seat.index)
 
     async def _listen(self) -> None:
         async for message in _messages(self._context, self._seat):
             if message.HasField("pong"):
                 self._take_pong(message.pong)
+                self._fusion.listeners.note_levels(self._seat)
+            elif message.HasField("heard"):
+                self._fusion.listeners.take(self._seat, message.heard)
             for observation in message.batch.observations:
                 self._take_observation(observation)
         self._seat.finished = True
 
     async def _ping(self) -> None:
-        seat, step_end = self._seat, self._aligner.step_end
+        """And pass on whatever else there is for the edge, since only one task may write."""
+        fusion, seat, step_end = self._fusion, self._seat, self._aligner.step_end
+        pair = fusion.recipe.time_after(2)
         while True:
             now = self._now()
-            ping = ingest_pb2.Ping(fusion_time=now, step_end=seat.clock.to_edge(step_end(now)))
+            resting = fusion.listeners.is_room_silent and pair < fusion.options.deadline
+            end = seat.clock.to_edge(round(now / pair) * pair)
+            ping = ingest_pb2.Ping(fusion_time=now, step_end=end, resting=resting)
             if seat.plays_recording and (start := self._fusion.playback.start(now)) is not None:
                 ping.playback_start = seat.clock.to_edge(step_end(start))
             await _write(self._context, ping=ping)
-            await asyncio.sleep(PING_INTERVAL)
+            with suppress(TimeoutError):
+                message = await asyncio.wait_for(self._outbox.get(), PING_INTERVAL * (1 + resting))
+                await self._context.write(message)
 
     def _take_pong(self, pong: ingest_pb2.Pong) -> None:
         admission.check_time(pong.edge_time)

@@ -21,6 +21,7 @@ PATIENCE = 4.0  # s for an answer, and half as long again as it listened
 PROBE_SECONDS = 5.2
 PROBE_EVERY = 15.0  # s, while people speak
 RESTING_AFTER = 5.0  # s without speech
+STIR_DB = 8.0  # above the background
 
 Outbox = asyncio.Queue[ingest_pb2.FusionMessage]
 
@@ -31,6 +32,7 @@ class Listeners:
     def __init__(self, room: Room, seats: Sequence[ArraySeat], clock: Clock) -> None:
         self._room, self._seats, self._now = room, seats, clock.now
         self._outboxes: dict[int, Outbox] = {}
+        self._backgrounds: dict[int, float] = {}  # dB
         self._numbers = itertools.count(1)
         self._answers: dict[int, asyncio.Queue[tuple[int, ingest_pb2.Heard]]] = {}
         self._spoken_at, self._changes = -math.inf, Changes()
@@ -42,6 +44,14 @@ class Listeners:
     def note_speech(self) -> None:
         self._spoken_at = self._now()
         self._changes.notify()
+
+    def note_levels(self, seat: ArraySeat) -> None:
+        """Arrays whose channels have slipped may give no talker at all, so loudness counts too."""
+        level = max(seat.report.levels_db, default=-math.inf)
+        background = self._backgrounds.get(seat.index, level)
+        self._backgrounds[seat.index] = min(level, background + 0.5) if level > -math.inf else 0.0
+        if level > background + STIR_DB:
+            self.note_speech()
 
     def join(self, seat: ArraySeat, outbox: Outbox) -> None:
         self._outboxes[seat.index] = outbox

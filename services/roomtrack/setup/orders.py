@@ -20,7 +20,8 @@ DOUBTFUL = 2.0
 TOLL = 0.15  # that each window takes from the evidence, so that a faint lean never adds up
 CLOSE_CALL = 0.8  # of the best evidence
 MISFIT = 0.15  # at which a window counts half against an order
-CANDIDATES = 400  # places for each window, chosen by the other arrays
+WIDENING = 1.3  # of the bearings' errors, since only gross ones matter here
+CANDIDATES = 1000  # places for each window, chosen by the other arrays
 SUSPECTS = 4
 
 
@@ -91,10 +92,13 @@ def _costs(
     shared = {
         i: replace(s, strength=s.strength * k) for (i, s), k in zip(heard.items(), kin, strict=True)
     }
-    grid = talker_grid(room.size)[:, ::3] if room.size is not None and kin.any() else None
+    grid = talker_grid(room.size) if room.size is not None and kin.any() else None
     suspects = list(heard)
     if grid is not None:
-        bearings = {i: bearings_of(room.arrays[i].mics, each, speed) for i, each in shared.items()}
+        bearings = {
+            i: bearings_of(room.arrays[i].mics, each, speed).widened(WIDENING)
+            for i, each in shared.items()
+        }
         joint = sum(each.costs(grid) for each in bearings.values())
         suspects.sort(key=lambda i: (joint - bearings[i].costs(grid)).min(axis=1).sum())
     for index in suspects[: SUSPECTS if grid is not None else None]:
@@ -113,7 +117,7 @@ def _costs(
                 continue  # it fits no window
             if grid is not None:
                 turned = bearings_of(array.mics, replace(own, arrivals=arrivals), speed)
-                costs = costs + (others + turned.costs(points)).min(axis=1)
+                costs = costs + (others + turned.widened(WIDENING).costs(points)).min(axis=1)
             if present is None:
                 present = costs
             else:
