@@ -30,8 +30,8 @@ class Estimator(Protocol):
         """Advance one step, ending at `time`, and return one row per known talker.
 
         Observations are in the room's order of arrays; any or all may be None (late, dead or
-        finished) and their arrays may be read-only. `time` only stamps the rows: it may be Unix
-        time. Ids count from 1 and are never given to another talker.
+        finished), may lack optional entries, and may be read-only. `time` only stamps the rows:
+        it may be Unix time. Ids count from 1 and are never given to another talker.
         """
 
 

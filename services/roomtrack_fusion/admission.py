@@ -45,7 +45,8 @@ def find_seat(hello: ingest_pb2.Hello, recipe: Recipe, seats: Sequence[ArraySeat
             f"the method of array {name!r} differs: {difference}. An edge that is given no "
             "--method, --set or [method] takes fusion's.",
         )
-    if list(hello.layout) != seat.codec.entries:
+    codec = seat.codec.for_entries(hello.layout)
+    if codec is None:
         raise Refusal(
             StatusCode.FAILED_PRECONDITION,
             f"the observations of array {name!r} have another layout than fusion expects. "
@@ -57,6 +58,7 @@ def find_seat(hello: ingest_pb2.Hello, recipe: Recipe, seats: Sequence[ArraySeat
             StatusCode.ALREADY_EXISTS,
             f"another edge is already connected as array {name!r}. Stop it, or correct --array.",
         )
+    seat.codec = codec
     return seat
 
 

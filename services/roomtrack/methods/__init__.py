@@ -10,6 +10,7 @@ from roomtrack.methods.base import Method
 MODULES = {
     "cell-lmb": "cells.cell_lmb",
     "cell-phd": "cells.cell_phd",
+    "cell-directions": "cells.cell_directions",
     "srp-grid": "hughes.srp_grid",
     "src": "hughes.src",
     "he-src": "hughes.he_src",
@@ -25,7 +26,7 @@ MODULES = {
     "wgmm": "janssen.wgmm",
     "madhu": "janssen.madhu",
 }
-DEFAULTS: dict[Output, str] = {"positions": "cell-lmb", "directions": "wgmm"}
+DEFAULTS: dict[Output, str] = {"positions": "cell-lmb", "directions": "cell-directions"}
 
 
 def find_method(name: str) -> Method[Any]:

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 
 from roomtrack.core.fastmath import cos_sin, fast_log
-from roomtrack.methods.cells.edge import clusters, kernels, levels, pitch, trust
+from roomtrack.methods.cells.edge import clusters, kernels, levels, onsets, pitch
 from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, FRAME, FRAMES, FREQUENCIES, HOP
 from roomtrack.methods.cells.edge.front_end import WINDOW
 from roomtrack.room.presets import ring
@@ -66,13 +66,24 @@ def test_cells_are_the_spectrum_at_their_frequencies(rng):
     assert_allclose(by_mic, (abs(cells) ** 2).sum(axis=0), rtol=1e-3)
 
 
-def test_onset_weights(rng):
+def test_onset_cues(rng):
     powers, noise = positive(rng, FRAMES, CELLS) ** 3, positive(rng, CELLS) / 100
-    weights, peak = kernels.onset_weights(powers, noise, zeros(CELLS)), 0
-    for power, weight in zip(powers, weights, strict=True):
-        old = kernels.PEAK_SHARE * peak + kernels.NOISE_SHARE * noise
-        assert_allclose(weight, np.maximum(1 - old / power, 1e-4), atol=1e-5)
-        peak = np.maximum(kernels.PEAK_DECAY * peak, power)
+    white, cues = complex_noise(rng, FRAMES, MICS, CELLS), zeros(FRAMES, len(onsets.CUES), CELLS)
+    onsets.describe_frames(powers, planes(white), noise, zeros(onsets.PAST_ROWS, CELLS) + 1, cues)
+
+    def above(power, reference):
+        return np.log(np.minimum(power / reference, 1e3) + 0.05) / 2
+
+    peak = average = 1
+    for t, (power, cue) in enumerate(zip(powers, cues, strict=True)):
+        references = peak, powers[t - 2] if t > 1 else 1, average, noise
+        expected = [above(power, reference) for reference in references]
+        expected.append(above(powers[min(t + 1, FRAMES - 1)], power))
+        expected.append(above((abs(white[t]) ** 2).mean(axis=0), power))
+        expected += [np.convolve(expected[row], np.ones(7) / 7, "same") for row in (0, 2)]
+        assert_allclose(cue[:-1], expected, atol=2e-3)
+        peak = np.maximum(onsets.PEAK_DECAY * peak, power)
+        average += onsets.AVERAGE_RATE * (power - average)
 
 
 def test_whitening_makes_a_diffuse_field_white(rng):
@@ -179,55 +190,6 @@ def test_pitch_of_a_harmonic_tone(hertz):
 
 def test_noise_has_no_pitch(rng):
     assert pitch.pitch_code(rng.standard_normal(956).astype(np.float32)) == 0
-
-
-def test_features(rng):
-    weights, past = positive(rng, FRAMES, CELLS), positive(rng, 2, CELLS)
-    purity, energy, power, noise = positive(rng, 4, CELLS)
-    now, last = unit_vectors(rng), unit_vectors(rng)
-    found = zeros(len(trust.FEATURES), CELLS)
-    cells = weights, energy, purity * energy, power, noise
-    trust.describe_cells(*cells, past.copy(), planes(now), planes(last), found)
-
-    def unlike(one, other):
-        return np.log(1.005 - abs((one.conj() * other).sum(axis=0)) ** 2)
-
-    def unlike_around(shift):
-        gaps = unlike(now[:, :-shift], now[:, shift:])
-        return (np.r_[gaps[:shift], gaps] + np.r_[gaps, gaps[-shift:]]) / 2
-
-    onset = weights.mean(axis=0)
-    expected = [
-        np.sqrt(onset),
-        np.sqrt(np.convolve(onset, np.ones(7) / 7, "same")),
-        np.full(CELLS, np.sqrt(onset.mean())),
-        weights.max(axis=0),
-        np.log(1.002 - purity),
-        np.log(energy / weights.sum(axis=0) / MICS + 0.01),
-        np.log(power / noise + 1),
-        np.log(power / past[0] + 0.1),
-        np.log(power / past[1] + 0.01),
-        unlike_around(1),
-        unlike_around(2),
-        unlike(now, last),
-    ]
-    assert_allclose(found[: -trust.GEOMETRY_FEATURES], expected, atol=2e-3)
-
-
-def test_network_and_its_codes(rng):
-    features = rng.normal(0, 0.5, (len(trust.FEATURES), CELLS)).astype(np.float32)
-    above_noise, codes = 20 * positive(rng, CELLS), np.zeros((2, CELLS), np.uint8)
-    hidden, output = trust.network()
-    trust.judge_cells(features, above_noise, hidden, output, codes)
-    units = np.maximum(hidden[:, :-1] @ features + hidden[:, -1:], 0)
-    sharpness, odds, aim = output[:, :-1] @ units + output[:, -1:]
-    sharpness = sharpness.clip(trust.LOWEST_LOG_SHARPNESS, trust.HIGHEST_LOG_SHARPNESS)
-    odds = np.exp(np.minimum(odds, trust.HIGHEST_LOG_ODDS)) * (above_noise > trust.AUDIBLE)
-    aim = aim.clip(trust.LOWEST_LOG_AIM, trust.HIGHEST_LOG_AIM)
-    assert_allclose(np.log(trust.SHARPNESS_OF_CODE[codes[0]]), sharpness, atol=0.201)  # half a code
-    assert_allclose(np.log(trust.AIM_OF_CODE[codes[0]]), aim, atol=0.351)
-    assert_allclose(trust.ODDS_OF_CODE[codes[1]], odds, rtol=0.05, atol=0.003)
-    assert ((codes[0] >= trust.CLEAR_BIT) == (above_noise > trust.CLEAR)).all()
 
 
 @given(st.integers(2, 40), st.sampled_from([0.1, 1.0, 5.0]), st.integers(0, 100))

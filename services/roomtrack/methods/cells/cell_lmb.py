@@ -1,34 +1,44 @@
-"""The default method: evidence joined cell by cell, into a labelled multi-Bernoulli filter."""
+"""The default method: evidence joined cell by cell, into labelled sources that may be speaking."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import count
 
 from roomtrack.core.messages import Observation, Track
-from roomtrack.methods.cells.edge.clusters import STEP
-from roomtrack.methods.cells.fusion.rivals import MOST_TALKERS
-from roomtrack.methods.cells.parts import CellEstimator, CellSettings, cell_method
-from roomtrack.methods.cells.people.lmb import TalkerFilter
-from roomtrack.methods.cells.people.talker import Habits
+from roomtrack.methods.cells.parts import CellSettings, RoomEstimator, cell_method
+from roomtrack.methods.cells.people.people import People
+from roomtrack.methods.cells.people.sightings import speaking
+from roomtrack.methods.cells.tuning import Habits
 from roomtrack.room.model import Room
 
 
-class CellLmb(CellEstimator):
+class CellLmb(RoomEstimator):
     def __init__(self, room: Room, settings: CellSettings) -> None:
         super().__init__(room, settings)
-        self.filter = TalkerFilter(
-            Habits.of(STEP, self.usual_height),
-            room.extent,
-            settings.threshold,
+        self._settings, self._ids = settings, count(1)
+        ignored = [zone for zone in room.zones if zone.ignore]
+        self._people = People(
+            self.sources.space.area,
             settings.memory,
-            MOST_TALKERS,
+            Habits(),
+            lambda: next(self._ids),
+            lambda position: any(zone.contains(position) for zone in ignored),
         )
 
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Track]:
-        self.filter.update(*self.localiser.detect(observations, self.filter.predict()))
-        return self.filter.rows(time)
+        self.sources.step(observations)
+        return self._people.step(time, speaking(self.sources, self._settings))
+
+    def memories(self) -> Mapping[int, str]:
+        return self._people.memories()
+
+    def recall(self, memories: Mapping[int, str], away: float, last_id: int) -> None:
+        self._ids = count(max([last_id, *memories]) + 1)
+        self._people.recall(memories, away)
 
 
 METHOD = cell_method(
     "Any number of talkers. The default, and the most accurate.",
-    "roomtrack; the filter follows Reuter et al. 2014",
+    "roomtrack; the filter follows Vo et al. 2010",
+    CellSettings,
     CellLmb,
 )

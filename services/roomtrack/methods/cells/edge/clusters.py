@@ -22,21 +22,10 @@ BANDS = CELLS // CELLS_PER_BAND
 MAX_APERTURE = 0.65  # m; beyond it, the delays are a large part of a frame
 MAX_MICS = 8  # the cost of a cluster grows with its square
 SENSOR_NOISE = 0.03  # relative to diffuse sound; also covers unmatched microphones
-SHRINK, SHRINK_WAVELENGTHS = 0.04, 3.0  # see `apparent_turns`
 
 
 def width_in_wavelengths(mics: np.ndarray, speed_of_sound: float) -> np.ndarray:
     return np.asarray(2 * np.sqrt(mics.var(axis=0).sum()) * FREQUENCIES / speed_of_sound)
-
-
-def apparent_turns(mics: np.ndarray, speed_of_sound: float) -> np.ndarray:
-    """(CELLS,): the turns of phase that a metre of path difference is expected to make.
-
-    Floor and ceiling echoes come from the talker's azimuth, but more steeply. A cluster too small
-    to resolve them hears delays a little shorter than the direct sound's.
-    """
-    unresolved = 1 / (1 + (width_in_wavelengths(mics, speed_of_sound) / SHRINK_WAVELENGTHS) ** 2)
-    return np.asarray(FREQUENCIES / speed_of_sound * (1 - SHRINK * unresolved), np.float32)
 
 
 def split_into_clusters(mics: np.ndarray) -> list[np.ndarray]:

@@ -8,14 +8,14 @@ import numpy as np
 import scipy.fft
 
 from roomtrack.core.messages import Observation, Slot
-from roomtrack.methods.cells.edge import kernels, levels, trust
+from roomtrack.methods.cells import fitted
+from roomtrack.methods.cells.edge import kernels, levels, onsets, speech, trust
 from roomtrack.methods.cells.edge.baselines import BaselineListener, long_pairs
 from roomtrack.methods.cells.edge.clusters import (
     BANDS,
     CELLS,
     FRAME,
     FRAMES,
-    FREQUENCIES,
     HOP,
     STEP_SAMPLES,
     diffuse_whitener,
@@ -41,7 +41,9 @@ class CellFrontEnd:
             "trust": Slot("uint8", (count, 2, CELLS)),
             "levels": Slot("uint8", (count, BANDS + 1)),  # the last is the pitch
             "live": Slot("uint8", (count,)),  # one bit per microphone
+            "speech": Slot("int8", (speech.VERDICTS,), optional=True),
         }
+        self._speech = speech.SpeechListener()
         self._baselines = None
         if len(pairs := long_pairs(array.mics)):
             self._baselines = BaselineListener(array.mics, pairs, speed_of_sound)
@@ -53,6 +55,8 @@ class CellFrontEnd:
         for k, cluster in enumerate(self.clusters):
             cluster.hear(block, out["vectors"][self._rows[k]], out["trust"][k], out["levels"][k])
             out["live"][k] = cluster.live_bits
+        liveliest = max(self.clusters, key=lambda cluster: cluster.live_bits.bit_count())
+        self._speech.hear(liveliest.one_channel, out["speech"])
         if self._baselines:
             clear = out["trust"][:, 0].max(axis=0) >= trust.CLEAR_BIT
             out["baselines"] = self._baselines.hear(block, clear)
@@ -69,17 +73,24 @@ class ClusterListener:
         self._step = 0
         self._audio = zeros(count, STEP_SAMPLES + FRAME - HOP)
         self._frames = zeros(FRAMES, count, FRAME)
-        self._planes, self._white = zeros(2, FRAMES, count, 2, CELLS)
+        self._planes, self.white = zeros(2, FRAMES, count, 2, CELLS)
         self._vectors, self._last_vectors = zeros(2, count, 2, CELLS)
-        self._powers, self._minima = zeros(FRAMES, CELLS), zeros(levels.WINDOWS, CELLS)
-        self._noise, self._peak = zeros(2, CELLS)
-        self._recent = zeros(2, CELLS)
-        self._past = zeros(2, CELLS) + 1e-30
+        self.powers, self._minima = zeros(FRAMES, CELLS), zeros(levels.WINDOWS, CELLS)
+        self._noise, self._recent = zeros(CELLS), zeros(2, CELLS)
+        self._past, self.cues = (
+            zeros(onsets.PAST_ROWS, CELLS),
+            zeros(FRAMES, len(onsets.CUES), CELLS),
+        )
         self._gains, self._shares = zeros(count) + 1, np.zeros((3, count))
         self._witnesses = levels.polarity_witnesses(mics, speed_of_sound)
         self._agreement, self._signs = zeros(count), zeros(count) + 1
         self.features = zeros(len(trust.FEATURES), CELLS)
         self._use_live_mics()
+
+    @property
+    def one_channel(self) -> np.ndarray:
+        """The last step, and a little before it, at a microphone that works."""
+        return np.asarray(self._audio[self._first_live])
 
     def _use_live_mics(self) -> None:
         live = self._gains > 0
@@ -87,20 +98,29 @@ class ClusterListener:
         self.live_bits = int(np.packbits(live, bitorder="little")[0])
         self._whitener = diffuse_whitener(self._mics, live, self._speed_of_sound)
         wavelengths = np.log(width_in_wavelengths(self._mics, self._speed_of_sound) + 0.02)
-        inverse_count = np.full(CELLS, 1 / max(live.sum(), 2))
-        self.features[-trust.GEOMETRY_FEATURES :] = (
-            np.log(FREQUENCIES / 2000),
-            wavelengths,
-            inverse_count,
-        )
+        inverse_count = np.full(CELLS, 4 / max(live.sum(), 2))
+        self.features[-trust.GEOMETRY_FEATURES :] = wavelengths, inverse_count
 
     def hear(
         self, block: np.ndarray, packed: np.ndarray, codes: np.ndarray, bands: np.ndarray
     ) -> None:
         """Take a step of the whole array's audio, and fill this cluster's rows."""
+        power, above_noise = self.analyse(block)
+        layers = fitted.layers("cells")
+        weights = onsets.weigh_frames(self.cues, *layers[:2])
+        vectors, last = self._vectors, self._last_vectors = self._last_vectors, self._vectors
+        energy, principal = kernels.dominant_vectors(self.white, weights, self.powers, vectors)
+        trust.describe_cells(weights, self.cues, energy, principal, vectors, last, self.features)
+        trust.judge_cells(self.features, above_noise, codes, *layers[2:])
+        kernels.quantise(vectors, packed)
+        levels.band_levels(power, bands)
+        bands[BANDS] = pitch_code(self.one_channel)
+
+    def analyse(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Fill `white`, `powers` and `cues`. Returns each cell's power, and that over the noise."""
         kernels.cut_frames(block, self._members, WINDOW, self._audio, self._frames)
         spectra = scipy.fft.rfft(self._frames).view(np.float32)
-        powers, noise = self._powers, self._noise
+        powers, noise = self.powers, self._noise
         levels.find_polarities(spectra, self._witnesses, self._agreement, self._signs)
         by_mic = kernels.split_spectra(spectra, self._gains * self._signs, self._planes, powers)
         power = levels.track_noise(powers, self._step, self._recent, self._minima, noise)
@@ -111,14 +131,6 @@ class ClusterListener:
             self._use_live_mics()
         if self.live_bits.bit_count() < 2 or not levels.channels_differ(self._audio):
             above_noise[:] = 0
-        weights = kernels.onset_weights(powers, noise, self._peak)
-        kernels.whiten(self._planes, self._whitener, self._white)
-        vectors, last = self._vectors, self._last_vectors = self._last_vectors, self._vectors
-        energy, principal = kernels.dominant_vectors(self._white, weights, powers, vectors)
-        trust.describe_cells(
-            weights, energy, principal, power, noise, self._past, vectors, last, self.features
-        )
-        trust.judge_cells(self.features, above_noise, *trust.network(), codes)
-        kernels.quantise(vectors, packed)
-        levels.band_levels(power, bands)
-        bands[BANDS] = pitch_code(self._audio[self._first_live])
+        kernels.whiten(self._planes, self._whitener, self.white)
+        onsets.describe_frames(powers, self.white, noise, self._past, self.cues)
+        return power, above_noise

@@ -9,10 +9,7 @@ from roomtrack.core.fastmath import HALF, ONE, TINY, ZERO, f32
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS, FIRST_BIN, FRAME, FRAMES, HOP, NARROW_CELLS
 
-PEAK_DECAY = f32(0.8)  # per frame
-PEAK_SHARE = f32(0.8)
-NOISE_SHARE = f32(2.0)
-POWER_ITERATIONS = 3
+POWER_ITERATIONS = 2
 
 
 @kernel
@@ -61,18 +58,6 @@ def split_spectra(
                 by_mic[m, c] += re * re + im * im
                 powers[t, c] += scale * (re * re + im * im)
     return by_mic
-
-
-@kernel
-def onset_weights(powers: np.ndarray, noise: np.ndarray, peak: np.ndarray) -> np.ndarray:
-    """The share of each frame's power that is new: above both the noise and the decaying peak."""
-    weights = np.empty((FRAMES, CELLS), np.float32)
-    for t in range(FRAMES):
-        for c in range(CELLS):
-            old = PEAK_SHARE * peak[c] + NOISE_SHARE * noise[c]
-            weights[t, c] = max(ONE - old / powers[t, c], f32(1e-4))
-            peak[c] = max(PEAK_DECAY * peak[c], powers[t, c])
-    return weights
 
 
 @kernel

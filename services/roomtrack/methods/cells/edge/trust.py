@@ -3,40 +3,30 @@
 A small network maps what is known about a cell to three numbers. The sharpness of the peak and
 the odds of direct sound make its likelihood. The aim is its weight in placing a talker: a cell
 can be sure of a talker yet point beside them, as an early echo bends it the same way every time.
-`tools/fit_cell_trust.py` fits the network.
 """
-
-import json
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
-from roomtrack.core.fastmath import HALF, ONE, TINY, ZERO, f32, fast_log
+from roomtrack.core.fastmath import HALF, ONE, ZERO, f32, fast_log
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS, FRAMES
+from roomtrack.methods.cells.edge.onsets import CUES, mean_nearby
+from roomtrack.methods.cells.layers import dense_rows
 
-WEIGHTS_FILE = Path(__file__).with_name("trust.json")
 FEATURES = (
-    "onset",  # mean weight of the cell's frames
-    "onset_nearby",
-    "onset_overall",
-    "strongest_onset",
+    "mean_weight",  # of the cell's frames
+    "highest_weight",
     "impurity",  # share of the energy that the vector leaves out
-    "whitening_gain",
-    "above_noise",
-    "above_last_step",
-    "above_recent_peak",
     "like_next_cells",  # direct sound points the same way in neighbouring cells; echoes do not
     "like_further_cells",
     "like_last_step",
-    "frequency",
+    *CUES,  # each the weighted mean over the frames
     "aperture_in_wavelengths",
     "inverse_mic_count",
 )
-GEOMETRY_FEATURES = 3  # the last ones, which do not change
-RECENT_PEAK_DECAY = f32(0.6)  # per step
-NEARBY = 3  # cells on each side
+GEOMETRY_FEATURES = 2  # the last ones, which do not change
+FIRST_CUE = FEATURES.index(CUES[0])
+SHARED_UNITS = 6  # of the first layer that nearby cells hear of, and as many that all cells do
 
 # Cell power over the tracked minimum of the noise. Audible cells help to place a talker, but a fan
 # has many of those too; it takes clear cells to show that anyone is speaking.
@@ -60,52 +50,36 @@ SHARPNESS_OF_CODE = _levels(LOWEST_LOG_SHARPNESS, HIGHEST_LOG_SHARPNESS, 16)[_CO
 ODDS_OF_CODE = _levels(LOWEST_LOG_ODDS, HIGHEST_LOG_ODDS, 256) * (_CODES > 0)
 
 
-@cache
-def network() -> tuple[np.ndarray, np.ndarray]:
-    """The hidden and the output layer, each with its bias in the last column."""
-    layers = json.loads(WEIGHTS_FILE.read_text(encoding="utf-8"))
-    return np.array(layers["hidden"], np.float32), np.array(layers["output"], np.float32)
-
-
 @kernel
 def describe_cells(
     weights: np.ndarray,
+    cues: np.ndarray,
     energy: np.ndarray,
     principal: np.ndarray,
-    power: np.ndarray,
-    noise: np.ndarray,
-    past: np.ndarray,
     vectors: np.ndarray,
     last_vectors: np.ndarray,
     features: np.ndarray,
 ) -> None:
-    """Fill the changing rows of `features` (FEATURES, CELLS), and update `past` (2, CELLS)."""
-    onset, strongest = np.zeros(CELLS + 2 * NEARBY, np.float32), np.zeros(CELLS, np.float32)
+    """Fill the changing rows of `features` (FEATURES, CELLS)."""
+    total, highest = np.zeros(CELLS, np.float32), np.zeros(CELLS, np.float32)
+    means = np.zeros((len(CUES), CELLS), np.float32)
     for t in range(FRAMES):
         for c in range(CELLS):
-            onset[NEARBY + c] += weights[t, c] / f32(FRAMES)
-            strongest[c] = max(strongest[c], weights[t, c])
-    overall = ZERO
+            total[c] += weights[t, c]
+            highest[c] = max(highest[c], weights[t, c])
+        for cue in range(len(CUES)):
+            for c in range(CELLS):
+                means[cue, c] += weights[t, c] * cues[t, cue, c]
+    for cue in range(len(CUES)):
+        for c in range(CELLS):
+            features[FIRST_CUE + cue, c] = means[cue, c] / total[c]
     for c in range(CELLS):
-        overall += onset[NEARBY + c] / f32(CELLS)
-        nearby = ZERO
-        for offset in range(2 * NEARBY + 1):
-            nearby += onset[c + offset]
-        features[1, c] = np.sqrt(nearby / f32(2 * NEARBY + 1))
-    for c in range(CELLS):
-        features[0, c] = np.sqrt(onset[NEARBY + c])
-        features[2, c] = np.sqrt(overall)
-        features[3, c] = strongest[c]
-        features[4, c] = fast_log(max(ONE - principal[c] / energy[c], ZERO) + f32(2e-3))
-        per_mic = energy[c] / (onset[NEARBY + c] * f32(FRAMES * len(vectors)))
-        features[5, c] = fast_log(per_mic + f32(1e-2))
-    for c in range(CELLS):
-        features[6, c] = fast_log(min(power[c] / noise[c], f32(1e3)) + ONE)
-        features[7, c] = fast_log(min(power[c] / past[0, c], f32(1e3)) + f32(1e-1))
-        features[8, c] = fast_log(min(power[c] / past[1, c], f32(1e3)) + f32(1e-2))
-        past[0, c] = power[c]
-        past[1, c] = max(RECENT_PEAK_DECAY * past[1, c], power[c], TINY)
-    for row, shift in ((9, 1), (10, 2)):
+        features[0, c] = HALF * fast_log(total[c])
+        features[1, c] = highest[c] / total[c]
+        features[2, c] = ONE + HALF * fast_log(
+            max(ONE - principal[c] / energy[c], ZERO) + f32(2e-3)
+        )
+    for row, shift in ((3, 1), (4, 2)):
         unlike = _unlikeness(vectors, vectors, shift)
         for c in range(CELLS):
             below = unlike[c - shift if c >= shift else c]
@@ -113,7 +87,7 @@ def describe_cells(
             features[row, c] = HALF * (below + above)
     unlike = _unlikeness(vectors, last_vectors, 0)
     for c in range(CELLS):
-        features[11, c] = unlike[c]
+        features[5, c] = unlike[c]
 
 
 @kernel
@@ -134,26 +108,23 @@ def _unlikeness(vectors: np.ndarray, others: np.ndarray, shift: int) -> np.ndarr
 def judge_cells(
     features: np.ndarray,
     above_noise: np.ndarray,
-    hidden: np.ndarray,
-    output: np.ndarray,
     codes: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    output: np.ndarray,
 ) -> None:
     """Fill `codes`, uint8 (2, CELLS), with each cell's verdict."""
-    logs, unit = np.empty((3, CELLS), np.float32), np.empty(CELLS, np.float32)
-    for row in range(3):
+    own = first.shape[1]
+    units = np.empty((own + 2 * SHARED_UNITS, CELLS), np.float32)
+    dense_rows(features, first, units, 0.0)
+    for unit in range(SHARED_UNITS):
+        mean_nearby(units[unit], units[own + unit])
+        overall = units[SHARED_UNITS + unit].mean()
         for c in range(CELLS):
-            logs[row, c] = output[row, -1]
-    for h in range(len(hidden)):
-        for c in range(CELLS):
-            unit[c] = hidden[h, -1]
-        for f in range(len(features)):
-            weight = hidden[h, f]
-            for c in range(CELLS):
-                unit[c] += weight * features[f, c]
-        for row in range(3):
-            weight = output[row, h]
-            for c in range(CELLS):
-                logs[row, c] += weight * max(unit[c], ZERO)
+            units[own + SHARED_UNITS + unit, c] = overall
+    later, logs = np.empty((second.shape[1], CELLS), np.float32), np.empty((3, CELLS), np.float32)
+    dense_rows(units, second, later, 0.0)
+    dense_rows(later, output, logs, -np.inf)
     for c in range(CELLS):
         sharpness = _code(logs[0, c], LOWEST_LOG_SHARPNESS, HIGHEST_LOG_SHARPNESS, 15.0)
         odds = _code(logs[1, c], LOWEST_LOG_ODDS, HIGHEST_LOG_ODDS, 255.0)

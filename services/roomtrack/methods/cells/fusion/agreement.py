@@ -7,13 +7,15 @@ import numpy as np
 from roomtrack.core.fastmath import ONE, ZERO, f32, fast_log
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS
+from roomtrack.methods.cells.fusion.bank import EVIDENCE, SOUNDED, Bank, living
 from roomtrack.room.model import Room
 
 MEMORY = 3000.0  # cells
 ENOUGH = 20.0  # cells before any verdict
 DISTRUSTED = 0.02  # not zero, so that its ratios can still be read and it can be trusted again
-AGREES, CONTRADICTS = 0.15, -0.25  # mean log ratio per cell
-SCATTER = 3.0  # of that mean, times the root of the cells
+AGREES, CONTRADICTS = 0.15, -0.08  # mean log ratio per cell
+WELL_HEARD, PROVEN = 3.0, 0.25  # nats in this step, and seconds in all
+SCATTER = 2.0  # of that mean, times the root of the cells
 
 logger = logging.getLogger(__name__)
 
@@ -27,11 +29,14 @@ class Agreement:
         self._tally = np.zeros((len(self._names), 2))  # cells, and their mean log ratio
         self._distrusted: set[int] = set()
         self._warned: set[int] = set()
-        self.weights = np.ones(len(array_of_cluster))
+        self.says = np.ones(len(array_of_cluster))
 
-    def weigh(self, near: np.ndarray, inverse_rivals: np.ndarray, ratios: np.ndarray) -> None:
-        """Take the `ratios` (near, CELLS) of a talker who is clearly heard."""
-        _tally(near, inverse_rivals, ratios, self.weights, self._array_of_cluster, self._tally)
+    def weigh(self, bank: Bank, ratios: np.ndarray, hears: np.ndarray) -> None:
+        """Take this step's, as `Rivals` has them."""
+        if len(self._names) > 2:
+            _tally(bank, ratios, hears, self.says, self._array_of_cluster, self._tally)
+
+    def review(self) -> None:
         tallies = [(k, n, mean) for k, (n, mean) in enumerate(self._tally.tolist()) if n > ENOUGH]
         agreeing = {k for k, _, mean in tallies if mean > AGREES}
         distrusted = self._distrusted - agreeing
@@ -49,28 +54,35 @@ class Agreement:
             self._warned |= distrusted
             self._distrusted = distrusted
             left_out = np.isin(self._array_of_cluster, list(distrusted))
-            self.weights = np.where(left_out, DISTRUSTED, 1.0)
+            self.says = np.where(left_out, DISTRUSTED, 1.0)
 
 
 @kernel
 def _tally(
-    near: np.ndarray,
-    inverse_rivals: np.ndarray,
+    bank: Bank,
     ratios: np.ndarray,
-    weights: np.ndarray,
+    hears: np.ndarray,
+    says: np.ndarray,
     array_of_cluster: np.ndarray,
     tally: np.ndarray,
 ) -> None:
-    joint = inverse_rivals.copy()
-    for n in range(len(near)):
-        for c in range(CELLS):
-            joint[c] *= ratios[n, c]
-    for n, cluster in enumerate(near):
-        cells, support, weight = ZERO, ZERO, f32(weights[cluster])
-        for c in range(CELLS):
-            share = joint[c] / (ratios[n, c] + joint[c]) if ratios[n, c] != ONE else ZERO
-            cells += share * share
-            support += share * share * fast_log(max(ONE + (ratios[n, c] - ONE) / weight, f32(0.01)))
-        row = tally[array_of_cluster[cluster]]
-        row[0] = min(row[0] + cells, MEMORY)
-        row[1] += (support - cells * row[1]) / (row[0] + 1e-9)
+    for k in living(bank):
+        if bank.tallies[k, EVIDENCE] < WELL_HEARD or bank.tallies[k, SOUNDED] < PROVEN:
+            continue
+        near, joined = bank.near[k], bank.joined[k]
+        for n, a in enumerate(near):
+            cells, support, odds, ratio = ZERO, ZERO, joined[len(near)], ratios[k, a]
+            chance, say = hears[k, a], f32(says[a])
+            for c in range(CELLS):
+                share = odds[c] / (joined[n, c] + odds[c]) if ratio[c] != ONE else ZERO
+                # The support that it would give if it had its whole say.
+                whole = (
+                    (joined[n, c] - ONE + chance)
+                    * max(ONE + (ratio[c] - ONE) / say, ZERO)
+                    / ratio[c]
+                )
+                cells += chance * share * share
+                support += chance * share * share * fast_log(max(whole, ZERO) + ONE - chance)
+            row = tally[array_of_cluster[a]]
+            row[0] = min(row[0] + cells, MEMORY)
+            row[1] += (support - cells * row[1]) / (row[0] + 1e-9)

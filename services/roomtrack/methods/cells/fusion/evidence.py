@@ -6,120 +6,158 @@ from typing import NamedTuple
 import numpy as np
 
 from roomtrack.core.messages import Observation
-from roomtrack.methods.cells.edge import trust
-from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, packed_rows, split_into_clusters
-from roomtrack.methods.cells.fusion.grid import lay_grid
-from roomtrack.methods.cells.fusion.table import (
-    AIM,
-    BASE,
-    PEAK,
-    SHAPE_ROWS,
-    SHARPNESS,
-    ClusterTable,
+from roomtrack.methods.cells.edge import speech, trust
+from roomtrack.methods.cells.edge.clusters import (
+    BANDS,
+    CELLS,
+    FREQUENCIES,
+    MAX_APERTURE,
+    diffuse_whitener,
+    packed_rows,
+    split_into_clusters,
 )
-from roomtrack.room.model import Room
+from roomtrack.methods.cells.fusion import table
+from roomtrack.methods.cells.fusion.grid import build_codebook
+from roomtrack.methods.cells.fusion.space import Space
+from roomtrack.methods.cells.fusion.table import AIM, BASE, CLEAR, PEAK, SHAPE_ROWS, SHARPNESS
+from roomtrack.methods.cells.tuning import Tuning
+from roomtrack.room.model import MicArray
 
 HISTORY = 6  # steps
-TOO_CLOSE = 0.55  # m; a cluster has no say about grid points this near, as in `climb`
+WIDEST_PAIR = 2.5 * MAX_APERTURE  # m; beyond it, two microphones' frames hold different sound
+UNKNOWN = -128  # in place of a verdict on speech, from an edge that sends none
 
-# The edge judges each cell alone, but neighbouring cells share their echoes.
-SHARP_SCALE, ODDS_SCALE = 0.62, 0.93
-OUTLIER_FLOOR = 0.08  # chance that a cluster hears something else than the others
 
-# Echoes stretch a small cluster's delays by about ECHO_STRETCH in a step, and a wide one's by less.
-ECHO_STRETCH, STRETCH_WIDTH = 0.22, 0.07  # the width is in metres
-SURVEY_BIAS = 0.014  # rad, the usual error of an array's pose
-ECHO_BIAS = 0.002  # m of path, the lasting error from early echoes
+class Cluster(NamedTuple):
+    array: int
+    place: int  # among that array's clusters
+    rows: slice  # of its vectors in the observation
+    mics: np.ndarray
+
+
+def clusters_of(arrays: Sequence[MicArray]) -> list[Cluster]:
+    found = []
+    for index, array in enumerate(arrays):
+        groups = split_into_clusters(array.mics)
+        for place, (members, rows) in enumerate(zip(groups, packed_rows(groups), strict=True)):
+            found.append(Cluster(index, place, rows, array.mics[members]))
+    compact = [each for each in found if np.linalg.norm(np.ptp(each.mics, axis=0)) < WIDEST_PAIR]
+    return compact or found
+
+
+class Geometry(NamedTuple):
+    """By cluster. Microphones are padded to the largest cluster's number."""
+
+    mic_counts: np.ndarray
+    centres: np.ndarray  # (clusters, 3)
+    offsets: np.ndarray  # (clusters, mics, 3), from the centre
+    solvers: np.ndarray  # (clusters, 3, mics): their pseudo-inverse
+    spreads: np.ndarray  # m, RMS of the offsets
+    mirrors: np.ndarray  # (clusters, MIRRORS, 3)
+    whiteners: np.ndarray  # (clusters, mics, mics, CELLS)
+    turns_per_metre: np.ndarray  # (CELLS,)
+    pose_errors: np.ndarray  # (clusters, 2): what is still unsure of the place, m, and the yaw, rad
 
 
 class Heard(NamedTuple):
-    """What it takes to test any position. Clusters are padded to the largest one's size."""
-
-    mics: np.ndarray  # (clusters, mics, 3)
-    mic_counts: np.ndarray  # (clusters,)
-    centres: np.ndarray  # (clusters, 3)
-    turns_per_metre: np.ndarray  # (clusters, CELLS)
-    stretch_precisions: np.ndarray  # (clusters,)
-    path_biases: np.ndarray  # (clusters,), m: the lasting error of each path
-    precisions: np.ndarray  # (clusters, mics, mics, CELLS): the whitener, squared
-    vectors: np.ndarray  # (HISTORY, clusters, mics, 2, CELLS): u, through the whitener again
+    vectors: np.ndarray  # (HISTORY, clusters, mics, 2, CELLS)
     shapes: np.ndarray  # (HISTORY, clusters, SHAPE_ROWS, CELLS): see `table`
-    clear: np.ndarray  # (HISTORY, clusters, CELLS): far above the steady noise
-    levels: np.ndarray  # (HISTORY, clusters, BANDS + 1), as the edge sent them
+    speech: np.ndarray  # (clusters, VERDICTS), of this step, as the edge sent them
+    levels: np.ndarray  # (clusters, BANDS + 1), likewise
 
 
 class Evidence:
-    """Holds `heard` for exact positions, and this step's `ratios` for the points of `grid`."""
+    """Holds `heard` for exact positions, and this step's `ratios` for the points of the grid."""
 
-    def __init__(self, room: Room, low: np.ndarray, high: np.ndarray) -> None:
-        self._sources: list[tuple[int, int, slice]] = []  # array, place in it, rows of its vectors
-        all_mics = []
-        for index, array in enumerate(room.arrays):
-            clusters = split_into_clusters(array.mics)
-            self._sources += [(index, *each) for each in enumerate(packed_rows(clusters))]
-            all_mics += [array.mics[members] for members in clusters]
-        self.array_of_cluster = np.array([index for index, _, _ in self._sources])
-        self.grid = lay_grid(low, high, np.array([mics.mean(axis=0) for mics in all_mics]))
-        self._tables = [ClusterTable(mics, self.grid, room.speed_of_sound) for mics in all_mics]
-        self.heard = _nothing_heard(self._tables)
+    def __init__(
+        self, clusters: Sequence[Cluster], space: Space, speed_of_sound: float, tuning: Tuning
+    ) -> None:
+        self.clusters, self._speed_of_sound = clusters, speed_of_sound
+        self.geometry = _geometry(clusters, space, speed_of_sound, tuning)
+        count, most = self.geometry.offsets.shape[:2]
+        self.heard = Heard(
+            np.zeros((HISTORY, count, most, 2, CELLS), np.float32),
+            np.zeros((HISTORY, count, SHAPE_ROWS, CELLS), np.float32),
+            np.zeros((count, speech.VERDICTS), np.int8),
+            np.zeros((count, BANDS + 1), np.uint8),
+        )
+        self.heard.shapes[:, :, BASE] = 1
         self.now = 0  # this step's place in the history
 
-        starts = np.cumsum([0, *(len(table.book.paths) for table in self._tables)])
-        rows = np.stack([table.book.code_of_point for table in self._tables], axis=1) + starts[:-1]
-        rows[np.linalg.norm(self.grid.points[:, None] - self.heard.centres, axis=2) < TOO_CLOSE] = (
-            starts[-1]
+        self._books = [build_codebook(each.mics, space.grid) for each in clusters]
+        self._shares = [book.shares.astype(np.float32) for book in self._books]
+        # A peak narrower than the spacing of the codes or of the points could fall between them.
+        errors = np.hypot(
+            [book.error for book in self._books], tuning.grid_turn * self.geometry.spreads
         )
-        self.rows_of_point = np.take_along_axis(rows, self.grid.nearest, axis=1).astype(np.uint32)
-        self.ratios = np.ones((starts[-1] + 1, CELLS), np.float32)  # the last row stays 1
-        self._own_ratios = np.split(self.ratios, starts[1:])
-        self._sharpness_of_code = SHARP_SCALE * trust.SHARPNESS_OF_CODE
-        self._odds_of_code = ODDS_SCALE * trust.ODDS_OF_CODE
+        errors = errors[:, None].astype(np.float32)
+        self._blurs = (2 * np.pi * errors * self.geometry.turns_per_metre) ** 2
+        self._live = [(1 << len(each.mics)) - 1 for each in clusters]
+        self._tables = [self._table(k) for k in range(count)]
+        starts = np.cumsum([0, *(len(book.points) for book in self._books)])
+        rows = np.stack([book.code_of_point for book in self._books], axis=1) + starts[:-1]
+        self.rows_of_point = np.take_along_axis(rows, space.grid.nearest, axis=1).astype(np.uint32)
+        self.ratios = np.ones((starts[-1], CELLS), np.float32)
+        self._own_ratios = np.split(self.ratios, starts[1:-1])
+        self._meanings = np.ones((SHAPE_ROWS, 256), np.float32)
+        self._meanings[SHARPNESS] = tuning.sharpness_scale * trust.SHARPNESS_OF_CODE
+        self._meanings[PEAK] = tuning.odds_scale * trust.ODDS_OF_CODE
+        self._meanings[AIM] = tuning.aim_scale * trust.AIM_OF_CODE
+        self._meanings[CLEAR] = np.arange(256) >= trust.CLEAR_BIT
 
-    def take(self, observations: Sequence[Observation | None], weights: np.ndarray) -> None:
-        """Add a step. `weights` scale each cluster's say, from 0 to 1."""
+    def take(self, observations: Sequence[Observation | None], says: np.ndarray) -> bool:
+        """Add a step, with each cluster's say from 0 to 1. Returns whether anything was audible."""
         now = self.now = (self.now + 1) % HISTORY
-        heard = self.heard
-        for cluster, (index, place, rows) in enumerate(self._sources):
-            observation, table = observations[index], self._tables[cluster]
-            shape, ratios = heard.shapes[now, cluster], self._own_ratios[cluster]
-            if observation is None:
-                shape[BASE], shape[PEAK], ratios[:], heard.clear[now, cluster] = 1, 0, 1, False
+        heard, audible = self.heard, False
+        for k, (index, place, rows, _) in enumerate(self.clusters):
+            observation, shape = observations[index], heard.shapes[now, k]
+            if observation is None or not np.count_nonzero(observation["trust"][place, 1]):
+                shape[BASE], shape[PEAK:], self._own_ratios[k][:] = 1, 0, 1
+                heard.speech[k] = (
+                    UNKNOWN if observation is None else observation.get("speech", UNKNOWN)
+                )
                 continue
-            if observation["live"][place] != table.live_bits:
-                table.use_mics(int(observation["live"][place]))
-                heard.precisions[cluster, : len(table.mics), : len(table.mics)] = table.precision
-            verdict, odds = observation["trust"][place]
-            heard.levels[now, cluster] = observation["levels"][place]
-            heard.clear[now, cluster] = verdict >= trust.CLEAR_BIT
-            shape[SHARPNESS] = self._sharpness_of_code.take(verdict)
-            shape[AIM] = trust.AIM_OF_CODE.take(verdict)
-            shape[PEAK] = self._odds_of_code.take(odds)
-            say = float(weights[cluster]) * (1 - OUTLIER_FLOOR)
-            table.fill(
-                observation["vectors"][rows], say, shape, heard.vectors[now, cluster], ratios
-            )
+            audible = True
+            if observation["live"][place] != self._live[k]:
+                self._live[k] = int(observation["live"][place])
+                self._tables[k] = self._table(k)
+            heard.levels[k] = observation["levels"][place]
+            heard.speech[k] = observation.get("speech", UNKNOWN)
+            unit, codes = heard.vectors[now, k], observation["trust"][place]
+            table.unpack(observation["vectors"][rows], codes, self._meanings, unit, shape)
+            lookup = self._tables[k], self._shares[k], self._blurs[k]
+            table.tabulate(unit, *lookup, says[k], shape, self._own_ratios[k])
+        return audible
+
+    def _table(self, k: int) -> np.ndarray:
+        """For the microphones that the edge found alive."""
+        geometry, mics = self.geometry, self.clusters[k].mics
+        live = (self._live[k] or -1) >> np.arange(len(mics)) & 1
+        whitener = geometry.whiteners[k]
+        whitener[: len(mics), : len(mics)] = diffuse_whitener(mics, live, self._speed_of_sound)
+        cluster = geometry.offsets[k, : len(mics)], geometry.centres[k], geometry.mirrors[k]
+        return table.build_table(
+            (*cluster, whitener, geometry.turns_per_metre), self._books[k].points
+        )
 
 
-def _nothing_heard(tables: Sequence[ClusterTable]) -> Heard:
-    counts = np.array([len(table.mics) for table in tables])
-    clusters, most = len(tables), counts.max()
-    spreads = np.array([np.sqrt(table.mics.var(axis=0).sum()) for table in tables])
-    path_errors = np.hypot(SURVEY_BIAS * spreads * np.sqrt(counts), ECHO_BIAS)
-    heard = Heard(
-        mics=np.zeros((clusters, most, 3)),
+def _geometry(
+    clusters: Sequence[Cluster], space: Space, speed_of_sound: float, tuning: Tuning
+) -> Geometry:
+    counts = np.array([len(each.mics) for each in clusters])
+    offsets = np.zeros((len(clusters), counts.max(), 3))
+    for padded, each in zip(offsets, clusters, strict=True):
+        padded[: len(each.mics)] = each.mics - each.mics.mean(axis=0)
+    # Directions are as the array hears them, so no error of its pose counts.
+    errors = (0.0, 0.0) if space.bounds.radius else (tuning.tape_error, tuning.yaw_error)
+    return Geometry(
         mic_counts=counts,
-        centres=np.array([table.mics.mean(axis=0) for table in tables]),
-        turns_per_metre=np.array([table.turns_per_metre for table in tables]),
-        stretch_precisions=((1 + (spreads / STRETCH_WIDTH) ** 2) / ECHO_STRETCH) ** 2,
-        path_biases=path_errors / np.sqrt(np.minimum(counts - 1, 2)),
-        precisions=np.zeros((clusters, most, most, CELLS), np.float32),
-        vectors=np.zeros((HISTORY, clusters, most, 2, CELLS), np.float32),
-        shapes=np.zeros((HISTORY, clusters, SHAPE_ROWS, CELLS), np.float32),
-        clear=np.zeros((HISTORY, clusters, CELLS), bool),
-        levels=np.zeros((HISTORY, clusters, BANDS + 1), np.uint8),
+        centres=np.array([each.mics.mean(axis=0) for each in clusters]),
+        offsets=offsets,
+        solvers=np.ascontiguousarray(np.linalg.pinv(offsets, 0.02)),
+        spreads=np.sqrt((offsets**2).sum(axis=(1, 2)) / counts),
+        mirrors=space.mirrors,
+        whiteners=np.zeros((len(clusters), counts.max(), counts.max(), CELLS), np.float32),
+        turns_per_metre=(FREQUENCIES / speed_of_sound).astype(np.float32),
+        pose_errors=np.tile(errors, (len(clusters), 1)),
     )
-    heard.shapes[:, :, BASE] = 1
-    for cluster, (table, count) in enumerate(zip(tables, counts, strict=True)):
-        heard.mics[cluster, :count] = table.mics
-        heard.precisions[cluster, :count, :count] = table.precision
-    return heard

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from roomtrack.jit import kernel
+from roomtrack.room.view import View, unit_vectors
 
 TILE = 0.8  # m; the spacing is constant within a tile
 ANGLE = 0.1  # rad between neighbouring points, seen from the nearest cluster
 FINEST_SPACING, FINEST_LAYER = 0.18, 0.4  # m
+SPHERE_STEP_DEG = 3.5
 MOST_POINTS = 8000  # so the cost stops growing with the floor area
 NEAREST_CLUSTERS = 8  # further ones mostly hear other talkers, and echoes
 
@@ -46,6 +48,23 @@ def lay_grid(low: np.ndarray, high: np.ndarray, centres: np.ndarray) -> Grid:
     return Grid(points, volumes, nearest, np.array([0, *changes, len(points)]))
 
 
+def lay_sphere(
+    centre: np.ndarray, radius: float, view: View, planes: np.ndarray, clusters: int
+) -> Grid:
+    """The directions that an array can tell apart, and that lie inside the `planes`."""
+    elevations = [0.0] if view.shape == "line" else np.arange(-87.5, 90, 2 * SPHERE_STEP_DEG)
+    rings = [
+        unit_vectors(np.linspace(0, 360, int(360 / SPHERE_STEP_DEG * level) + 1)[1:], elevation)
+        for elevation, level in zip(elevations, np.cos(np.radians(elevations)), strict=True)
+    ]
+    units = np.concatenate(rings)
+    points = centre + radius * units[view.reports(units)]
+    inside = (points @ planes[:, :3].T >= planes[:, 3] - 1e-6).all(axis=1)
+    points = points[inside] if inside.any() else points
+    nearest = np.tile(np.arange(min(clusters, NEAREST_CLUSTERS)), (len(points), 1))
+    return Grid(points, np.full(len(points), 1 / len(points)), nearest, np.array([0, len(points)]))
+
+
 def nearest_clusters(places: np.ndarray, centres: np.ndarray) -> np.ndarray:
     order = np.linalg.norm(places[:, None] - centres, axis=2).argsort(axis=1)
     return np.sort(order[:, :NEAREST_CLUSTERS], axis=1)
@@ -57,7 +76,7 @@ def lattice(counts: np.ndarray | list[float]) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Codebook:
-    paths: np.ndarray  # (codes, mics): path lengths, less their mean
+    points: np.ndarray  # (codes, 3): each code's most typical place
     shares: np.ndarray  # (codes,): of the sound from nowhere in particular
     code_of_point: np.ndarray  # (points,)
     error: float  # RMS difference between a point's paths and its code's
@@ -71,9 +90,11 @@ def build_codebook(mics: np.ndarray, grid: Grid) -> Codebook:
         radius *= 1.25
     sums = np.stack([np.bincount(codes, column) for column in paths.T], axis=1)
     means = sums / np.bincount(codes)[:, None]
-    error = float(np.sqrt(np.mean((paths - means[codes]) ** 2)))
+    order = np.lexsort((((paths - means[codes]) ** 2).sum(axis=1), codes))
+    typical = order[np.searchsorted(codes[order], np.arange(len(means)))]
+    error = float(np.sqrt(np.mean((paths - paths[typical][codes]) ** 2)))
     shares = (1 - ECHO_SHARE) * np.bincount(codes, grid.volumes) + ECHO_SHARE / len(means)
-    return Codebook(means, shares, codes, error)
+    return Codebook(grid.points[typical], shares, codes, error)
 
 
 @kernel

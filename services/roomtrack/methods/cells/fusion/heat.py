@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from roomtrack.methods.cells.fusion.evidence import Evidence
+from roomtrack.methods.cells.fusion.sources import Sources
 
 PIXELS = 64  # along the longer wall
 FADE = 0.7  # per drawing
@@ -11,18 +11,18 @@ FULL_HEAT = 10.0  # nats; fainter evidence is drawn fainter
 
 
 class HeatMap:
-    def __init__(self, evidence: Evidence, size: np.ndarray) -> None:
-        self._evidence = evidence
+    def __init__(self, sources: Sources, size: np.ndarray) -> None:
+        self._evidence = sources.evidence
         columns, rows = np.ceil(size[:2] / size[:2].max() * PIXELS).astype(int)
         y, x = (np.indices((rows, columns)) + 0.5) * (size[1::-1] / [rows, columns])[:, None, None]
-        points = evidence.grid.points
+        points = sources.space.grid.points
         heights = np.quantile(points[:, 2], [0.2, 0.8])
         pixels = np.array([np.stack([x, y, np.full_like(x, z)], axis=-1) for z in heights])
         self._points = KDTree(points).query(pixels)[1]
         self._heat = np.zeros((rows, columns))
 
     def draw(self) -> np.ndarray:
-        joint = self._evidence.ratios[self._evidence.rows_of_point].prod(axis=1)
+        joint = (0.1 + 0.9 * self._evidence.ratios)[self._evidence.rows_of_point].prod(axis=1)
         evidence = np.log(0.9 + 0.1 * joint).sum(axis=1)
         self._heat = FADE * self._heat + np.maximum(evidence[self._points].max(axis=0), 0)
         return np.asarray(self._heat / max(self._heat.max(), FULL_HEAT))

@@ -1,9 +1,11 @@
 """Joining the clusters cell by cell.
 
-One talker dominates a cell at all nearby clusters at once, so their ratios multiply before any
-sum over cells. A talker at x is then tested against the rivals, the talkers already known:
+One talker mostly dominates a cell at all nearby clusters at once, so their ratios multiply before
+any sum over cells. A cluster may instead hear a rival, one of the sources already known; without
+that case, ghosts would appear where bearings cross. A talker at x then has
 
-    evidence(x) = temper · Σ cells log(1 − share + share · Π clusters ratio(x) / rivals).
+    evidence(x) = Σ cells log(1 − share + share · Π clusters support(x) / rivals),
+    support(x) = hears · ratio(x) / what the cluster hears without them + 1 − hears.
 """
 
 from typing import NamedTuple
@@ -13,127 +15,127 @@ import numpy as np
 from roomtrack.core.fastmath import ONE, ZERO, f32, fast_log
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS
+from roomtrack.methods.cells.fusion.evidence import Geometry
+from roomtrack.methods.cells.fusion.small_matrices import distance
+from roomtrack.methods.cells.tuning import Tuning
+
+ONSET_REACH = 0.5  # m added to every distance, as onsets matter more than levels
+RANGING_SPREAD = 0.1  # m; a cluster this wide hears the range of a close talker
 
 
-class Weighing(NamedTuple):
-    share: float = 0.11  # of the cells that a speaking talker dominates
-    rival_share: float = 0.93  # odds that a cell is one rival's, against nobody's
-    split: float = 0.46  # odds that a cluster alone hears a rival
-    temper: float = 0.77  # neighbouring cells are not independent
-    curvature: float = 1.1  # of the evidence, relative to the Gauss-Newton estimate
-    doubt: float = 0.37  # cells that may not be the talker's add this much less curvature
-    aim: float = 11.0  # the edge's aims allow for a second of lasting error; one step has less
-    close: float = 0.7  # m within which a cluster's say fades, to nothing at half of it
-    far: float = 4.0  # m at which echoes halve a cluster's say in the position
+class Rivals(NamedTuple):
+    """What the known sources explained in each recent step."""
+
+    ratios: np.ndarray  # (HISTORY, sources, clusters, CELLS)
+    hears: np.ndarray  # (HISTORY, sources, clusters)
+    presence: np.ndarray  # (HISTORY, sources), from 0 to 1
+    claims: np.ndarray  # (HISTORY, sources): the evidence of each
+    standing: np.ndarray  # (sources,): the odds that each is real, within bounds
 
 
 @kernel
-def inverse_rivals(
-    near: np.ndarray, ratios: np.ndarray, presence: np.ndarray, weighing: Weighing
+def hearing(
+    position: np.ndarray, geometry: Geometry, near: np.ndarray, tuning: Tuning
 ) -> np.ndarray:
-    """The share's odds over how well the known talkers explain each cell at the `near` clusters.
-
-    `ratios` is (talkers, clusters, CELLS). Either one talker has the cell everywhere, or each
-    cluster hears its own; without the second case, ghosts would appear where bearings cross.
-    """
-    whole, split = np.zeros(CELLS, np.float32), np.ones(CELLS, np.float32)
-    part = np.empty(CELLS, np.float32)
-    present = 0.0
-    for k in range(len(presence)):
-        present += presence[k]
-        for c in range(CELLS):
-            part[c] = weighing.rival_share * presence[k]
-        for a in near:
-            for c in range(CELLS):
-                part[c] *= ratios[k, a, c]
-        for c in range(CELLS):
-            whole[c] += part[c]
-    nobody = 1 / (1 + weighing.split * present)
+    """For each `near` cluster, the chance that it hears the talker in a cell that is theirs."""
+    hears, nearest, centres = np.empty(len(near), np.float32), np.inf, geometry.centres
     for a in near:
+        nearest = min(nearest, distance(position, centres[a], 3))
+    for n, a in enumerate(near):
+        reach = distance(position, centres[a], 3)
+        falloff = ((nearest + ONSET_REACH) / (reach + ONSET_REACH)) ** tuning.hearing_falloff
+        closest = tuning.closest / (1 + (geometry.spreads[a] / RANGING_SPREAD) ** 2)
+        hears[n] = (1 - tuning.nearest_misses) * falloff * min(reach / closest, 1) ** 3
+    return hears
+
+
+@kernel
+def against(
+    rivals: Rivals, step: int, near: np.ndarray, without: int, tuning: Tuning
+) -> np.ndarray:
+    """(near + 1, CELLS): one over what each cluster hears of the rivals, then the joint odds."""
+    ratios, presence = rivals.ratios[step], rivals.presence[step].copy()
+    # A doubtful source counts for little against a sure one, or twins would share out one talker.
+    own = tuning.seniority * rivals.standing[without] if without >= 0 else 0.0
+    for k in range(len(presence)):
+        presence[k] *= (rivals.standing[k] + 0.01) / (rivals.standing[k] + 0.01 + own)
+    inverses = np.ones((len(near) + 1, CELLS), np.float32)
+    present, part = 0.0, np.empty(CELLS, np.float32)
+    for k in range(len(presence)):
+        if presence[k] > 0 and k != without:
+            present += presence[k]
+            weight = f32(tuning.split_odds * presence[k])
+            for n, a in enumerate(near):
+                for c in range(CELLS):
+                    inverses[n, c] += weight * ratios[k, a, c]
+    total = f32(1 + tuning.split_odds * present)
+    for n in range(len(near)):
         for c in range(CELLS):
-            part[c] = nobody
-        for k in range(len(presence)):
-            weight = f32(weighing.split * presence[k] * nobody)
+            inverses[n, c] = total / inverses[n, c]
+    for k in range(len(presence)):
+        if presence[k] > 0 and k != without:
             for c in range(CELLS):
-                part[c] += weight * ratios[k, a, c]
-        for c in range(CELLS):
-            split[c] *= part[c]
-    odds = f32(weighing.share / (1 - weighing.share) * (1 + weighing.rival_share * present))
+                part[c] = tuning.rival_odds * presence[k]
+            for n, a in enumerate(near):
+                hears = rivals.hears[step, k, a]
+                for c in range(CELLS):
+                    part[c] *= hears * ratios[k, a, c] * inverses[n, c] + ONE - hears
+            for c in range(CELLS):
+                inverses[len(near), c] += part[c]
+    odds = f32(tuning.cell_share / (1 - tuning.cell_share) * (1 + tuning.rival_odds * present))
     for c in range(CELLS):
-        part[c] = odds / (whole[c] + split[c])
-    return part
+        inverses[len(near), c] = odds / inverses[len(near), c]
+    return inverses
+
+
+@kernel
+def evidence_of(odds: np.ndarray, tuning: Tuning) -> float:
+    """From each cell's odds of being the talker's."""
+    total = ZERO
+    for c in range(len(odds)):
+        total += fast_log(ONE + odds[c])
+    return float(tuning.independence * (total + len(odds) * np.log(1 - tuning.cell_share)))
+
+
+@kernel
+def join(
+    ratios: np.ndarray, hears: np.ndarray, near: np.ndarray, inverses: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill `out` (near + 1, CELLS) with each cluster's support, then the cell's odds."""
+    odds = out[len(near)]
+    for c in range(CELLS):
+        odds[c] = inverses[len(near), c]
+    for n, a in enumerate(near):
+        chance = hears[a]
+        for c in range(CELLS):
+            out[n, c] = chance * ratios[a, c] * inverses[n, c] + ONE - chance
+        for c in range(CELLS):
+            odds[c] = min(odds[c] * out[n, c], f32(1e20))
 
 
 @kernel
 def scan(
     ratios: np.ndarray,
     rows_of_point: np.ndarray,
-    inverse: np.ndarray,
-    weighing: Weighing,
+    hears: np.ndarray,
+    inverses: np.ndarray,
+    tuning: Tuning,
     evidence: np.ndarray,
 ) -> None:
     """Add the `evidence` at grid points that share their clusters, and so their rivals."""
+    count, nothing = rows_of_point.shape[1], CELLS * np.log(1 - tuning.cell_share)
     joint = np.empty(CELLS, np.float32)
-    nothing = CELLS * np.log(1 - weighing.share)
-    last = rows_of_point.shape[1] - 1
     for point in range(len(evidence)):
+        row, chance = rows_of_point[point, 0], hears[point, 0]
         for c in range(CELLS):
-            joint[c] = inverse[c]
-        for a in range(last):
-            row = rows_of_point[point, a]
+            joint[c] = inverses[count, c] * (
+                chance * ratios[row, c] * inverses[0, c] + ONE - chance
+            )
+        for n in range(1, count):
+            row, chance = rows_of_point[point, n], hears[point, n]
             for c in range(CELLS):
-                joint[c] *= ratios[row, c]
-        row, total = rows_of_point[point, last], ZERO
-        for c in range(CELLS):
-            total += fast_log(ONE + joint[c] * ratios[row, c])
-        evidence[point] += weighing.temper * (total + nothing)
-
-
-@kernel
-def join(inverse: np.ndarray, ratios: np.ndarray, weighing: Weighing, shares: np.ndarray) -> float:
-    """The evidence in one step's `ratios` (near, CELLS). Fills each cell's chance in `shares`."""
-    for c in range(CELLS):
-        shares[c] = inverse[c]
-    for n in range(len(ratios)):
-        for c in range(CELLS):
-            shares[c] *= ratios[n, c]
-    total = ZERO
-    for c in range(CELLS):
-        total += fast_log(ONE + shares[c])
-        shares[c] /= ONE + shares[c]
-    return float(weighing.temper * (total + CELLS * np.log(1 - weighing.share)))
-
-
-@kernel
-def clear_evidence(
-    clear: np.ndarray, steps: np.ndarray, near: np.ndarray, shares: np.ndarray, weighing: Weighing
-) -> float:
-    """The part of the evidence that lies in cells which some cluster hears clear of the noise."""
-    total, nothing = ZERO, f32(np.log(1 - weighing.share))
-    counted = np.empty(CELLS, np.float32)
-    for s, step in enumerate(steps):
-        for c in range(CELLS):
-            counted[c] = ZERO
-        for a in near:
-            for c in range(CELLS):
-                counted[c] = max(counted[c], f32(clear[step, a, c]))
-        for c in range(CELLS):
-            total += counted[c] * (nothing - fast_log(max(ONE - shares[s, c], f32(1e-7))))
-    return float(weighing.temper * total)
-
-
-@kernel
-def seconded_evidence(ratios: np.ndarray, shares: np.ndarray, weighing: Weighing) -> float:
-    """The least evidence that remains with any one cluster left out.
-
-    `ratios` is (steps, near, CELLS). An echo can convince one cluster, but seldom a second.
-    """
-    least = np.inf
-    for n in range(ratios.shape[1]):
+                joint[c] *= chance * ratios[row, c] * inverses[n, c] + ONE - chance
         total = ZERO
-        for s in range(len(ratios)):
-            for c in range(CELLS):
-                odds = shares[s, c] / max(ONE - shares[s, c], f32(1e-7))
-                total += fast_log(ONE + odds / ratios[s, n, c])
-        least = min(least, total + len(ratios) * CELLS * np.log(1 - weighing.share))
-    return float(weighing.temper * least)
+        for c in range(CELLS // 2):  # the logarithm costs most, so it takes two cells at a time
+            total += fast_log(min((ONE + joint[c]) * (ONE + joint[c + CELLS // 2]), f32(1e37)))
+        evidence[point] += tuning.independence * (total + nothing)

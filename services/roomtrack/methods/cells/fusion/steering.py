@@ -1,156 +1,182 @@
-"""One cluster's likelihood at an exact position, and its slope and curvature there."""
+"""What one cluster should hear of a talker at a position: the direct sound and its first echoes.
+
+An echo is a plane wave of its own strength and of unknown phase. The direct sound d and the echoes
+e then have the covariance ddᴴ + Σ p·eeᴴ, and a cell's vector scatters about that matrix's principal
+vector, which one power iteration from d gives. So a wall's pull on the bearing is expected. A wall
+right beside the cluster echoes so strongly that its direction counts as evidence too.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from roomtrack.core.fastmath import ONE, TINY, TWO, ZERO, cos_sin, f32
+from roomtrack.core.fastmath import ONE, TINY, ZERO, cos_sin, f32
 from roomtrack.jit import kernel
-from roomtrack.methods.cells.edge.clusters import CELLS
-from roomtrack.methods.cells.fusion.joint import Weighing
-from roomtrack.methods.cells.fusion.table import AIM, BASE, PEAK, SHARPNESS
+from roomtrack.methods.cells.edge.clusters import CELLS, FREQUENCIES
 
-PLAIN, WEIGHTED = 0, 1
-REAL, IMAGINARY, SRP, INLIER, RISE = range(FIT_ROWS := 5)
-STRETCH = 3  # after x, y and z: a factor on all of a cluster's delays, which echoes disturb
+DIRECT, ECHO, TANGENTS, STEERING_ROWS = 0, 1, 2, 5
+AXIS, PLACE, STRENGTH = range(3)  # the columns of a cluster's mirrors
+MIRRORS = 7
+SPECULAR = (1 / (1 + FREQUENCIES / 8000)).astype(np.float32)  # the rest of an echo is scattered
+
+
+class Echoes(NamedTuple):
+    """An echo's power over the direct sound's, where both have come equally far."""
+
+    wall: float = 0.55
+    ceiling: float = 0.42
+    floor: float = 0.35
+    table: float = 0.18  # times the chance that there is one
+    table_height: float = 0.74  # m
+    fading_path: float = 2.5  # m of extra path over which the onsets leave an echo out
+    beside: float = 0.6  # m within which a wall's echo is evidence
+    usual_sharpness: float = 6.0
+
+
+ECHOES = Echoes()
+
+
+def mirrors_of(centre: np.ndarray, size: np.ndarray | None) -> np.ndarray:
+    """(MIRRORS, 3): the surfaces that reflect towards a cluster, the nearest wall first."""
+    if size is None:
+        return np.zeros((MIRRORS, 3))
+    walls = [(axis, place, ECHOES.wall) for axis in (0, 1) for place in (0, size[axis])]
+    walls.sort(key=lambda wall: abs(centre[wall[0]] - wall[1]))
+    above_tables = centre[2] > ECHOES.table_height + 0.15
+    level = [
+        (2, size[2], ECHOES.ceiling),
+        (2, 0, ECHOES.floor if above_tables else ECHOES.floor / 3),
+        (2, ECHOES.table_height, ECHOES.table * above_tables),
+    ]
+    return np.array(walls + level, float)
 
 
 @kernel
-def path_slopes(mics: np.ndarray, position: np.ndarray) -> np.ndarray:
-    """(mics, 4): the gradient of each distance, less their mean. In STRETCH, that is itself."""
-    slopes, mean = np.empty((len(mics), 4)), np.zeros(4)
-    for m in range(len(mics)):
-        square = 1e-4  # a talker is never inside a microphone
+def _wave(
+    offsets: np.ndarray, source: np.ndarray, bias: np.ndarray, turns: np.ndarray, wave: np.ndarray
+) -> None:
+    """Fill `wave` (mics, 2, CELLS). `source` and the microphones' `offsets` are from the centre."""
+    reach = np.sqrt(source[0] ** 2 + source[1] ** 2 + source[2] ** 2)
+    for m in range(len(offsets)):
+        square, lead = 1e-4, reach  # a talker is never inside a microphone
         for i in range(3):
-            square += (position[i] - mics[m, i]) ** 2
-        slopes[m, STRETCH] = np.sqrt(square)
-        for i in range(3):
-            slopes[m, i] = (position[i] - mics[m, i]) / slopes[m, STRETCH]
-        for i in range(4):
-            mean[i] += slopes[m, i] / len(mics)
-    for m in range(len(mics)):
-        for i in range(4):
-            slopes[m, i] -= mean[i]
-    return slopes
+            square += (source[i] - offsets[m, i]) ** 2
+            lead += offsets[m, i] * bias[i]
+        path = f32(lead - np.sqrt(square))
+        for c in range(CELLS):
+            wave[m, 0, c], wave[m, 1, c] = cos_sin(path * turns[c])
+
+
+@kernel
+def _whiten(whitener: np.ndarray, plain: np.ndarray, white: np.ndarray) -> None:
+    for m in range(len(plain)):
+        for c in range(CELLS):
+            white[m, 0, c] = white[m, 1, c] = ZERO
+        for n in range(len(plain)):
+            for c in range(CELLS):
+                white[m, 0, c] += whitener[m, n, c] * plain[n, 0, c]
+                white[m, 1, c] += whitener[m, n, c] * plain[n, 1, c]
+
+
+@kernel
+def inner(first: np.ndarray, second: np.ndarray, mics: int, product: np.ndarray) -> None:
+    """Fill `product` (2, CELLS) with firstᴴ·second."""
+    for c in range(CELLS):
+        product[0, c] = product[1, c] = ZERO
+    for m in range(mics):
+        for c in range(CELLS):
+            re, im = first[m, 0, c], first[m, 1, c]
+            product[0, c] += re * second[m, 0, c] + im * second[m, 1, c]
+            product[1, c] += re * second[m, 1, c] - im * second[m, 0, c]
+
+
+@kernel
+def _add(vectors: np.ndarray, factors: np.ndarray, scale: np.ndarray, total: np.ndarray) -> None:
+    for m in range(len(vectors)):
+        for c in range(CELLS):
+            re, im = scale[c] * factors[0, c], scale[c] * factors[1, c]
+            total[m, 0, c] += re * vectors[m, 0, c] - im * vectors[m, 1, c]
+            total[m, 1, c] += re * vectors[m, 1, c] + im * vectors[m, 0, c]
+
+
+@kernel
+def _scale(vectors: np.ndarray, scale: np.ndarray) -> None:
+    for m in range(len(vectors)):
+        for c in range(CELLS):
+            vectors[m, 0, c] *= scale[c]
+            vectors[m, 1, c] *= scale[c]
 
 
 @kernel
 def steer(
-    slopes: np.ndarray,
-    turns_per_metre: np.ndarray,
-    precision: np.ndarray,
-    steering: np.ndarray,
-    scale: np.ndarray,
+    offsets: np.ndarray,
+    centre: np.ndarray,
+    mirrors: np.ndarray,
+    whitener: np.ndarray,
+    turns: np.ndarray,
+    position: np.ndarray,
+    bias: np.ndarray,
+    rows: np.ndarray,
 ) -> None:
-    """Fill `steering` (2, mics, 2, CELLS), and `scale` with 1 / dᴴGd for the `precision` G.
+    """Fill `rows` (2 or STEERING_ROWS, mics or more, 2, CELLS) with whitened vectors.
 
-    PLAIN is the unwhitened steering vector d. WEIGHTED is conj(d)·(Gd), entry by entry.
+    DIRECT is a unit vector. ECHO is across it, and as long as it counts. TANGENTS are DIRECT's
+    slopes in the three parts of `bias`, which is an addition to the unit vector towards the talker.
     """
-    mics = len(slopes)
-    for m in range(mics):
-        path = f32(-slopes[m, STRETCH])
-        for c in range(CELLS):
-            steering[PLAIN, m, 0, c], steering[PLAIN, m, 1, c] = cos_sin(path * turns_per_metre[c])
-    work = np.zeros((3, CELLS), np.float32)
-    for m in range(mics):
-        for n in range(mics):
+    mics, source, image = len(offsets), position - centre, np.empty(3)
+    work = np.empty((5, mics, 2, CELLS), np.float32)
+    plain, weighted, wave, total, nearest = work[0], work[1], work[2], work[3], work[4]
+    direct, echo = rows[DIRECT, :mics], rows[ECHO, :mics]
+    product, scales = np.empty((2, CELLS), np.float32), np.empty((3, CELLS), np.float32)
+    scale, inverse, minus = scales[0], scales[1], scales[2]
+    _wave(offsets, source, bias, turns, plain)
+    _wave(offsets, source, bias, turns, total)
+    _whiten(whitener, plain, direct)
+    _whiten(whitener, direct, weighted)
+    inner(direct, direct, mics, product)
+    for c in range(CELLS):
+        inverse[c], minus[c], scale[c] = ONE / (product[0, c] + TINY), -ONE, ZERO
+    reach, beside = np.sqrt(source[0] ** 2 + source[1] ** 2 + source[2] ** 2), 0.0
+    for k in range(len(mirrors)):
+        axis, place = int(mirrors[k, AXIS]), mirrors[k, PLACE]
+        for i in range(3):
+            image[i] = 2 * place - position[i] - centre[i] if i == axis else source[i]
+        further = max(np.sqrt(image[0] ** 2 + image[1] ** 2 + image[2] ** 2), reach) + 1e-6
+        power = mirrors[k, STRENGTH] * (reach / further) ** 2
+        power *= np.exp((reach - further) / ECHOES.fading_path)
+        if power > 0.02:
+            echoed = nearest if k == 0 else wave
+            _wave(offsets, image, bias, turns, echoed)
+            inner(echoed, weighted, mics, product)
             for c in range(CELLS):
-                work[0, c] += precision[m, n, c] * steering[PLAIN, n, 0, c]
-                work[1, c] += precision[m, n, c] * steering[PLAIN, n, 1, c]
-        plain, weighted = steering[PLAIN, m], steering[WEIGHTED, m]
-        for c in range(CELLS):
-            weighted[0, c] = plain[0, c] * work[0, c] + plain[1, c] * work[1, c]
-            weighted[1, c] = plain[0, c] * work[1, c] - plain[1, c] * work[0, c]
-            work[2, c] += weighted[0, c]
-            work[0, c] = work[1, c] = ZERO
+                scale[c] = f32(power) * SPECULAR[c] * inverse[c]
+            _add(echoed, product, scale, total)
+            if k == 0 and abs(centre[axis] - place) < ECHOES.beside:
+                beside = power
+    _whiten(whitener, total, direct)
+    inner(direct, direct, mics, product)
     for c in range(CELLS):
-        scale[c] = ONE / (work[2, c] + TINY)
-
-
-@kernel
-def match(
-    plain: np.ndarray,
-    scale: np.ndarray,
-    vectors: np.ndarray,
-    shape: np.ndarray,
-    say: np.float32,
-    fit: np.ndarray,
-    ratio: np.ndarray,
-) -> None:
-    """Fill the likelihood `ratio`, and `fit` (FIT_ROWS, CELLS).
-
-    Its rows are dᴴu, the SRP, how surely the cell is an inlier, and aim × ∂log(ratio)/∂SRP.
-    """
-    for c in range(CELLS):
-        fit[REAL, c] = fit[IMAGINARY, c] = ZERO
-    for m in range(len(plain)):
-        for c in range(CELLS):
-            re, im = plain[m, 0, c], plain[m, 1, c]
-            fit[REAL, c] += re * vectors[m, 0, c] + im * vectors[m, 1, c]
-            fit[IMAGINARY, c] += re * vectors[m, 1, c] - im * vectors[m, 0, c]
-    for c in range(CELLS):
-        re, im = fit[REAL, c], fit[IMAGINARY, c]
-        fit[SRP, c] = min((re * re + im * im) * scale[c], ONE)
-        root = ONE / (ONE + shape[SHARPNESS, c] * (ONE - fit[SRP, c]))
-        direct = say * shape[PEAK, c] * (root * root) * (root * root)
-        ratio[c] = ONE + say * (shape[BASE, c] - ONE) + direct
-        fit[INLIER, c] = root * direct / ratio[c]
-        fit[RISE, c] = f32(4) * shape[SHARPNESS, c] * fit[INLIER, c] * shape[AIM, c]
-
-
-@kernel
-def add_slope(
-    steering: np.ndarray,
-    scale: np.ndarray,
-    turns_per_metre: np.ndarray,
-    vectors: np.ndarray,
-    fit: np.ndarray,
-    shares: np.ndarray,
-    weighing: Weighing,
-    slopes: np.ndarray,
-    gradient: np.ndarray,
-    stiffness: np.ndarray,
-) -> None:
-    """Add one step's `gradient` in position and stretch, and its cells' `stiffness`."""
-    pull = np.empty(CELLS, np.float32)
-    doubt = f32(weighing.doubt)
-    for c in range(CELLS):
-        wavenumber = f32(2 * np.pi) * turns_per_metre[c]
-        pull[c] = TWO * wavenumber * scale[c] * shares[c] * fit[RISE, c]
-        stiffness[c] += pull[c] * wavenumber * fit[SRP, c] * (doubt + shares[c] * fit[INLIER, c])
-    for m in range(len(slopes)):
-        plain, weighted, total = steering[PLAIN, m], steering[WEIGHTED, m], ZERO
-        for c in range(CELLS):
-            re = plain[0, c] * vectors[m, 0, c] + plain[1, c] * vectors[m, 1, c]
-            im = plain[0, c] * vectors[m, 1, c] - plain[1, c] * vectors[m, 0, c]
-            lead = fit[IMAGINARY, c] * re - fit[REAL, c] * im
-            total += pull[c] * (fit[SRP, c] * weighted[1, c] + lead)
-        for i in range(4):
-            gradient[i] += total * slopes[m, i]
-
-
-@kernel
-def add_curvature(
-    steering: np.ndarray,
-    scale: np.ndarray,
-    precision: np.ndarray,
-    stiffness: np.ndarray,
-    slopes: np.ndarray,
-    curvature: np.ndarray,
-) -> None:
-    """Add the Gauss-Newton curvature in position and stretch, (4, 4).
-
-    It is blind to a common change of all the paths, so a pair of microphones m, n adds its
-    coupling times the outer product of their difference in slope.
-    """
-    for m in range(len(slopes)):
-        for n in range(m):
-            d, e = steering[PLAIN, m], steering[PLAIN, n]
-            a, b = steering[WEIGHTED, m], steering[WEIGHTED, n]
-            coupling = ZERO
+        scale[c] = ONE / np.sqrt(product[0, c] + TINY)
+    _scale(direct, scale)
+    for axis in range(len(rows) - TANGENTS):
+        tangent = rows[TANGENTS + axis, :mics]
+        for m in range(mics):
             for c in range(CELLS):
-                along = (a[0, c] * b[0, c] + a[1, c] * b[1, c]) * scale[c]
-                plain = (d[0, c] * e[0, c] + d[1, c] * e[1, c]) * precision[m, n, c]
-                coupling += stiffness[c] * (along - plain)
-            for i in range(4):
-                for j in range(4):
-                    apart = (slopes[m, i] - slopes[n, i]) * (slopes[m, j] - slopes[n, j])
-                    curvature[i, j] += coupling * apart
+                lead = f32(2 * np.pi * offsets[m, axis]) * turns[c] * scale[c]
+                wave[m, 0, c], wave[m, 1, c] = -lead * total[m, 1, c], lead * total[m, 0, c]
+        _whiten(whitener, wave, tangent)
+        inner(direct, tangent, mics, product)
+        _add(direct, product, minus, tangent)
+    if beside:
+        _whiten(whitener, nearest, echo)
+        inner(direct, echo, mics, product)
+        _add(direct, product, minus, echo)
+        inner(echo, echo, mics, product)
+        for c in range(CELLS):
+            spread = f32(ECHOES.usual_sharpness * beside) * SPECULAR[c] * inverse[c]
+            scale[c] = np.sqrt(spread / (ONE + spread * product[0, c]))
+        _scale(echo, scale)
+    else:
+        for m in range(mics):
+            for c in range(CELLS):
+                echo[m, 0, c] = echo[m, 1, c] = ZERO

@@ -11,108 +11,81 @@ import numpy as np
 
 from roomtrack.core.fastmath import ONE, TINY, ZERO, f32
 from roomtrack.jit import kernel
-from roomtrack.methods.cells.edge.clusters import CELLS, apparent_turns, diffuse_whitener
-from roomtrack.methods.cells.fusion.grid import Grid, build_codebook
+from roomtrack.methods.cells.edge.clusters import CELLS
+from roomtrack.methods.cells.fusion.steering import ECHO, steer
 
-SHARPNESS, BASE, PEAK, AIM = range(SHAPE_ROWS := 4)
+SHARPNESS, BASE, PEAK, AIM, CLEAR = range(SHAPE_ROWS := 5)
 FULL_SCALE = 127  # steering vectors are int8, so that the tables stay in the processor's cache
 
 
-class ClusterTable:
-    def __init__(self, mics: np.ndarray, grid: Grid, speed_of_sound: float) -> None:
-        self.mics, self._speed_of_sound = mics, speed_of_sound
-        self.book = build_codebook(mics, grid)
-        self.turns_per_metre = apparent_turns(mics, speed_of_sound)
-        self._shares = self.book.shares.astype(np.float32)
-        # A peak narrower than the spacing of the codes could fall between them.
-        self._blur = (2 * np.pi * self.book.error * self.turns_per_metre) ** 2
-        self.use_mics((1 << len(mics)) - 1)
-
-    def use_mics(self, live_bits: int) -> None:
-        """Steer with the microphones that the edge found alive, one bit each."""
-        self.live_bits = live_bits
-        live = (live_bits or -1) >> np.arange(len(self.mics)) & 1
-        self._whitener = diffuse_whitener(self.mics, live, self._speed_of_sound)
-        self.precision = np.einsum("mnc,nkc->mkc", self._whitener, self._whitener)
-        phases = -2 * np.pi * self.book.paths[..., None].astype(np.float32) * self.turns_per_metre
-        plain = np.stack([np.cos(phases), np.sin(phases)], axis=2)
-        steering = np.einsum("mnc,dnpc->dmpc", self._whitener, plain)
-        steering /= np.sqrt((steering**2).sum(axis=(1, 2), keepdims=True)) + TINY
-        self._steering = np.rint(FULL_SCALE * steering).astype(np.int8, order="C")
-
-    def fill(
-        self,
-        packed: np.ndarray,
-        say: float,
-        shape: np.ndarray,
-        vectors: np.ndarray,
-        ratios: np.ndarray,
-    ) -> None:
-        """Complete `shape` (SHAPE_ROWS, CELLS), which brings the sharpness, and the odds in PEAK.
-
-        Also fills `vectors`, as in `Heard`, and `ratios` (codes, CELLS). With a `say` of 0 every
-        ratio is 1.
-        """
-        tables = self._whitener, self._steering, self._shares, self._blur
-        _tabulate(packed.astype(np.float32), *tables, say, shape, vectors, ratios)
+def build_table(cluster: tuple[np.ndarray, ...], points: np.ndarray) -> np.ndarray:
+    """(points, 1 or 2, mics, 2, CELLS). `cluster` holds the first five arguments of `steer`."""
+    rows = np.empty((len(points), ECHO + 1, len(cluster[0]), 2, CELLS), np.float32)
+    for point, row in zip(points, rows, strict=True):
+        steer(*cluster, point, np.zeros(3), row)  # type: ignore[call-arg]
+    used = rows if rows[:, ECHO].any() else rows[:, :ECHO]
+    return np.rint(FULL_SCALE * used).astype(np.int8, order="C")
 
 
 @kernel
-def _tabulate(
-    packed: np.ndarray,
-    whitener: np.ndarray,
-    steering: np.ndarray,
+def tabulate(
+    unit: np.ndarray,
+    table: np.ndarray,
     shares: np.ndarray,
     blur: np.ndarray,
     say: float,
     shape: np.ndarray,
-    vectors: np.ndarray,
     ratios: np.ndarray,
 ) -> None:
-    mics = len(whitener)
-    unit = _unpack(packed)
-    for m in range(mics):
-        for c in range(CELLS):
-            vectors[m, 0, c] = vectors[m, 1, c] = ZERO
-        for n in range(mics):
-            for c in range(CELLS):
-                vectors[m, 0, c] += whitener[m, n, c] * unit[n, 0, c]
-                vectors[m, 1, c] += whitener[m, n, c] * unit[n, 1, c]
-    work = np.zeros((4, CELLS), np.float32)
+    """Fill `ratios` (codes, CELLS), and complete `shape`, which brings the odds in PEAK.
+
+    With a `say` of 0 every ratio is 1.
+    """
+    work = np.zeros((5, CELLS), np.float32)
     for c in range(CELLS):
         work[2, c] = shape[SHARPNESS, c] / (ONE + shape[SHARPNESS, c] * blur[c])
-    for code in range(len(steering)):
-        for m in range(mics):
+    for code in range(len(table)):
+        for row in range(table.shape[1]):
+            for m in range(table.shape[2]):
+                for c in range(CELLS):
+                    re, im = f32(table[code, row, m, 0, c]), f32(table[code, row, m, 1, c])
+                    work[0, c] += re * unit[m, 0, c] + im * unit[m, 1, c]
+                    work[1, c] += re * unit[m, 1, c] - im * unit[m, 0, c]
             for c in range(CELLS):
-                re, im = f32(steering[code, m, 0, c]), f32(steering[code, m, 1, c])
-                work[0, c] += re * unit[m, 0, c] + im * unit[m, 1, c]
-                work[1, c] += re * unit[m, 1, c] - im * unit[m, 0, c]
+                work[4, c] += work[0, c] * work[0, c] + work[1, c] * work[1, c]
+                work[0, c] = work[1, c] = ZERO
         share = shares[code]
         for c in range(CELLS):
-            fit = (work[0, c] * work[0, c] + work[1, c] * work[1, c]) * f32(1 / FULL_SCALE**2)
-            misfit = max(ONE - fit, ZERO)
-            root = ONE / (ONE + work[2, c] * misfit)
+            root = ONE / (ONE + work[2, c] * max(ONE - work[4, c] * f32(1 / FULL_SCALE**2), ZERO))
             ratios[code, c] = (root * root) * (root * root)
             work[3, c] += share * ratios[code, c]
-            work[0, c] = work[1, c] = ZERO
+            work[4, c] = ZERO
     for c in range(CELLS):
         scale = f32(say) / (ONE + shape[PEAK, c] * work[3, c])
         shape[BASE, c] = ONE - f32(say) + scale
         shape[PEAK, c] *= scale
-    for code in range(len(steering)):
+    for code in range(len(table)):
         for c in range(CELLS):
             ratios[code, c] = shape[BASE, c] + shape[PEAK, c] * ratios[code, c]
+    for c in range(CELLS):  # without the blur, the same area makes a higher peak
+        shape[PEAK, c] *= np.sqrt(ONE + shape[SHARPNESS, c] * blur[c])
 
 
 @kernel
-def _unpack(packed: np.ndarray) -> np.ndarray:
-    mics = (len(packed) + 1) // 2
-    unit, length = np.zeros((mics, 2, CELLS), np.float32), np.full(CELLS, TINY, np.float32)
+def unpack(
+    packed: np.ndarray, codes: np.ndarray, meanings: np.ndarray, unit: np.ndarray, shape: np.ndarray
+) -> None:
+    """Fill `unit` (mics, 2, CELLS) and `shape` with what the edge sent."""
+    mics, length = (len(packed) + 1) // 2, np.full(CELLS, TINY, np.float32)
     for row in range(len(packed)):
         for c in range(CELLS):
-            length[c] += packed[row, c] * packed[row, c]
+            length[c] += f32(packed[row, c]) * f32(packed[row, c])
+    for c in range(CELLS):
+        length[c], unit[0, 1, c] = ONE / np.sqrt(length[c]), ZERO
     for row in range(len(packed)):
         plane = unit[row, 0] if row < mics else unit[row - mics + 1, 1]
         for c in range(CELLS):
-            plane[c] = packed[row, c] / np.sqrt(length[c])
-    return unit
+            plane[c] = packed[row, c] * length[c]
+    for row in range(SHAPE_ROWS):
+        for c in range(CELLS):
+            shape[row, c] = meanings[row, codes[int(row == PEAK), c]]

@@ -1,71 +1,67 @@
-"""Whether a talker who has just appeared is one of those remembered."""
+"""How likely it is that a voice at some place is someone remembered, or a stranger."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Sequence
 from math import exp, log, pi
+from typing import NamedTuple
 
 import numpy as np
 
-from roomtrack.methods.cells.people.talker import Talker
 from roomtrack.methods.cells.people.voice import likeness
+from roomtrack.methods.cells.tuning import Habits
 
-MISSING = 0.2  # s unheard before a talker can turn up as a newcomer
-OUTSHINES = 4.3  # times a walker's recent evidence, at which a newcomer beside them is them
-SWERVE = 0.3  # m that a walker can be off their prediction
-STAYS = 0.9  # chance that someone who was still is in the same seat
-SITTING = 120.0  # s over which that chance fades
-SHIFT = 0.15  # m that they move within it
-ROAMING = 0.5  # m/s at which the others stray
-SECOND_THOUGHTS = 0.7  # nats; changing an id in mid-speech has a cost of its own
-MOVED_ODDS = 0.5  # of a lost talker turning up elsewhere, against a stranger
+MOST_TURNS = 10  # that count towards someone's being the next to speak
+SURE = 0.98  # of being a sitter or a walker; people change
+COASTING = 1.0  # s for which a walker keeps their course
 
 
-@dataclass(frozen=True)
-class Arrival:
-    """How well each remembered talker fitted a newcomer's first position, as log odds."""
+class Memory(NamedTuple):
+    """A person, as they were when last heard."""
 
-    by_place: dict[Talker, float]
-
-    @classmethod
-    def of(cls, new: Talker, known: Iterable[Talker], floor_area: float) -> "Arrival":
-        missing = (old for old in known if old.label and lost_to(old, new))
-        return cls({old: _place_odds(new, old, floor_area) for old in missing})
-
-    def likeliest(self, new: Talker, candidates: Iterable[Talker]) -> Talker | None:
-        """By place and by all that has been heard of the newcomer; None for a stranger."""
-        odds = self._odds(new, candidates)
-        return max(odds, key=odds.__getitem__)
-
-    def reviewed(
-        self, new: Talker, taken_for: Talker | None, others: Iterable[Talker]
-    ) -> Talker | None:
-        """The same, but a first choice stands unless it is clearly beaten."""
-        odds = self._odds(new, [*others, taken_for] if taken_for else others)
-        odds[taken_for] += SECOND_THOUGHTS
-        return max(odds, key=odds.__getitem__)
-
-    def _odds(self, new: Talker, candidates: Iterable[Talker]) -> dict[Talker | None, float]:
-        known: dict[Talker | None, float] = {
-            old: self.by_place[old] + likeness(new.voice, old.voice)
-            for old in candidates
-            if old in self.by_place
-        }
-        return {None: 0.0, **known}
+    time: float
+    x: float
+    y: float
+    variance: float  # of each of those
+    velocity: tuple[float, float]
+    walker: float  # the chance that they go about, rather than keep a seat
+    turns: int
+    heard: float  # s
+    voice: np.ndarray
 
 
-def lost_to(old: Talker, new: Talker) -> bool:
-    """Whether `old` has fallen silent, or hears only the fringe of `new` after a sharp turn."""
-    outshone = old.stillness < 0.5 and new.vigour > OUTSHINES * old.vigour
-    return old.silence > MISSING or bool(outshone and new.distance(old) < 2.5 * SWERVE)
+class Fit(NamedTuple):
+    log_odds: float  # against a stranger
+    walker: float  # if it is they
 
 
-def _place_odds(new: Talker, old: Talker, floor_area: float) -> float:
-    def density(variance: float) -> float:
-        return exp(-(new.distance(old) ** 2) / (2 * variance)) / (2 * pi * variance)
+def fit(new: Memory, old: Memory, seats: Sequence[Memory], area: float, habits: Habits) -> Fit:
+    """`new` is a turn so far, with the time and place at which it began."""
 
-    seat = float(np.trace(new.covariance[:2, :2] + old.seat_covariance[:2, :2])) / 2 + SHIFT**2
-    # Walls stop the spreading: in the end every place is as likely as for a stranger.
-    roamed = min(seat + (SWERVE + ROAMING * old.silence) ** 2, floor_area / 6)
-    stays = STAYS * old.stillness * exp(-old.silence / SITTING)
-    odds = stays * density(seat) + (1 - stays) * MOVED_ODDS * density(roamed)
-    return log(odds * floor_area + 1e-9)
+    def density(x: float, y: float, variance: float) -> float:
+        return exp(-((new.x - x) ** 2 + (new.y - y) ** 2) / (2 * variance)) / (2 * pi * variance)
+
+    def at(seat: Memory) -> float:
+        """With a heavy tail, since echoes can mislead for a whole turn."""
+        variance = new.variance + seat.variance + habits.seat_spread**2
+        return 0.9 * density(seat.x, seat.y, variance) + 0.1 * density(seat.x, seat.y, 5 * variance)
+
+    silence = max(new.time - old.time, 0)
+    x, y = (
+        p + v * min(silence, COASTING) for p, v in zip((old.x, old.y), old.velocity, strict=True)
+    )
+    strayed = new.variance + old.variance + habits.swerve**2 + (habits.walk_spread * silence) ** 2
+    # Walls stop the spreading: in the end every place is about as likely as for a stranger.
+    roamed = density(x, y, min(strayed, area * habits.roamed_share))
+    stands = exp(-silence / habits.stand_seconds) * (not any(old.velocity))
+    as_walker = stands * at(old) + (1 - stands) * roamed
+    settled = (1 - habits.seat_loyalty) * exp(-silence / habits.seat_seconds) + habits.seat_loyalty
+    stays = settled * (1 - habits.sitter_moves)
+    others = [at(seat) * (1 - seat.walker) for seat in seats if seat is not old]
+    swapped = habits.to_other_seat * (1 - settled) * sum(others) / max(len(others), 1)
+    as_sitter = stays * at(old) + swapped + (1 - stays) * (1 - habits.to_other_seat) * roamed
+    # What the turn itself shows of walking counts for walkers, against a stranger of either kind.
+    as_walker *= old.walker * new.walker / habits.walkers
+    as_sitter *= (1 - old.walker) * (1 - new.walker) / (1 - habits.walkers)
+    place = as_walker + as_sitter + 1e-12
+    prior = min(old.turns, MOST_TURNS) ** habits.turns_power / habits.stranger_turns
+    log_odds = log(prior * place * area) + habits.voice_weight * likeness(new.voice, old.voice)
+    return Fit(log_odds, min(max(as_walker / place, 1 - SURE), SURE))

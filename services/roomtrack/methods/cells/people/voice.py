@@ -1,43 +1,89 @@
 """Telling talkers apart by their long-term spectrum and their pitch.
 
-A voice is an array (2, bands + 1). Row 0 counts the steps heard of each entry, and row 1 holds the
-means: each band's level in dB, then the pitch in semitones.
+A voice is an array (2, ENTRIES): the steps heard of each entry, and its mean. Two are compared
+along the axes that best part voices from rooms, which `tools.fitting.voices` finds.
 """
 
 import numpy as np
 
-MEMORY = 600.0  # steps, beyond which the oldest speech fades
+from roomtrack.jit import kernel
+from roomtrack.methods.cells import fitted
+from roomtrack.methods.cells.edge.clusters import BANDS
+from roomtrack.methods.cells.edge.levels import LEVEL_UNIT_DB
+from roomtrack.methods.cells.edge.pitch import CODES_PER_SEMITONE
 
-# Variances of the difference between two means: after any amount of speech, after one step, and
-# the addition where the talkers differ.
-LEVEL_SAME, LEVEL_ONE_STEP, LEVEL_OTHER = 3.0, 40.0, 8.0
-PITCH_SAME, PITCH_ONE_STEP, PITCH_OTHER = 4.0, 20.0, 40.0
-INDEPENDENT_BANDS = 0.15  # neighbouring bands rise and fall together
-PITCH_MISLEADS = 0.05  # chance
+ENTRIES = 2 * BANDS + 1  # the shape of voiced steps, that of the rest, and the pitch
+MEMORY = 1200.0  # steps, beyond which the oldest speech fades
+SAME_PITCH = 1.5 * CODES_PER_SEMITONE  # among the clusters
+MISLEADS = 0.03  # chance, of each of the three parts
+PARTS = (0, BANDS, 2 * BANDS)
 
 
-def joined(first: np.ndarray | None, second: np.ndarray | None) -> np.ndarray | None:
-    if first is None or second is None:
-        return second if first is None else first
+def new_voice() -> np.ndarray:
+    return np.zeros((2, ENTRIES))
+
+
+def compile_voices() -> None:
+    """Now, and not when the second talker starts."""
+    add_step(new_voice(), np.zeros((1, BANDS + 1), np.uint8), np.ones(1), 1.0)
+    likeness(new_voice(), new_voice())
+
+
+@kernel
+def add_step(voice: np.ndarray, levels: np.ndarray, shares: np.ndarray, weight: float) -> None:
+    """`levels` (clusters, BANDS + 1) are the edges'. `shares` say how much each cluster counts."""
+    shape, voiced, pitch, square = np.zeros(BANDS), 0.0, 0.0, 0.0
+    for a in range(len(shares)):
+        for band in range(BANDS):
+            shape[band] += shares[a] * levels[a, band] * LEVEL_UNIT_DB
+        code = float(levels[a, BANDS])
+        if code:
+            voiced, pitch, square = (
+                voiced + shares[a],
+                pitch + shares[a] * code,
+                square + shares[a] * code**2,
+            )
+    agreed = voiced > 0.5 and square / voiced - (pitch / voiced) ** 2 < SAME_PITCH**2 / 4
+    level, first = shape.mean(), 0 if voiced > 0.3 else BANDS
+    for band in range(BANDS):
+        _average(voice, first + band, shape[band] - level, weight)
+    if agreed:
+        _average(voice, ENTRIES - 1, pitch / voiced / CODES_PER_SEMITONE, weight)
+
+
+@kernel
+def _average(voice: np.ndarray, entry: int, value: float, weight: float) -> None:
+    voice[0, entry] = min(voice[0, entry] + weight, MEMORY)
+    voice[1, entry] += weight / (voice[0, entry] + 1e-9) * (value - voice[1, entry])
+
+
+def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     steps = np.minimum(first[0] + second[0], MEMORY)
     return np.array([steps, first[1] + second[0] / (steps + 1e-9) * (second[1] - first[1])])
 
 
-def likeness(first: np.ndarray | None, second: np.ndarray | None) -> float:
+def likeness(first: np.ndarray, second: np.ndarray) -> float:
     """Log likelihood ratio of one talker to two. Loudness does not count; little speech gives 0."""
-    if first is None or second is None:
-        return 0.0
-    scarcity = 1 / (first[0] + 1e-6) + 1 / (second[0] + 1e-6)
-    gaps = first[1] - second[1]
+    return _likeness(first, second, *fitted.layers("voice"))
 
-    def log_density(gap: np.ndarray, variance: np.ndarray) -> float:
-        return float(-0.5 * np.sum(gap**2 / variance + np.log(variance)))
 
-    def of_shape(variances: np.ndarray) -> float:
-        return log_density(gaps[:-1] - np.average(gaps[:-1], weights=1 / variances), variances)
-
-    levels = LEVEL_SAME + LEVEL_ONE_STEP * scarcity[:-1]
-    by_shape = INDEPENDENT_BANDS * (of_shape(levels) - of_shape(levels + LEVEL_OTHER))
-    pitch = PITCH_SAME + PITCH_ONE_STEP * scarcity[-1]
-    by_pitch = log_density(gaps[-1], pitch) - log_density(gaps[-1], pitch + PITCH_OTHER)
-    return by_shape + float(np.log(PITCH_MISLEADS + (1 - PITCH_MISLEADS) * np.exp(by_pitch)))
+@kernel
+def _likeness(
+    first: np.ndarray, second: np.ndarray, axes: np.ndarray, variances: np.ndarray
+) -> float:
+    """`variances` (3, ENTRIES), of a difference along each of the `axes`: however much is heard,
+    for each single step, and the addition where the talkers differ."""
+    total = 0.0
+    for part, start in enumerate(PARTS):
+        scarcity, own = 1 / (first[0, start] + 1e-6) + 1 / (second[0, start] + 1e-6), 0.0
+        for entry in range(start, ENTRIES if part == 2 else start + BANDS):
+            gap = 0.0
+            for other in range(ENTRIES):
+                gap += axes[other, entry] * (first[1, other] - second[1, other])
+            same = variances[0, entry] + variances[1, entry] * scarcity
+            different = same + variances[2, entry]
+            own += 0.5 * (gap * gap * (1 / different - 1 / same) + np.log(different / same))
+        # Either verdict may be misled, so each part's say is bounded.
+        ratio = np.exp(min(own, 20.0))
+        total += np.log((MISLEADS + ratio) / (1 + MISLEADS * ratio))
+    return float(total)

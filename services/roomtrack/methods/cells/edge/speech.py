@@ -1,0 +1,106 @@
+"""Which bands of a step hold speech rather than clatter, music or an animal.
+
+A network reads one microphone's spectrum, finely enough to see harmonics glide. It answers for
+each band, so that fusion can judge every track by the bands that are its own.
+"""
+
+import numpy as np
+import scipy.fft
+
+from roomtrack.core.fastmath import TINY, f32, fast_log
+from roomtrack.jit import kernel
+from roomtrack.methods.cells import fitted
+from roomtrack.methods.cells.edge.clusters import BANDS, STEP_SAMPLES
+from roomtrack.methods.cells.layers import dense, dense_rows, rectified, recur
+
+FRAME, HOP = 512, STEP_SAMPLES // 2
+WINDOW = np.hanning(FRAME + 1)[:-1].astype(np.float32)
+LINES, FINE_LINES, FIRST_BIN, COARSE_BINS = 96, 64, 3, 6  # single bins to 2.1 kHz, then sixes
+LINE_EDGES = np.minimum(
+    FIRST_BIN
+    + np.arange(LINES + 1)
+    + (COARSE_BINS - 1) * (np.arange(LINES + 1) - FINE_LINES).clip(0),
+    FRAME // 2 + 1,
+)
+SEEN_FRAMES, SEEN_LINES, POOLED = 4, 7, 8  # the first layer's patch, and the lines of each pool
+USUAL_FRAMES = 100.0  # over which each line's usual level is averaged
+LOWEST, HIGHEST, SCALE = -5.0, 10.0, 0.33  # of the log power above the usual
+
+VERDICTS = BANDS + 1  # the last: whether anyone is making a sound of speech in this step
+LOG_ODDS_UNIT = 0.0625
+
+
+class SpeechListener:
+    def __init__(self) -> None:
+        self._layers = fitted.layers("speech")
+        self._usual = np.zeros(LINES + 1, np.float32)  # the last counts the frames
+        self._seen = np.zeros((SEEN_FRAMES, LINES + SEEN_LINES - 1), np.float32)
+        self._state = np.zeros(len(self._layers[3]) - 1, np.float32)
+        self._frames = np.empty((2, FRAME), np.float32)
+
+    def hear(self, audio: np.ndarray, codes: np.ndarray) -> None:
+        """`audio` ends with the step. Fills `codes`, int8 (VERDICTS,), with log odds."""
+        _cut(audio, WINDOW, self._frames)
+        spectra = scipy.fft.rfft(self._frames).view(np.float32)
+        _judge(spectra, self._usual, self._seen, self._state, codes, *self._layers)
+
+
+@kernel
+def _cut(audio: np.ndarray, window: np.ndarray, frames: np.ndarray) -> None:
+    for t in range(2):
+        part = audio[len(audio) - FRAME - HOP * (1 - t) :]
+        for n in range(FRAME):
+            frames[t, n] = part[n] * window[n]
+
+
+@kernel
+def _add_frame(spectrum: np.ndarray, usual: np.ndarray, seen: np.ndarray) -> None:
+    powers = np.zeros(LINES, np.float32)
+    for line in range(LINES):
+        for n in range(2 * LINE_EDGES[line], 2 * LINE_EDGES[line + 1]):
+            powers[line] += spectrum[n] * spectrum[n]
+    for t in range(SEEN_FRAMES - 1):
+        for line in range(seen.shape[1]):
+            seen[t, line] = seen[t + 1, line]
+    silent = powers.max() < TINY  # digital silence says nothing about the usual level
+    usual[LINES] = min(usual[LINES] + (not silent), USUAL_FRAMES)
+    rate, newest = f32(0 if silent else 1 / usual[LINES]), seen[-1, SEEN_LINES // 2 :]
+    for line in range(LINES):
+        above = fast_log(powers[line] + TINY) - usual[line]
+        usual[line] += rate * above
+        newest[line] = f32(SCALE) * min(max(above - rate * above, f32(LOWEST)), f32(HIGHEST))
+
+
+@kernel
+def _judge(
+    spectra: np.ndarray,
+    usual: np.ndarray,
+    seen: np.ndarray,
+    state: np.ndarray,
+    codes: np.ndarray,
+    patch: np.ndarray,
+    gather: np.ndarray,
+    forward: np.ndarray,
+    back: np.ndarray,
+    mix: np.ndarray,
+    verdict: np.ndarray,
+) -> None:
+    for t in range(len(spectra)):
+        _add_frame(spectra[t], usual, seen)
+    patches = np.empty((SEEN_FRAMES * SEEN_LINES, LINES), np.float32)
+    for t in range(SEEN_FRAMES):
+        for shift in range(SEEN_LINES):
+            row = seen[t, shift:]
+            for line in range(LINES):
+                patches[t * SEEN_LINES + shift, line] = row[line]
+    units = np.empty((patch.shape[1], LINES), np.float32)
+    dense_rows(patches, patch, units, 0.0)
+    pools = np.zeros((LINES // POOLED, len(units)), np.float32)
+    for unit in range(len(units)):
+        for line in range(LINES):
+            pools[line // POOLED, unit] += units[unit, line] * f32(1 / POOLED)
+    now = rectified(dense(pools.ravel(), gather))
+    recur(now, forward, back, state)
+    log_odds = dense(rectified(dense(np.concatenate((state, now)), mix)), verdict)
+    for band in range(VERDICTS):
+        codes[band] = np.int8(min(max(np.rint(log_odds[band] / LOG_ODDS_UNIT), -127), 127))

@@ -1,0 +1,220 @@
+"""What one step says about a source's bearing from each cluster.
+
+A bearing is the unit vector towards the source plus a lasting bias, which the filter estimates.
+The step's log likelihood is summarised by its slope and curvature in that vector.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from roomtrack.core.fastmath import ONE, TWO, ZERO, f32
+from roomtrack.jit import kernel
+from roomtrack.methods.cells.edge.clusters import CELLS
+from roomtrack.methods.cells.fusion.evidence import Geometry, Heard
+from roomtrack.methods.cells.fusion.small_matrices import distance, towards
+from roomtrack.methods.cells.fusion.steering import (
+    AXIS,
+    DIRECT,
+    ECHO,
+    PLACE,
+    STEERING_ROWS,
+    STRENGTH,
+    TANGENTS,
+    inner,
+    steer,
+)
+from roomtrack.methods.cells.fusion.table import AIM, BASE, PEAK, SHARPNESS
+from roomtrack.methods.cells.tuning import Tuning
+
+BIASES = 6  # where they start in a state, after the position and the velocity
+USUAL_REACH, BESIDE_WALL = 2.5, 0.4  # m
+UNSURE_SIZE = 0.06  # of a lone array, which nothing can true up
+STIFFNESS, CERTAINTY, CELL_TERMS = 3, 4, 5  # a cell's first three terms are its slopes
+
+
+class Aim(NamedTuple):
+    """The steering at one state, by near cluster."""
+
+    rows: np.ndarray  # (near, STEERING_ROWS, mics, 2, CELLS)
+    metrics: np.ndarray  # (near, 3, 3, CELLS): how fast a cell's fit falls off the bearing
+    blurs: np.ndarray  # (near, CELLS): the misfit that the state's uncertainty explains
+    terms: np.ndarray  # (near, CELL_TERMS, CELLS), of the step last matched
+
+
+def new_aims(count: int, near: int, mics: int) -> Aim:
+    """With a leading axis of `count`."""
+    shapes = (STEERING_ROWS, mics, 2), (3, 3), (), (CELL_TERMS,)
+    return Aim(*(np.zeros((count, near, *shape, CELLS), np.float32) for shape in shapes))
+
+
+@kernel
+def aim_of(aims: Aim, k: int) -> Aim:
+    return Aim(aims.rows[k], aims.metrics[k], aims.blurs[k], aims.terms[k])
+
+
+@kernel
+def jacobian(geometry: Geometry, a: int, position: np.ndarray) -> np.ndarray:
+    """The bearing's slope in the position, from the exact paths, so that it holds close by too."""
+    slopes, gap = np.zeros((3, 3)), np.empty(3)
+    for m in range(geometry.mic_counts[a]):
+        square = 1e-4
+        for j in range(3):
+            gap[j] = position[j] - geometry.centres[a, j] - geometry.offsets[a, m, j]
+            square += gap[j] ** 2
+        for i in range(3):
+            for j in range(3):
+                slopes[i, j] -= geometry.solvers[a, i, m] * gap[j] / np.sqrt(square)
+    return slopes
+
+
+@kernel
+def usual_bias(
+    geometry: Geometry, a: int, position: np.ndarray, with_pose: bool, tuning: Tuning
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and covariance of a cluster's lasting error, from echoes and perhaps its pose."""
+    centre, wall = geometry.centres[a], geometry.mirrors[a, 0]
+    reach, unit = distance(position, centre, 3), towards(centre, position)
+    size = (reach / USUAL_REACH) ** tuning.distance_power
+    size /= 1 + geometry.spreads[a] / tuning.halving_spread
+    if wall[STRENGTH]:
+        gap = centre[int(wall[AXIS])] - wall[PLACE]
+        size *= 1 + tuning.wall_gain / (1 + (gap / BESIDE_WALL) ** 2)
+    across, along = (tuning.echo_turn * size) ** 2, (tuning.echo_stretch * size) ** 2
+    place_error, yaw_error = geometry.pose_errors[a, 0], geometry.pose_errors[a, 1]
+    if with_pose:
+        across += yaw_error**2 + (place_error / max(reach, 0.3)) ** 2
+        along += (0.01 if yaw_error else UNSURE_SIZE) ** 2
+    # Unresolved floor and ceiling echoes come more steeply, which shortens a flat cluster's delays.
+    shrink = tuning.mean_shrink * size * reach / (reach + USUAL_REACH)
+    mean, covariance = np.empty(3), np.empty((3, 3))
+    for i in range(3):
+        mean[i] = -shrink * unit[i]
+        for j in range(3):
+            covariance[i, j] = (along - across) * unit[i] * unit[j] + across * (i == j)
+    return mean, covariance
+
+
+@kernel
+def bearing_covariance(slopes: np.ndarray, n: int, covariance: np.ndarray) -> np.ndarray:
+    at, spread = BIASES + 3 * n, np.empty((3, 3))
+    for i in range(3):
+        for j in range(3):
+            total = covariance[at + i, at + j]
+            for p in range(3):
+                total += slopes[i, p] * covariance[p, at + j] + slopes[j, p] * covariance[p, at + i]
+                for q in range(3):
+                    total += slopes[i, p] * covariance[p, q] * slopes[j, q]
+            spread[i, j] = total
+    return spread
+
+
+@kernel
+def take_aim(
+    geometry: Geometry,
+    near: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    tuning: Tuning,
+    aim: Aim,
+) -> None:
+    position, metrics, blurs = mean[:3], aim.metrics, aim.blurs
+    for n, a in enumerate(near):
+        mics, rows = geometry.mic_counts[a], aim.rows[n]
+        steer(
+            geometry.offsets[a, :mics],
+            geometry.centres[a],
+            geometry.mirrors[a],
+            geometry.whiteners[a],
+            geometry.turns_per_metre,
+            position,
+            mean[BIASES + 3 * n : BIASES + 3 * n + 3],
+            rows,
+        )
+        spread = bearing_covariance(jacobian(geometry, a, position), n, covariance)
+        for c in range(CELLS):
+            blurs[n, c] = ZERO
+        for i in range(3):
+            for j in range(i + 1):
+                first, second, metric = rows[TANGENTS + i], rows[TANGENTS + j], metrics[n, i, j]
+                for c in range(CELLS):
+                    metric[c] = ZERO
+                for m in range(mics):
+                    for c in range(CELLS):
+                        metric[c] += (
+                            first[m, 0, c] * second[m, 0, c] + first[m, 1, c] * second[m, 1, c]
+                        )
+                weight = f32(tuning.blur_scale * spread[i, j] * (1 + (i != j)))
+                for c in range(CELLS):
+                    blurs[n, c] += weight * metric[c]
+
+
+@kernel
+def match(
+    geometry: Geometry,
+    heard: Heard,
+    step: int,
+    near: np.ndarray,
+    aim: Aim,
+    aim_sharpness: np.float32,
+    ratios: np.ndarray,
+) -> None:
+    """Fill the `near` rows of `ratios` (clusters, CELLS), and the aim's terms."""
+    work = np.empty((4, 2, CELLS), np.float32)
+    direct, echo, tangent, rise = work[0], work[1], work[2], work[3, 0]
+    for n, a in enumerate(near):
+        mics, unit, shape = geometry.mic_counts[a], heard.vectors[step, a], heard.shapes[step, a]
+        rows, terms, blur = aim.rows[n], aim.terms[n], aim.blurs[n]
+        inner(rows[DIRECT], unit, mics, direct)
+        inner(rows[ECHO], unit, mics, echo)
+        for c in range(CELLS):
+            own = direct[0, c] * direct[0, c] + direct[1, c] * direct[1, c]
+            misfit = max(ONE - own - echo[0, c] * echo[0, c] - echo[1, c] * echo[1, c], ZERO)
+            narrowness = ONE / (ONE + shape[SHARPNESS, c] * max(blur[c], ZERO))
+            sharpness = shape[SHARPNESS, c] * narrowness
+            root = ONE / (ONE + sharpness * misfit)
+            peak = shape[PEAK, c] * np.sqrt(narrowness) * (root * root) * (root * root)
+            ratios[a, c] = shape[BASE, c] + peak
+            sharpness *= aim_sharpness
+            root = ONE / (ONE + sharpness * misfit)
+            peak = shape[PEAK, c] * np.sqrt(narrowness) * (root * root) * (root * root)
+            terms[CERTAINTY, c] = root * peak / (shape[BASE, c] + peak)
+            rise[c] = f32(4) * TWO * sharpness * terms[CERTAINTY, c] * shape[AIM, c]
+            terms[STIFFNESS, c] = rise[c] * own
+        for i in range(3):
+            inner(rows[TANGENTS + i], unit, mics, tangent)
+            for c in range(CELLS):
+                terms[i, c] = rise[c] * (
+                    direct[0, c] * tangent[0, c] + direct[1, c] * tangent[1, c]
+                )
+
+
+@kernel
+def add_bearings(
+    aim: Aim,
+    near: np.ndarray,
+    hears: np.ndarray,
+    joined: np.ndarray,
+    tuning: Tuning,
+    slopes: np.ndarray,
+    curvatures: np.ndarray,
+) -> None:
+    """Add to `slopes` (near, 3) and `curvatures` (near, 3, 3), given `joint.join`'s result."""
+    own, stiffness = np.empty(CELLS, np.float32), np.empty(CELLS, np.float32)
+    odds, doubtful = joined[len(near)], f32(tuning.doubtful_curvature)
+    for n, a in enumerate(near):
+        terms, misses = aim.terms[n], ONE - hears[a]
+        for c in range(CELLS):
+            own[c] = odds[c] / (ONE + odds[c]) * (ONE - misses / joined[n, c])
+            stiffness[c] = own[c] * terms[STIFFNESS, c] * (doubtful + own[c] * terms[CERTAINTY, c])
+        for i in range(3):
+            total = ZERO
+            for c in range(CELLS):
+                total += own[c] * terms[i, c]
+            slopes[n, i] += total
+            for j in range(i + 1):
+                total, metric = ZERO, aim.metrics[n, i, j]
+                for c in range(CELLS):
+                    total += stiffness[c] * metric[c]
+                curvatures[n, i, j] += tuning.curvature_scale * total
+                curvatures[n, j, i] = curvatures[n, i, j]

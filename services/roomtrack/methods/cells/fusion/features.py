@@ -1,0 +1,309 @@
+"""What the judge is told of each source in each step."""
+
+import numpy as np
+
+from roomtrack.core.fastmath import ONE, ZERO, f32, fast_log
+from roomtrack.jit import kernel
+from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, CELLS_PER_BAND
+from roomtrack.methods.cells.edge.speech import LOG_ODDS_UNIT
+from roomtrack.methods.cells.fusion import bank as slot
+from roomtrack.methods.cells.fusion.bank import Bank, living, stillness
+from roomtrack.methods.cells.fusion.bearings import BIASES, usual_bias
+from roomtrack.methods.cells.fusion.evidence import UNKNOWN, Geometry, Heard
+from roomtrack.methods.cells.fusion.joint import Rivals, evidence_of
+from roomtrack.methods.cells.fusion.motion import SUMMARY
+from roomtrack.methods.cells.fusion.places import Places, history_at
+from roomtrack.methods.cells.fusion.small_matrices import distance, dot, invert, times, towards
+from roomtrack.methods.cells.fusion.space import Bounds, apart
+from roomtrack.methods.cells.fusion.steering import AXIS, PLACE
+from roomtrack.methods.cells.fusion.table import BASE, CLEAR
+from roomtrack.methods.cells.tuning import Tuning
+
+BY_SPEECH = (  # what an edge of release 0.1 cannot tell; it must come first
+    "edges_judge_speech",
+    "own_speech_chance",
+    "own_speech_log_odds",
+    "own_evidence_in_speech",
+    "own_evidence_in_other_sound",
+    "anyone_speaks",
+    "anyone_speaks_most",
+    "rival_speech_chance",
+    "place_clattered",
+    "place_spoke",
+    "place_sat",
+)
+BY_EVIDENCE = (
+    "evidence",
+    "evidence_without_rivals",
+    "evidence_clear_of_noise",
+    "evidence_low",
+    "evidence_middle",
+    "evidence_high",
+    "evidence_without_best_cluster",  # an echo can convince one cluster, but seldom a second
+    "best_cluster_alone",
+    "second_cluster_alone",
+    "worst_cluster_alone",
+    "cells_clear",
+    "cells_direct",
+)
+BY_RIVALS = (
+    "rival_evidence",  # the rival is the most vigorous other source
+    "rival_vigour",
+    "rival_distance",
+    "rival_shares_cells",
+    "rival_shares_bearing",  # at the best cluster
+    "rival_echoes_here",
+    "stronger_source_shares_all_bearings",
+    "all_rivals_evidence",
+    "rivals_present",
+    "nearest_stronger_source",
+    "nearest_source",
+)
+BY_STATE = (
+    "vigour",
+    "age",
+    "silence",
+    "sounded",
+    "born_with",
+    "trust",
+    "fit",
+    "by_baselines",
+    "still",
+    "speed",
+    "uncertainty",
+    "height",
+    "to_bounds",
+    "to_best_cluster",
+    "to_nearest_cluster",
+    "strain_of_biases",
+    "place_led",
+    "place_followed",
+    "clusters",
+    "spread",
+    "mics",
+    "directions_only",
+)
+FEATURES = BY_SPEECH + BY_EVIDENCE + BY_RIVALS + BY_STATE
+RIVAL_SPEECH_AT = BY_SPEECH.index("rival_speech_chance")
+EVIDENCE_AT = len(BY_SPEECH)
+RIVALS_AT = EVIDENCE_AT + len(BY_EVIDENCE)
+STATE_AT = RIVALS_AT + len(BY_RIVALS)
+THIRDS = (0, 20, 56, CELLS)
+FAR = 5.0  # m
+
+
+@kernel
+def _soft(value: float) -> float:
+    """Nearly the value when it is small, and its logarithm when it is large."""
+    return float(np.sign(value) * fast_log(f32(1 + abs(value))))
+
+
+@kernel
+def _put(features: np.ndarray, at: int, values: tuple[float | np.float32, ...]) -> None:
+    for index, value in enumerate(values):
+        features[at + index] = _soft(float(value))
+
+
+@kernel
+def _speech(bank: Bank, k: int, heard: Heard, gains: np.ndarray, features: np.ndarray) -> None:
+    """From the edges' verdicts on the bands that hold this source's `gains`."""
+    joined, near = bank.joined[k], bank.near[k]
+    weight, chance, log_odds, anyone, most, judges = 1e-3, 5e-4, 0.0, 0.0, -8.0, 0
+    for n, a in enumerate(near):
+        if heard.speech[a, 0] != UNKNOWN:
+            judges += 1
+            anyone += LOG_ODDS_UNIT * float(heard.speech[a, BANDS])
+            most = max(most, LOG_ODDS_UNIT * float(heard.speech[a, BANDS]))
+            for band in range(BANDS):
+                own, verdict = ZERO, f32(LOG_ODDS_UNIT) * heard.speech[a, band]
+                for c in range(band * CELLS_PER_BAND, (band + 1) * CELLS_PER_BAND):
+                    own += gains[c] * joined[n, c] / (ONE + joined[n, c])
+                weight += float(own)
+                log_odds += own * verdict
+                chance += own * (0.5 + 0.5 * verdict / np.sqrt(3 + verdict * verdict))
+    chance /= weight
+    bank.tallies[k, slot.SPEECH] = chance if judges else 1.0
+    own = max(bank.tallies[k, slot.EVIDENCE], 0.0)
+    values = 1.0, 4 * chance - 2, log_odds / weight, own * chance, own * (1 - chance)
+    _put(features, 0, (*values, anyone / max(judges, 1), most))
+    if not judges:
+        features[0] = 0
+
+
+@kernel
+def _evidence(
+    bank: Bank,
+    k: int,
+    rivals: Rivals,
+    heard: Heard,
+    step: int,
+    tuning: Tuning,
+    alone: np.ndarray,
+    features: np.ndarray,
+) -> int:
+    """Also fills `alone` with each cell's chance without rivals. Returns the best cluster."""
+    near, joined, prior = (
+        bank.near[k],
+        bank.joined[k],
+        f32(tuning.cell_share / (1 - tuning.cell_share)),
+    )
+    odds, work = joined[len(near)], np.zeros((3, CELLS), np.float32)
+    part, clear, gains = work[0], work[1], work[2]
+    best, first, second, worst, unseconded, direct = near[0], -9.0, -9.0, np.inf, np.inf, ZERO
+    for c in range(CELLS):
+        alone[c] = prior
+    for n, a in enumerate(near):
+        hears, shape = rivals.hears[step, k, a], heard.shapes[step, a]
+        for c in range(CELLS):
+            alone[c] = min(
+                alone[c] * (hears * rivals.ratios[step, k, a, c] + ONE - hears), f32(1e20)
+            )
+            part[c] = prior * joined[n, c]
+            clear[c] = max(clear[c], shape[CLEAR, c])
+            direct += ONE - shape[BASE, c]
+        single = evidence_of(part, tuning)
+        if single > first:
+            best = a
+        first, second, worst = (
+            max(first, single),
+            max(second, min(first, single)),
+            min(worst, single),
+        )
+        for c in range(CELLS):
+            part[c] = odds[c] / joined[n, c]
+        unseconded = min(unseconded, evidence_of(part, tuning))
+    unopposed, thirds = evidence_of(alone, tuning), np.empty(3)
+    for c in range(CELLS):
+        part[c] = odds[c] * clear[c] + prior * (ONE - clear[c])
+        alone[c] /= ONE + alone[c]
+        gains[c] = max(fast_log(ONE + odds[c]) - f32(2) * prior, ZERO)
+    for third in range(3):
+        thirds[third] = evidence_of(odds[THIRDS[third] : THIRDS[third + 1]], tuning)
+    overall = bank.tallies[k, slot.EVIDENCE], unopposed, evidence_of(part, tuning)
+    by_cluster = unseconded, first, second, worst
+    cells = clear.sum() / 8.0, direct / (4.0 * len(near))
+    _put(features, EVIDENCE_AT, (*overall, thirds[0], thirds[1], thirds[2], *by_cluster, *cells))
+    _speech(bank, k, heard, gains, features)
+    return int(best)
+
+
+@kernel
+def _rivals(
+    bank: Bank,
+    k: int,
+    slots: np.ndarray,
+    best: int,
+    alone: np.ndarray,
+    geometry: Geometry,
+    bounds: Bounds,
+    features: np.ndarray,
+) -> None:
+    tallies, position = bank.tallies, bank.means[k, SUMMARY]
+    rival, total, present, stronger, nearest = -1, 0.0, 0.0, FAR, FAR
+    alike = 0.0
+    for j in slots:
+        if j != k:
+            vigour, gap = tallies[j, slot.VIGOUR], apart(bounds, position, bank.means[j, SUMMARY])
+            total, present = (
+                total + max(tallies[j, slot.EVIDENCE], 0),
+                present + vigour / (vigour + 2),
+            )
+            nearest = min(nearest, gap)
+            stronger = min(stronger, gap) if vigour > tallies[k, slot.VIGOUR] else stronger
+            if vigour > tallies[k, slot.VIGOUR]:
+                turn = 0.0
+                for a in bank.near[k]:
+                    own, its = (
+                        towards(geometry.centres[a], position),
+                        towards(geometry.centres[a], bank.means[j, SUMMARY]),
+                    )
+                    turn += distance(own, its, 2) / len(bank.near[k])
+                alike = max(alike, 1 / (0.03 + turn))
+            if rival < 0 or vigour > tallies[rival, slot.VIGOUR]:
+                rival = j
+    gap, evidence, vigour = FAR, 0.0, 0.0
+    shared = bearing = echo = speech = 0.0
+    if rival >= 0:
+        there, centre, other = bank.means[rival, SUMMARY], geometry.centres[best], tallies[rival]
+        evidence, vigour = other[slot.EVIDENCE], other[slot.VIGOUR]
+        gap, speech = min(apart(bounds, position, there), FAR), 4 * other[slot.SPEECH] - 2
+        weight = 0.5
+        for c in range(CELLS):
+            weight += alone[k, c] ** 2
+            shared += alone[k, c] ** 2 * alone[rival, c]
+        shared *= 6 / weight
+        unit = towards(centre, position)
+        bearing = 1 / (0.05 + distance(unit, towards(centre, there), 2))
+        for mirror in geometry.mirrors[best, :4]:
+            image = there[:3].copy()
+            image[int(mirror[AXIS])] = 2 * mirror[PLACE] - image[int(mirror[AXIS])]
+            if mirror[2]:
+                echo = max(echo, 1 / (0.05 + distance(unit, towards(centre, image), 2)))
+    features[RIVAL_SPEECH_AT] = _soft(speech)
+    values = evidence, vigour, 3 * gap, shared, bearing, echo, alike
+    _put(features, RIVALS_AT, (*values, total, present, 3 * stronger, 3 * nearest))
+
+
+@kernel
+def _state(
+    bank: Bank,
+    k: int,
+    best: int,
+    places: Places,
+    geometry: Geometry,
+    bounds: Bounds,
+    tuning: Tuning,
+    features: np.ndarray,
+) -> None:
+    own, mean, covariance = bank.tallies[k], bank.means[k, SUMMARY], bank.covariances[k, SUMMARY]
+    inside, nearest, strain, spread, mics, count = 1.0, np.inf, 0.0, 0.0, 0.0, bank.near.shape[1]
+    for plane in bounds.planes:
+        inside = min(inside, dot(plane, mean) - plane[3] + abs(plane[2]))
+    for n, a in enumerate(bank.near[k]):
+        usual, variance = usual_bias(geometry, a, mean[:3], True, tuning)
+        gap = mean[BIASES + 3 * n : BIASES + 3 * n + 3] - usual
+        strain += dot(gap, times(invert(variance)[0], gap)) / count
+        nearest = min(nearest, distance(mean, geometry.centres[a], 3))
+        spread, mics = spread + geometry.spreads[a] / count, mics + geometry.mic_counts[a] / count
+    spoke, clattered, followed, sat = np.minimum(history_at(places, mean, bounds), 10.0)
+    _put(features, EVIDENCE_AT - 3, (4 * clattered, 4 * spoke, 4 * sat))
+    times_s = 4 * min(own[slot.AGE], 4.0), 5 * own[slot.SILENCE], 5 * min(own[slot.SOUNDED], 4.0)
+    now = own[slot.BORN_WITH], 4 * own[slot.TRUST], own[slot.FIT], own[slot.BY_BASELINES]
+    moving = 3 * stillness(bank, k), 4 * np.hypot(mean[3], mean[4])
+    unsure = 20 * np.sqrt(max(covariance[0, 0] + covariance[1, 1], 0.0))
+    where = (
+        4 * (mean[2] - bounds.heights[0]),
+        10 * inside,
+        distance(mean, geometry.centres[best], 3),
+    )
+    past = strain, 4 * (spoke + clattered), 4 * followed
+    room = float(count), 30 * spread, mics - 2, 2.0 * (bounds.radius > 0)
+    _put(
+        features,
+        STATE_AT,
+        (own[slot.VIGOUR], *times_s, *now, *moving, unsure, *where, 2 * nearest, *past, *room),
+    )
+
+
+@kernel
+def describe_sources(
+    bank: Bank,
+    rivals: Rivals,
+    places: Places,
+    geometry: Geometry,
+    heard: Heard,
+    step: int,
+    bounds: Bounds,
+    tuning: Tuning,
+    features: np.ndarray,
+) -> None:
+    """Fill the living rows of `features`, (sources, FEATURES)."""
+    slots = living(bank)
+    alone, best = np.empty((len(features), CELLS), np.float32), np.empty(len(features), np.int64)
+    for k in slots:
+        best[k] = _evidence(bank, k, rivals, heard, step, tuning, alone[k], features[k])
+    for k in slots:
+        _rivals(bank, k, slots, int(best[k]), alone, geometry, bounds, features[k])
+        _state(bank, k, int(best[k]), places, geometry, bounds, tuning, features[k])
+        for index in range(len(BY_SPEECH) * (features[k, 0] == 0)):
+            features[k, index] = 0

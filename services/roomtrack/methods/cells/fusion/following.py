@@ -1,0 +1,216 @@
+"""One step of every known source: tested where it is predicted, with no threshold.
+
+This is the track-before-detect update of Vo, Vo, Pham and Suter 2010. Each source has a likelihood
+ratio of its own, against what the others explain, so nothing has to be associated.
+"""
+
+import numpy as np
+
+from roomtrack.core.fastmath import ONE, f32
+from roomtrack.jit import kernel
+from roomtrack.methods.cells.edge.clusters import CELLS, STEP
+from roomtrack.methods.cells.fusion import bank as slot
+from roomtrack.methods.cells.fusion import motion
+from roomtrack.methods.cells.fusion.bank import Bank, belief_of, living
+from roomtrack.methods.cells.fusion.bearings import Aim, add_bearings, aim_of, match, take_aim
+from roomtrack.methods.cells.fusion.evidence import HISTORY, Geometry, Heard
+from roomtrack.methods.cells.fusion.joint import Rivals, against, evidence_of, hearing, join
+from roomtrack.methods.cells.fusion.motion import GAITS, SUMMARY
+from roomtrack.methods.cells.fusion.small_matrices import copy_into, distance, times
+from roomtrack.methods.cells.fusion.space import Bounds, apart
+from roomtrack.methods.cells.tuning import Tuning
+
+LEAST_PRESENCE = 0.08
+YOUNG_PATIENCE, PATIENCE_PER_SOUNDED = 0.35, 3.0  # s, and its growth: a click is soon forgotten
+SETTLED = 1.0  # s of age; a younger source that meets another was a part of it
+TWIN = 0.15  # chance of being real, below which it was too
+LONGEST_PASSING = 3.0  # s that two sounding sources can share a place
+BASELINE_REACH = 0.9  # m within which the long pairs' position is a known source's
+BASELINE_INFORMATION = np.diag(np.array([0.15, 0.15, 0.3]) ** -2)
+
+
+@kernel
+def choose_near(position: np.ndarray, centres: np.ndarray, near: np.ndarray) -> np.ndarray:
+    """Swap the furthest of the `near` clusters for a nearer one. Returns which were swapped."""
+    renewed, worst, best, least = np.zeros(len(near), np.bool_), 0, -1, np.inf
+    for n, a in enumerate(near):
+        if distance(position, centres[a], 3) > distance(position, centres[near[worst]], 3):
+            worst = n
+    for a in range(len(centres) * (len(centres) > len(near))):
+        taken = False
+        for other in near:
+            taken |= other == a
+        reach = distance(position, centres[a], 3)
+        if not taken and reach < least:
+            best, least = a, reach
+    if least < 0.9 * distance(position, centres[near[worst]], 3):
+        near[worst], renewed[worst] = best, True
+    return renewed
+
+
+@kernel
+def predict(
+    bank: Bank, rivals: Rivals, geometry: Geometry, step: int, bounds: Bounds, tuning: Tuning
+) -> np.ndarray:
+    """Move the sources on to this step, and return their slots."""
+    slots = living(bank)
+    for k in range(len(bank.tallies)):
+        rivals.claims[step, k] = rivals.presence[step, k] = rivals.standing[k] = 0
+    for k in slots:
+        belief, near, tally = belief_of(bank, k), bank.near[k], bank.tallies[k]
+        renewed = choose_near(belief.means[SUMMARY], geometry.centres, near)
+        motion.predict(belief, geometry, near, renewed, bounds, tuning)
+        presence = tally[slot.VIGOUR] / (tally[slot.VIGOUR] + tuning.half_present_vigour)
+        rivals.presence[step, k] = max(presence, LEAST_PRESENCE)
+        rivals.standing[k] = tally[slot.REAL] / (1 + tuning.doubt_floor - tally[slot.REAL])
+    return slots
+
+
+@kernel
+def listen(
+    bank: Bank,
+    slots: np.ndarray,
+    aims: Aim,
+    rivals: Rivals,
+    geometry: Geometry,
+    heard: Heard,
+    now: int,
+    steps: int,
+    tuning: Tuning,
+) -> None:
+    """Sum the bearings of the last `steps`, at each source's belief, and note its evidence."""
+    for k in slots:
+        copy_into(bank.about[k], bank.means[k, SUMMARY])
+        copy_into(bank.slopes[k], np.zeros(bank.slopes[k].shape))
+        copy_into(bank.curvatures[k], np.zeros(bank.curvatures[k].shape))
+        covariance = bank.covariances[k, SUMMARY]
+        take_aim(geometry, bank.near[k], bank.about[k], covariance, tuning, aim_of(aims, k))
+    for age in range(steps - 1, -1, -1):
+        step = (now - age) % HISTORY
+        for k in slots:
+            ratios, hears, near = rivals.ratios[step, k], rivals.hears[step, k], bank.near[k]
+            for a in range(len(ratios) * (len(near) < len(ratios))):
+                hears[a] = 0
+                for c in range(CELLS):
+                    ratios[a, c] = ONE
+            match(geometry, heard, step, near, aim_of(aims, k), f32(tuning.aim_sharpness), ratios)
+            for n, chance in enumerate(hearing(bank.about[k], geometry, near, tuning)):
+                hears[near[n]] = chance
+        for k in slots:
+            near, joined, hears = bank.near[k], bank.joined[k], rivals.hears[step, k]
+            join(
+                rivals.ratios[step, k], hears, near, against(rivals, step, near, k, tuning), joined
+            )
+            add_bearings(
+                aim_of(aims, k), near, hears, joined, tuning, bank.slopes[k], bank.curvatures[k]
+            )
+            bank.tallies[k, slot.EVIDENCE] = rivals.claims[step, k] = evidence_of(
+                joined[-1], tuning
+            )
+
+
+@kernel
+def leak(
+    bank: Bank, k: int, claims: np.ndarray, own: float, bounds: Bounds, tuning: Tuning
+) -> float:
+    """The evidence at a source that may be the echoes of those with more than `own`."""
+    total = 0.0
+    for other in range(len(claims)):
+        if claims[other] > own and other != k:
+            gap = apart(bounds, bank.about[k], bank.about[other]) / tuning.leak_reach
+            total += claims[other] * (tuning.echo_share + tuning.leak_share * np.exp(-gap * gap))
+    return total
+
+
+@kernel
+def credit(
+    bank: Bank,
+    slots: np.ndarray,
+    claims: np.ndarray,
+    baseline: np.ndarray,
+    bounds: Bounds,
+    tuning: Tuning,
+) -> int:
+    """Count what each source heard for itself. Returns the slot that takes `baseline`, or −1.
+
+    That is a position from long pairs, then its evidence.
+    """
+    closest, least = -1, BASELINE_REACH
+    for k in slots:
+        claims[k], gap = max(claims[k], 0), distance(baseline, bank.about[k], 2)
+        if baseline[3] > 0 and gap < least:
+            closest, least = k, gap
+    for k in slots:
+        own, tally = (
+            max(claims[k] - leak(bank, k, claims, claims[k], bounds, tuning), 0),
+            bank.tallies[k],
+        )
+        tally[slot.TRUST] = own / (own + tuning.half_trusted_evidence)
+        tally[slot.BY_BASELINES] = baseline[3] * (k == closest)
+        _count(bank, k, max(own, tally[slot.BY_BASELINES]), tuning)
+    return closest
+
+
+@kernel
+def update(
+    bank: Bank, slots: np.ndarray, geometry: Geometry, bounds: Bounds, tuning: Tuning
+) -> None:
+    for k in slots:
+        tally, heard = (
+            bank.tallies[k],
+            (bank.near[k], bank.about[k], bank.slopes[k], bank.curvatures[k]),
+        )
+        tally[slot.FIT] = 0
+        if tally[slot.TRUST] > 0:
+            tally[slot.FIT] = motion.update(
+                belief_of(bank, k), geometry, *heard, tally[slot.TRUST], bounds, tuning
+            )
+
+
+@kernel
+def hold_to(bank: Bank, k: int, place: np.ndarray, information: np.ndarray, bounds: Bounds) -> None:
+    """Take a direct measurement of the position."""
+    about, logs, gap = bank.means[k, SUMMARY].copy(), np.zeros(GAITS), np.empty(3)
+    for i in range(3):
+        gap[i] = place[i] - about[i]
+    motion.weigh(
+        belief_of(bank, k), about, np.eye(3), 0, times(information, gap), information, logs
+    )
+    motion.conclude(belief_of(bank, k), logs, bounds)
+
+
+@kernel
+def _count(bank: Bank, k: int, evidence: float, tuning: Tuning) -> None:
+    tally = bank.tallies[k]
+    tally[slot.AGE] += STEP
+    tally[slot.SILENCE] += STEP
+    tally[slot.VIGOUR] += tuning.vigour_rate * (evidence - tally[slot.VIGOUR])
+    if evidence > tuning.heard_evidence:
+        tally[slot.SILENCE] = 0
+        tally[slot.SOUNDED] += STEP
+
+
+@kernel
+def _worth(tally: np.ndarray) -> float:
+    return float(tally[slot.REAL] * (1 + min(tally[slot.SOUNDED], SETTLED)))
+
+
+@kernel
+def retire(bank: Bank, slots: np.ndarray, bounds: Bounds, tuning: Tuning) -> None:
+    """Drop the silent. Two sources may pass each other, but cannot stay in one place."""
+    tallies = bank.tallies
+    for k in slots:
+        own, crowded = tallies[k], False
+        patience = YOUNG_PATIENCE + PATIENCE_PER_SOUNDED * own[slot.SOUNDED]
+        gone = own[slot.SILENCE] > min(patience, tuning.patience)
+        for j in slots:
+            other = tallies[j]
+            gap = apart(bounds, bank.means[k, SUMMARY], bank.means[j, SUMMARY])
+            if j != k and other[slot.SERIAL] and gap < tuning.same_place:
+                crowded = True
+                if _worth(other) >= _worth(own):
+                    twin = own[slot.AGE] < SETTLED or own[slot.REAL] < TWIN
+                    gone |= twin or own[slot.CROWDED] > LONGEST_PASSING
+        own[slot.CROWDED] = (own[slot.CROWDED] + STEP) * crowded
+        if gone:
+            own[slot.SERIAL] = 0

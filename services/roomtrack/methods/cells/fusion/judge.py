@@ -1,0 +1,38 @@
+"""Which sources are people speaking, rather than echoes, twins of another, or clatter.
+
+A recurrent network follows each source through its `features`. Its verdict also weighs
+each source as a rival, so fitting it again on the sources that it leads to improves it.
+"""
+
+import numpy as np
+
+from roomtrack.jit import kernel
+from roomtrack.methods.cells.fusion import bank as slot
+from roomtrack.methods.cells.layers import dense, rectified, recur
+
+SPEAKS, SOUNDS = range(VERDICTS := 2)  # both hold through short pauses
+
+
+@kernel
+def judge_sources(
+    tallies: np.ndarray,
+    features: np.ndarray,
+    states: np.ndarray,
+    log_odds: np.ndarray,
+    first: np.ndarray,
+    forward: np.ndarray,
+    back: np.ndarray,
+    mix: np.ndarray,
+    last: np.ndarray,
+) -> None:
+    """Fill the living rows of `log_odds`, (sources, VERDICTS)."""
+    for k in range(len(tallies)):
+        if tallies[k, slot.SERIAL]:
+            for unit in range(states.shape[1] * (tallies[k, slot.AGE] == 0)):
+                states[k, unit] = 0
+            now = rectified(dense(features[k], first))
+            recur(now, forward, back, states[k])
+            verdicts = dense(rectified(dense(np.concatenate((states[k], now)), mix)), last)
+            for index in range(VERDICTS):
+                log_odds[k, index] = verdicts[index]
+            tallies[k, slot.REAL] = 1 / (1 + np.exp(-max(verdicts[SPEAKS], verdicts[SOUNDS], -30)))

@@ -1,0 +1,127 @@
+"""Observations to sources: everything that sounds like a point, followed and judged."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from roomtrack.core.messages import Observation
+from roomtrack.methods.cells import fitted
+from roomtrack.methods.cells.fusion import births, features, following, judge
+from roomtrack.methods.cells.fusion.agreement import Agreement
+from roomtrack.methods.cells.fusion.bank import MOST_SOURCES, SERIAL, new_bank
+from roomtrack.methods.cells.fusion.baselines import BaselineSearch
+from roomtrack.methods.cells.fusion.evidence import HISTORY, Cluster, Evidence
+from roomtrack.methods.cells.fusion.grid import nearest_clusters
+from roomtrack.methods.cells.fusion.motion import SUMMARY
+from roomtrack.methods.cells.fusion.places import mark_seats, new_places, remember
+from roomtrack.methods.cells.fusion.space import Space
+from roomtrack.methods.cells.fusion.truing import Truing
+from roomtrack.methods.cells.tuning import Tuning
+from roomtrack.room.model import Room
+
+MOVES = 2  # of the iterated Kalman filter that places a newborn
+WIDE_SPREAD, WIDE_MOVES, ANNEALING = 0.3, 4, 0.6  # wide clusters' peaks are narrowed by degrees
+UNKNOWN_SPREAD = 0.5  # m, of its prior
+REVIEW_STEPS = 20  # audible ones, between looks at the seats and the poses
+
+
+class Sources:
+    """After each `step`, `bank` holds the sources and `log_odds` the judge's verdicts on them."""
+
+    def __init__(
+        self,
+        room: Room,
+        clusters: Sequence[Cluster],
+        space: Space,
+        threshold: float,
+        tuning: Tuning,
+    ) -> None:
+        self.space, self._bounds, self._tuning = space, space.bounds, tuning
+        self._threshold = threshold * tuning.birth_share
+        self.evidence = Evidence(clusters, space, room.speed_of_sound, tuning)
+        self.bank, self._aims, self.rivals = new_bank(self.evidence.geometry)
+        self.places = new_places(self.bank.near.shape[1])
+        self.truing = Truing(self.evidence.geometry, tuning)
+        self._novelty = births.new_novelty(space.grid, self.evidence, tuning)
+        self._agreement = Agreement(room, np.array([each.array for each in clusters]))
+        self._baselines = BaselineSearch(room, space)
+        self._layers = fitted.layers("judge")
+        self.features = np.zeros((MOST_SOURCES, len(features.FEATURES)), np.float32)
+        self._states = np.zeros((MOST_SOURCES, len(self._layers[2]) - 1), np.float32)
+        self.log_odds = np.zeros((MOST_SOURCES, judge.VERDICTS))
+        self._moves = WIDE_MOVES if self.evidence.geometry.spreads.max() > WIDE_SPREAD else MOVES
+        self._births = self._audible_steps = 0
+        self._review()  # so that nothing is left to compile in mid-speech
+
+    def step(self, observations: Sequence[Observation | None]) -> None:
+        evidence, bank, rivals, tuning = self.evidence, self.bank, self.rivals, self._tuning
+        audible = evidence.take(observations, self._agreement.says)
+        scene, bounds = (evidence.geometry, evidence.heard, evidence.now), self._bounds
+        baseline = self._baselines.find(observations)
+        slots = following.predict(bank, rivals, evidence.geometry, evidence.now, bounds, tuning)
+        following.listen(bank, slots, self._aims, rivals, *scene, 1, tuning)
+        claims = rivals.claims[evidence.now]
+        taker = following.credit(bank, slots, claims, baseline, bounds, tuning)
+        following.update(bank, slots, evidence.geometry, bounds, tuning)
+        if taker >= 0:
+            following.hold_to(bank, taker, baseline, following.BASELINE_INFORMATION, bounds)
+        following.retire(bank, slots, bounds, tuning)
+        if baseline[3] and taker < 0:
+            near = nearest_clusters(baseline[None, :3], evidence.geometry.centres)[0]
+            self._examine(baseline[:3], near, -np.inf)
+        if audible:
+            self._seek()
+        features.describe_sources(bank, rivals, self.places, *scene, bounds, tuning, self.features)
+        judge.judge_sources(bank.tallies, self.features, self._states, self.log_odds, *self._layers)
+        if audible:
+            remember(self.places, bank, evidence.geometry, self.truing.poses, bounds, tuning)
+            self._agreement.weigh(bank, rivals.ratios[evidence.now], rivals.hears[evidence.now])
+            self._audible_steps += 1
+            if self._audible_steps % REVIEW_STEPS == 0:
+                self._review()
+
+    def _seek(self) -> None:
+        novelty, evidence, tuning = self._novelty, self.evidence, self._tuning
+        least = tuning.look_share * self._threshold
+        point = births.best_candidate(
+            novelty, evidence.ratios, self.rivals, evidence.now, least, tuning
+        )
+        if point >= 0:
+            born = self._examine(novelty.points[point], novelty.nearest[point], self._threshold)
+            births.settle(novelty, point, born, 0.7 * least)
+
+    def _examine(self, start: np.ndarray, near: np.ndarray, threshold: float) -> bool:
+        """Start a source near `start`, if the last steps hold `threshold` nats for it."""
+        bank, rivals, bounds, tuning = self.bank, self.rivals, self._bounds, self._tuning
+        geometry, heard, now = self.evidence.geometry, self.evidence.heard, self.evidence.now
+        k = int(bank.tallies[:, SERIAL].argmin())
+        if bank.tallies[k, SERIAL]:
+            return False
+        bank.near[k], slots, steps = near, np.array([k]), HISTORY
+        births.begin(bank, k, start, tuning.grid_spread, geometry, bounds, tuning)
+        bank.means[k, SUMMARY, 2] = start[2]
+        for move in range(self._moves):
+            if move and self._moves > MOVES:
+                bank.covariances[k, SUMMARY, :3, :3] += (
+                    tuning.grid_spread * ANNEALING**move
+                ) ** 2 * np.eye(3)
+            following.listen(bank, slots, self._aims, rivals, geometry, heard, now, steps, tuning)
+            strength, steps = births.strongest_run(
+                bank, k, rivals.claims, now, steps, bounds, tuning
+            )
+            births.begin(bank, k, start, UNKNOWN_SPREAD, geometry, bounds, tuning)
+            following.update(bank, slots, geometry, bounds, tuning)
+        run = now, strength, steps, threshold
+        if not births.admit(bank, k, rivals, self.places, *run, bounds, tuning):
+            return False
+        bank.tallies[k, SERIAL] = self._births = self._births + 1
+        births.seat(bank, k, self.places, bounds, tuning)
+        return True
+
+    def _review(self) -> None:
+        novelty, tuning = self._novelty, self._tuning
+        welcome = tuning.seat_discount * tuning.look_share * self._threshold
+        mark_seats(self.places, novelty.points, self._bounds, welcome, novelty.welcomes)
+        if not self._bounds.radius:
+            self._agreement.review()
+            self.truing.refine(self.places)

@@ -1,0 +1,90 @@
+"""The sources as the people see them."""
+
+from math import log
+
+import numpy as np
+
+from roomtrack.jit import kernel
+from roomtrack.methods.cells.fusion import bank as slot
+from roomtrack.methods.cells.fusion.bank import Bank, living, stillness
+from roomtrack.methods.cells.fusion.judge import SOUNDS, SPEAKS
+from roomtrack.methods.cells.fusion.motion import SUMMARY
+from roomtrack.methods.cells.fusion.sources import Sources
+from roomtrack.methods.cells.fusion.space import Bounds, on_plan
+from roomtrack.methods.cells.parts import USUAL_THRESHOLD, SourceSettings
+from roomtrack.methods.cells.people.people import ENDS
+from roomtrack.methods.cells.people.turns import Sighting
+
+LAG = 0.035  # s by which the middle of a step's sound precedes its end
+STRICTNESS = 2.0  # log odds that the judge must add, for each factor of e in the threshold
+HALF_CLEAR = 4.0  # nats
+SPREAD_SCALE, LEAST_SPREAD = 1.3, 0.025  # the filter's errors have heavier tails than it assumes
+NEARNESS = 4  # the power of a cluster's hearing by which it counts for the voice
+NUMBERS = 6
+
+
+def speaking(sources: Sources, settings: SourceSettings) -> list[Sighting]:
+    """The sources that the judge does not rule out."""
+    stricter = STRICTNESS * log(settings.threshold / USUAL_THRESHOLD)
+    log_odds = sources.log_odds[:, SOUNDS if settings.any_sound else SPEAKS] - stricter
+    now, rivals, bounds = sources.evidence.now, sources.rivals, sources.space.bounds
+    numbers, *arrays = _sight(sources.bank, log_odds, rivals.claims[now], rivals.hears[now], bounds)
+    levels = sources.evidence.heard.levels.copy()
+    return [
+        Sighting(
+            int(serial),
+            odds,
+            position,
+            velocity,
+            covariance,
+            still,
+            silence,
+            vigour,
+            clarity,
+            levels,
+            shares,
+        )
+        for (
+            serial,
+            odds,
+            still,
+            silence,
+            vigour,
+            clarity,
+        ), position, velocity, covariance, shares in zip(numbers.tolist(), *arrays, strict=True)
+    ]
+
+
+@kernel
+def _sight(
+    bank: Bank, log_odds: np.ndarray, claims: np.ndarray, hears: np.ndarray, bounds: Bounds
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    slots, count, total = living(bank), 0, 1e-9
+    for k in slots:
+        total += claims[k]
+        slots[count] = k
+        count += log_odds[k] > ENDS
+    numbers, shares = np.empty((count, NUMBERS)), np.empty((count, hears.shape[1]))
+    positions, velocities, covariances = (
+        np.empty((count, 3)),
+        np.empty((count, 3)),
+        np.empty((count, 3, 3)),
+    )
+    for n, k in enumerate(slots[:count]):
+        tally, mean, own = bank.tallies[k], bank.means[k, SUMMARY], claims[k]
+        clarity = (own / total) ** 2 * own / (own + HALF_CLEAR) * tally[slot.SPEECH]
+        known = stillness(bank, k), tally[slot.SILENCE], tally[slot.VIGOUR], clarity
+        for index, value in enumerate((tally[slot.SERIAL], log_odds[k], *known)):
+            numbers[n, index] = value
+        for i in range(3):
+            positions[n, i], velocities[n, i] = mean[i] + LAG * mean[3 + i], mean[3 + i]
+            for j in range(3):
+                covariances[n, i, j] = SPREAD_SCALE * bank.covariances[k, SUMMARY, i, j]
+            covariances[n, i, i] += LEAST_SPREAD**2
+        positions[n, 0], positions[n, 1] = on_plan(bounds, positions[n])
+        heard = 1e-30
+        for a in range(hears.shape[1]):
+            heard += hears[k, a] ** NEARNESS
+        for a in range(hears.shape[1]):
+            shares[n, a] = hears[k, a] ** NEARNESS / heard
+    return numbers, positions, velocities, covariances, shares

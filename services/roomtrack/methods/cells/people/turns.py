@@ -1,0 +1,99 @@
+"""One source's stretch of speech, while it lasts."""
+
+from math import hypot
+from typing import NamedTuple
+
+import numpy as np
+
+from roomtrack.methods.cells.edge.clusters import STEP
+from roomtrack.methods.cells.people import voice
+from roomtrack.methods.cells.people.identity import SURE, Memory
+from roomtrack.methods.cells.tuning import Habits
+
+SEAT_STEPS, SAT_STEPS = 30.0, 10  # over which a seat is averaged, and that make one
+
+
+class Sighting(NamedTuple):
+    """A source in one step."""
+
+    serial: int
+    log_odds: float  # of being someone who speaks, pauses included
+    position: np.ndarray  # (3,)
+    velocity: np.ndarray  # (3,)
+    covariance: np.ndarray  # (3, 3)
+    still: float  # chance
+    silence: float  # s
+    vigour: float
+    clarity: float  # from 0 to 1: how much of this step's sound is its own speech
+    levels: np.ndarray  # the edges', for the voice
+    shares: np.ndarray
+
+
+class Turn:
+    def __init__(self, now: float, sighting: Sighting, habits: Habits) -> None:
+        self._habits = habits
+        self.began = self.last_heard = now
+        self.id = 0  # none until it is named
+        self.walker = habits.walkers  # the chance, given who it is
+        self.continues = 0  # the id that the same source had just before
+        self.sighting = sighting
+        self.heard, self.reviewed_at = 0.0, 0.0  # s of speech
+        self.voice = voice.new_voice()
+        self._first = self._seat = self._here = (*sighting.position[:2].tolist(),)
+        self._variance, self._seated_steps, self.walked = 0.0, 0, 0.0
+        self.add(now, sighting)
+
+    def add(self, now: float, sighting: Sighting) -> None:
+        self.sighting = sighting
+        if sighting.silence and self.heard:
+            return
+        self.last_heard, self.heard = now, self.heard + STEP
+        if sighting.clarity:
+            voice.add_step(self.voice, sighting.levels, sighting.shares, sighting.clarity)
+        x, y = self._here = (*sighting.position[:2].tolist(),)
+        self._variance = float(sighting.covariance[0, 0] + sighting.covariance[1, 1]) / 2
+        if sighting.still > 0.5:
+            self._seated_steps += 1
+            rate = 2 / (min(self._seated_steps, SEAT_STEPS) + 1)
+            self._seat = tuple(
+                old + rate * (new - old) for old, new in zip(self._seat, (x, y), strict=True)
+            )
+        elif self.heard < self._habits.naming_seconds / 2:
+            self._seat = self._here
+        if self.heard < self._habits.naming_seconds / 2:
+            self._first = self._here  # the first estimates are rough
+        far = hypot(x - self._first[0], y - self._first[1]) - self._variance**0.5
+        self.walked = max(self.walked, far)
+
+    @property
+    def has_left_seat(self) -> bool:
+        habits = self._habits
+        sat = self.walker < 0.5 and self._seated_steps > SAT_STEPS and not self.continues
+        gap = hypot(self._here[0] - self._seat[0], self._here[1] - self._seat[1])
+        return sat and self.walked < habits.walker_distance and gap > habits.seat_reach
+
+    def arrival(self) -> Memory:
+        """As it began, with all that has been learnt since."""
+        walks = self.walked > self._habits.walker_distance
+        x, y = self._first if walks else self._seat
+        walker = SURE if walks else self._habits.walkers
+        return Memory(self.began, x, y, self._variance, (0, 0), walker, 1, self.heard, self.voice)
+
+    def departure(self, before: Memory | None, at_seat: bool = False) -> Memory:
+        """What is known of the person if the turn ends now."""
+        walks = self.walked > self._habits.walker_distance and not at_seat
+        walker = SURE if walks else self.walker
+        moving = self.sighting.still < 0.5 and walker > 0.5 and not at_seat
+        (x, y), variance = self._here if moving else self._seat, self._variance
+        vx, vy = self.sighting.velocity[:2].tolist() if moving else (0.0, 0.0)
+        if before is None:
+            return Memory(
+                self.last_heard, x, y, variance, (vx, vy), walker, 1, self.heard, self.voice
+            )
+        if walker < 0.5 and hypot(x - before.x, y - before.y) < self._habits.seat_reach:
+            rate = self.heard / (self.heard + min(before.heard, self._habits.seat_inertia))
+            x, y = before.x + rate * (x - before.x), before.y + rate * (y - before.y)
+            variance = before.variance + rate * (variance - before.variance)
+        turns = before.turns + (self.began - before.time > 1)
+        heard, both = before.heard + self.heard, voice.joined(before.voice, self.voice)
+        return Memory(self.last_heard, x, y, variance, (vx, vy), walker, turns, heard, both)

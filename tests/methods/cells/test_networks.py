@@ -1,0 +1,77 @@
+"""The compiled networks against the JAX ones that were fitted, which share only the weights."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from roomtrack.methods.cells import fitted
+from roomtrack.methods.cells.edge import speech, trust
+from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, STEP_SAMPLES
+from roomtrack.methods.cells.edge.front_end import ClusterListener
+from roomtrack.methods.cells.fusion import bank, judge
+from roomtrack.methods.cells.fusion.features import FEATURES
+from tests.methods.cells.rooms import conversation
+from tools.fitting import cells as fit_cells
+from tools.fitting import judge as fit_judge
+from tools.fitting import sounds
+from tools.fitting import speech as fit_speech
+
+pytestmark = pytest.mark.xdist_group("jax")
+
+
+def test_cells():
+    simulation, steps = conversation(), []
+    listener, twin = (
+        ClusterListener(np.arange(6), simulation.room.arrays[0].mics, 343) for _ in "ab"
+    )
+    for block in simulation.audio["a"][: 24 * STEP_SAMPLES].reshape(24, -1, 6):
+        packed, codes = np.empty((11, CELLS), np.int8), np.empty((2, CELLS), np.uint8)
+        listener.hear(block.copy(), packed, codes, np.empty(BANDS + 1, np.uint8))
+        twin.analyse(block.copy())
+        steps.append(
+            (twin.cues.copy(), twin.white / np.sqrt(twin.powers)[:, None, None], packed, codes)
+        )
+    cues, white, packed, codes = map(np.array, zip(*steps[10:], strict=True))
+    geometry = listener.features[-trust.GEOMETRY_FEATURES :]
+    (re, im), logs = fit_cells.cells_of(fitted.layers("cells"), cues, white, geometry)
+    sent = packed[:, :6] + 1j * np.pad(packed[:, 6:], ((0, 0), (1, 0), (0, 0)))
+    fits = abs((np.array(re - 1j * im) * sent).sum(axis=1)) / np.linalg.norm(sent, axis=1)
+    assert np.percentile(fits, 2) > 0.999
+    sharpness, odds, aim = np.array(logs[1:]).transpose(1, 0, 2)
+    verdicts, audible = codes[1:, 0], codes[1:, 1] > 0
+    sharpness = sharpness.clip(trust.LOWEST_LOG_SHARPNESS, trust.HIGHEST_LOG_SHARPNESS)
+    odds = odds.clip(max=trust.HIGHEST_LOG_ODDS)
+    aim = aim.clip(trust.LOWEST_LOG_AIM, trust.HIGHEST_LOG_AIM)
+    assert np.percentile(abs(np.log(trust.SHARPNESS_OF_CODE[verdicts]) - sharpness), 98) < 0.21
+    assert np.percentile(abs(np.log(trust.AIM_OF_CODE[verdicts]) - aim), 98) < 0.36  # half a code
+    assert (
+        np.percentile(abs(np.log(trust.ODDS_OF_CODE[codes[1:, 1][audible]]) - odds[audible]), 98)
+        < 0.06
+    )
+
+
+def test_speech():
+    sound = np.pad(
+        conversation().audio["a"][: 40 * STEP_SAMPLES, 0], (speech.FRAME - speech.HOP, 0)
+    )
+    listener, codes = speech.SpeechListener(), np.empty((40, speech.VERDICTS), np.int8)
+    for step, verdicts in enumerate(codes, start=1):
+        listener.hear(sound[: step * STEP_SAMPLES + speech.FRAME - speech.HOP].copy(), verdicts)
+    powers = sounds.line_powers(sound)[None]
+    patches = fit_speech.inputs(powers, powers, np.zeros((1, 1)))
+    expected = np.array(fit_speech.verdicts(fitted.layers("speech"), patches))[:, 0]
+    assert_allclose(codes * speech.LOG_ODDS_UNIT, expected.clip(-7.94, 7.94), atol=0.08)
+    assert codes[:8, -1].max() < 0 < np.median(codes[15:, -1])  # the talker starts after ten steps
+
+
+def test_judge():
+    layers, tallies = fitted.layers("judge"), np.ones((1, bank.TALLIES))
+    features = np.random.default_rng(0).normal(1, 0.5, (20, 1, len(FEATURES))).astype("f")
+    ages, found = np.arange(20) % 12, np.zeros((20, 1, judge.VERDICTS))
+    state = np.ones((1, len(layers[2]) - 1), np.float32)
+    for age, now, log_odds in zip(ages, features, found, strict=True):
+        tallies[0, bank.AGE] = age
+        judge.judge_sources(tallies, now, state, log_odds, *layers)
+    assert_allclose(
+        found, fit_judge.verdicts(layers, features, np.float32(ages > 0)[:, None]), atol=2e-3
+    )

@@ -1,0 +1,121 @@
+"""Naming turns, on made-up sightings."""
+
+from itertools import count
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from roomtrack.methods.cells.edge.clusters import BANDS, STEP
+from roomtrack.methods.cells.people import voice
+from roomtrack.methods.cells.people.people import People
+from roomtrack.methods.cells.people.turns import Sighting
+from roomtrack.methods.cells.tuning import Habits
+
+
+def levels(tilt, bump, pitch, loudness=150):
+    bands = np.arange(BANDS)
+    return np.array([[*(loudness + tilt * bands + bump * np.sin(bands)), pitch]], np.uint8)
+
+
+LOW, HIGH, CHILD = levels(-1.6, 5, 50), levels(-0.6, -5, 150), levels(-1.0, 0, 215)
+
+
+def heard(sound, steps=40):
+    found = voice.new_voice()
+    for _ in range(steps):
+        voice.add_step(found, sound, np.ones(1), 1.0)
+    return found
+
+
+def test_voices_differ_by_shape_and_pitch_but_not_by_loudness():
+    low, high = heard(LOW), heard(HIGH)
+    assert voice.likeness(low, heard(levels(-1.6, 5, 50, 190))) == pytest.approx(
+        voice.likeness(low, low)
+    )
+    assert voice.likeness(low, high) < -3 < 2 < voice.likeness(low, low)
+    assert voice.likeness(low, voice.new_voice()) == pytest.approx(0, abs=0.05)
+    assert_allclose(voice.joined(low, high)[1], (low[1] + high[1]) / 2, atol=1e-6)
+
+
+class Room:
+    def __init__(self, first_id=1, is_ignored=lambda _: False):
+        self.people = People(48, 120, Habits(), count(first_id).__next__, is_ignored)
+        self.serial, self.rows = 0, []
+
+    def speak(self, seconds, start, sound, end=None, same_source=False):
+        """The id at the end of a turn."""
+        self.serial += not same_source
+        velocity = np.append(np.subtract(end or start, start), 0) / seconds
+        for place in np.linspace(start, end or start, round(seconds / STEP)):
+            state = np.append(place, 1.2), velocity, 0.05**2 * np.eye(3), float(not end)
+            sighting = Sighting(self.serial, 5, *state, 0, 10, 0.6, sound, np.ones(1))
+            self.rows = self.people.step(0, [sighting])
+        (speaker,) = (row.id for row in self.rows if row.active)
+        return speaker
+
+    def wait(self, seconds):
+        for _ in range(round(seconds / STEP)):
+            self.rows = self.people.step(0, [])
+
+
+def test_a_seat_is_remembered_for_hours_after_its_rows_have_ended():
+    room = Room()
+    assert [room.speak(5, (2, 2), LOW), room.speak(5, (3, 2), HIGH)] == [1, 2]
+    room.wait(100)
+    assert [(row.id, row.active) for row in room.rows] == [(1, False), (2, False)]
+    room.wait(2 * 3600)
+    assert room.rows == []
+    assert [room.speak(2, (3.1, 2), HIGH), room.speak(2, (2, 2.1), LOW)] == [2, 1]
+
+
+def test_voices_follow_two_who_swapped_seats_in_silence():
+    room = Room()
+    for _ in range(3):
+        room.speak(5, (2, 2), LOW), room.speak(5, (4, 3.5), HIGH)
+    room.wait(130)
+    assert [room.speak(4, (4, 3.5), LOW), room.speak(4, (2, 2), HIGH)] == [1, 2]
+
+
+def test_a_walker_who_pauses_is_the_same_walker_and_a_stranger_is_not():
+    room = Room()
+    room.speak(4, (1, 1), LOW, end=(3.5, 1))
+    room.wait(3)
+    assert room.speak(3, (5, 2), LOW, end=(5, 4)) == 1
+    room.wait(3)
+    assert room.speak(3, (4, 5), CHILD) == 2
+
+
+def test_a_source_that_slides_to_the_next_speaker_does_not_drag_the_id():
+    room = Room()
+    for _ in range(2):
+        room.speak(4, (2.9, 2), HIGH), room.speak(4, (2, 2), LOW)
+    room.speak(0.4, (2, 2), HIGH, end=(2.9, 2), same_source=True)
+    assert room.speak(2, (2.9, 2), HIGH, same_source=True) == 1
+    assert_allclose(room.rows[1].position[:2], (2, 2), atol=0.1)
+    assert room.speak(2, (2, 2), LOW) == 2
+
+
+def test_a_sitter_who_gets_up_while_speaking_keeps_their_id():
+    room = Room()
+    room.speak(4, (2, 2), LOW)
+    assert room.speak(4, (2, 2), LOW, end=(5, 2), same_source=True) == 1
+
+
+def test_a_television_in_an_ignored_zone_takes_nobodys_id():
+    for is_ignored, expected in ((lambda _: False, 1), (lambda position: position[0] > 4, 2)):
+        room = Room(is_ignored=is_ignored)
+        room.speak(4, (1, 1), LOW, end=(3.5, 1))
+        room.wait(2)
+        assert room.speak(2, (4.3, 1), LOW) == expected
+
+
+def test_people_outlast_a_restart_and_damaged_memories_are_passed_over():
+    before, after = Room(), Room(first_id=9)
+    before.speak(4, (2, 2), LOW), before.speak(4, (4, 2), HIGH)
+    memories = before.people.memories()
+    damaged = {3: "", 4: "[]", 5: "{}", 6: memories[1].replace('"x": 2', '"x": NaN, "was": 2')}
+    after.people.recall({**memories, **damaged}, away=30)
+    assert [after.speak(2, (4, 2), HIGH), after.speak(2, (2, 2), LOW)] == [2, 1]
+    assert after.speak(3, (6, 5), CHILD) == 9
+    assert [row.id for row in after.rows] == [1, 2, 9]

@@ -1,0 +1,141 @@
+"""Fit the network that says which sources are people speaking, on sources matched with the truth.
+
+python -m tools.fitting.judge FOLDER...
+"""
+
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from roomtrack.core.errors import InputError
+from roomtrack.methods.cells.fusion import bank, features, judge
+from roomtrack.methods.cells.tuning import Tuning
+from roomtrack.room.view import view_of
+from tools.fitting.recording import GATE, as_directions, gaps, match, record
+from tools.fitting.rooms import RoomFolder
+from tools.fitting.training import dense, descend, new_layer, new_recurrence, recur, save
+
+UNITS, STATE_UNITS, LATER_UNITS = 80, 56, 48
+LENGTH, BATCH, ROUNDS = 160, 32, 5000
+ONSET_STEPS, PAUSE_STEPS = 3, 9  # in which a turn's start can hardly be known, or its end
+OLD_EDGES = 0.1  # share of the sources whose verdicts on speech are hidden
+SPEECH_FEATURES = len(features.BY_SPEECH)
+
+
+def lately(active, steps):
+    return np.any([np.roll(active, shift, axis=0) for shift in range(steps + 1)], axis=0)
+
+
+def lives(folder, observations, array=None):
+    """Each source's (steps, features + 4): its features, then both labels, then their weights."""
+    steps, centre = record(folder.room, observations, Tuning(), array), None
+    talkers, noises = folder.truth(len(steps)), folder.truth(len(steps), "noises.csv")
+    if array is not None:
+        true = folder.true_room.arrays[array]
+        stated, view = folder.room.arrays[array], view_of(folder.room, folder.room.arrays[array])
+        centre = stated.centre
+        for truth in (talkers, noises):
+            truth.places = as_directions(truth.places + centre - true.centre, stated, view)
+    held, fresh = lately(talkers.active, PAUSE_STEPS), lately(~talkers.active, ONSET_STEPS)
+    noisy, untimed = lately(noises.active, PAUSE_STEPS), noises.active.mean(axis=0) > 0.98
+    found = defaultdict(list)
+    for at, step in enumerate(steps):
+        labels, weights = np.zeros((len(step.tallies), 2)), np.ones((len(step.tallies), 2))
+        who = np.flatnonzero(held[at])
+        rows, columns, _ = match(talkers.places[at, who], step, centre)
+        labels[columns] = 1
+        weights[columns] = np.where(fresh[at, who[rows]], 0.3, 1)[:, None]
+        weights[columns[~talkers.active[at, who[rows]]]] = 0
+        what = np.flatnonzero(noisy[at])
+        labels[match(noises.places[at, what], step, centre)[1], 1] = 1
+        unknown = untimed | (noisy[at] & ~noises.active[at])
+        weights[
+            (gaps(noises.places[at, unknown], step.positions, centre) < GATE).any(axis=0), 1
+        ] = 0
+        # A mistake matters less among many talkers, as it does in OSPA.
+        rows = np.hstack(
+            [step.features, labels, weights / max(len(who), 1) ** 0.5], dtype=np.float32
+        )
+        for serial, row in zip(step.tallies[:, bank.SERIAL], rows, strict=True):
+            found[serial].append(row)
+    return [np.array(each) for each in found.values()]
+
+
+def all_lives(folder, rng):
+    """In the room, and in the directions from some of its arrays."""
+    observations, found = folder.observations(), []
+    if len(folder.room.arrays) > 1 or folder.room.arrays[0].aperture > 1.5:
+        found += lives(folder, observations)
+    try:
+        for array in rng.permutation(len(folder.room.arrays))[
+            : 1 if len(observations) > 500 else 3
+        ]:
+            found += lives(folder, observations[:800], array)
+    except InputError:  # that array yields no directions
+        pass
+    return found
+
+
+def batches(examples, mean, scale, rng):
+    """Lives end to end. A long one may be joined in its middle, with a state that starts afresh."""
+    pieces = [life[at : at + LENGTH] for life in examples for at in range(0, len(life), LENGTH)]
+    while True:
+        rows = np.zeros((LENGTH, BATCH, examples[0].shape[1]), np.float32)
+        kept = np.ones((LENGTH, BATCH), np.float32)
+        for column in range(BATCH):
+            at = 0
+            while at < LENGTH:
+                piece = pieces[rng.integers(len(pieces))][: LENGTH - at]
+                span = rows[at : at + len(piece), column]
+                span[:], kept[at, column] = piece, 0
+                if rng.random() < OLD_EDGES:
+                    span[:, :SPEECH_FEATURES], span[:, -4] = 0, span[:, -3]
+                    span[:, -2] = span[:, -1]
+                at += len(piece)
+        inputs = (rows[..., :-4] - mean) / scale
+        # An offset for each column keeps the network from leaning on any one feature's level.
+        inputs += rng.normal(0, 0.12, inputs.shape[1:]).astype(np.float32)
+        yield inputs, kept, rows[..., -4:-2], rows[..., -2:]
+
+
+def verdicts(layers, inputs, kept):
+    first, forward, back, mix, last = layers
+    now = jax.nn.relu(dense(inputs, first))
+    both = jnp.concatenate([recur(now, forward, back, kept), now], axis=-1)
+    return dense(jax.nn.relu(dense(both, mix)), last)
+
+
+def loss(layers, inputs, kept, labels, weights):
+    errors = optax.sigmoid_binary_cross_entropy(verdicts(layers, inputs, kept), labels) * weights
+    return errors[..., 0].mean(), 0.3 * errors[..., 1].mean()
+
+
+def fit(examples, rng, rounds=ROUNDS):
+    flat = np.concatenate(examples)[:, :-4]
+    mean, scale = flat.mean(axis=0, dtype=float), flat.std(axis=0, dtype=float) + 0.1
+    print(f"{len(examples)} sources, {len(flat)} steps")
+    layers = [
+        new_layer(rng, len(features.FEATURES), UNITS),
+        *new_recurrence(rng, UNITS, STATE_UNITS),
+        new_layer(rng, UNITS + STATE_UNITS, LATER_UNITS),
+        new_layer(rng, LATER_UNITS, judge.VERDICTS, 0.5),
+    ]
+    drawn = batches(examples, np.float32(mean), np.float32(scale), rng)
+    layers = descend(loss, layers, drawn, rounds, 4e-3, 0.1)
+    layers[0][:-1] /= scale[:, None]
+    layers[0][-1] -= mean @ layers[0][:-1]
+    save("judge", layers)
+
+
+def main(folders):
+    rng = np.random.default_rng(0)
+    fit([life for path in folders for life in all_lives(RoomFolder(Path(path)), rng)], rng)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:]) if sys.argv[1:] else sys.exit(__doc__)

@@ -1,0 +1,76 @@
+"""Running the sources over a room's observations, and matching them with its truth."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from roomtrack.methods.cells.fusion import bank
+from roomtrack.methods.cells.fusion.judge import SPEAKS
+from roomtrack.methods.cells.fusion.motion import SUMMARY
+from roomtrack.methods.cells.fusion.space import RADIUS, STEEP
+from roomtrack.methods.cells.parts import CellSettings, array_sources, room_sources
+
+CUTOFF = 0.7  # m, of OSPA
+GATE = 0.8  # m within which a source may stand for a talker
+FAINTNESS_COST = 0.7  # m; of two sources near a talker, the more vigorous is the better match
+
+
+class Step(NamedTuple):
+    tallies: np.ndarray
+    positions: np.ndarray
+    features: np.ndarray
+    speaks: np.ndarray
+
+
+def record(room, observations, tuning, array=None):
+    """Each step's living sources: of the room, or the directions from one array."""
+    if array is None:
+        sources = room_sources(room, CellSettings(), tuning)
+    else:
+        sources = array_sources(room, array, CellSettings(), tuning)
+    steps = []
+    for heard in observations:
+        sources.step(heard)
+        live = np.flatnonzero(sources.bank.tallies[:, bank.SERIAL])
+        means = sources.bank.means[live, SUMMARY, :3]
+        steps.append(
+            Step(
+                sources.bank.tallies[live],
+                means,
+                sources.features[live],
+                sources.log_odds[live, SPEAKS] > 0,
+            )
+        )
+    return steps
+
+
+def as_directions(places, array, view):
+    """True places as the array's sources would have them: on its sphere, and on its own side."""
+    units = places - array.centre
+    units /= np.linalg.norm(units, axis=-1, keepdims=True)
+    if view.shape == "line":
+        along = np.cross(view.front, [0, 0, 1])
+        cosines = (units @ along)[..., None]
+        units = cosines * along + np.sqrt(1 - cosines.clip(-1, 1) ** 2) * view.front
+    elif view.shape != "solid":
+        units -= 2 * np.minimum(units @ view.front, 0)[..., None] * view.front
+    return array.centre + RADIUS * units
+
+
+def gaps(places, positions, centre=None):
+    """(places, positions). About a `centre` they are as in `space.apart`, but stricter."""
+    if centre is None:
+        return np.linalg.norm(places[:, None, :2] - positions[:, :2], axis=2)
+    true, found = ((each - centre) @ [1, 1j, 0] for each in (places, positions))
+    true, found = (each * RADIUS / np.maximum(abs(each), STEEP * RADIUS) for each in (true, found))
+    return 1.2 * abs(true[:, None] - found)
+
+
+def match(places, step, centre=None):
+    """Indices of `places` and of the step's sources, and their distances."""
+    distances = gaps(places, step.positions, centre)
+    costs = distances + FAINTNESS_COST / (1 + step.tallies[:, bank.VIGOUR] / 2)
+    rows, columns = linear_sum_assignment(np.where(distances < GATE, costs, 9))
+    close = distances[rows, columns] < GATE
+    return rows[close], columns[close], distances[rows, columns][close]

@@ -1,0 +1,106 @@
+"""Render rooms to fit on, and read them back.
+
+    python -m tools.fitting.rooms FOLDER VOICES SOUNDS [FIRST_SEED LAST_SEED]
+
+A room's folder holds room.toml, its audio and truth.csv. Where there are any, true.toml gives the
+arrays' exact poses and noises.csv the other sources, so rooms from any renderer can be added.
+"""
+
+import hashlib
+import sys
+import tempfile
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from roomtrack.audio.reader import Recording
+from roomtrack.methods.cells import fitted
+from roomtrack.methods.cells.edge.clusters import STEP, STEP_SAMPLES
+from roomtrack.methods.cells.edge.front_end import CellFrontEnd
+from roomtrack.pipeline.stream import ArrayStream
+from roomtrack.results.reader import read_trajectories
+from roomtrack.results.trajectory import to_rows
+from roomtrack.results.writer import write_rows
+from roomtrack.room.file import load_room
+from roomtrack.room.writer import write_room
+from roomtrack_sim import load_scene, render
+from tools.fitting.unusual_rooms import unusual
+
+SECONDS, LONGEST = 40, 80  # that are rendered, and read
+SYNTHETIC = range(181, 201)  # seeds whose voices and clatter are the simulator's own
+
+
+@dataclass
+class Truth:
+    places: np.ndarray  # (steps, sources, 3)
+    active: np.ndarray  # (steps, sources)
+
+
+@dataclass
+class RoomFolder:
+    path: Path
+
+    @cached_property
+    def room(self):
+        return load_room(self.path / "room.toml")
+
+    @cached_property
+    def true_room(self):
+        file = self.path / "true.toml"
+        return load_room(file) if file.exists() else self.room
+
+    def audio(self, index):
+        with Recording(self.room.arrays[index]) as recording:
+            return recording.read(recording.frames), recording.rate
+
+    def observations(self):
+        """By step and array. They are kept in the temporary folder until the edge is refitted."""
+        weights = [(fitted.FOLDER / f"{name}.npz").read_bytes() for name in ("cells", "speech")]
+        key = hashlib.sha256(b"".join([*weights, bytes(self.path.resolve())])).hexdigest()
+        kept = Path(tempfile.gettempdir(), "roomtrack-fitting", f"{key}.npz")
+        if not kept.exists():
+            kept.parent.mkdir(exist_ok=True)
+            np.savez(kept, *map(self._observe, range(len(self.room.arrays))))
+        with np.load(kept) as stored:
+            arrays = [stored[name] for name in stored.files]
+        columns = [{name: each[name].copy() for name in each.dtype.names} for each in arrays]
+        return [
+            [{name: values[step] for name, values in each.items()} for each in columns]
+            for step in range(min(map(len, arrays)))
+        ]
+
+    def _observe(self, index):
+        array, (audio, rate) = self.room.arrays[index], self.audio(index)
+        front_end = CellFrontEnd(array, self.room.speed_of_sound)
+        steps = ArrayStream(array, rate, front_end, STEP_SAMPLES).push(audio[: LONGEST * rate])
+        layout = [(name, slot.dtype, slot.shape) for name, slot in front_end.layout.items()]
+        return np.array([tuple(step.values()) for step in steps], layout)
+
+    def truth(self, steps, name="truth.csv", lag=STEP / 2):
+        """The sources of one file, `lag` seconds before the end of each step."""
+        file, times = self.path / name, np.arange(1, steps + 1) * STEP - lag
+        paths = list(read_trajectories(file).values()) if file.exists() else []
+        places = np.reshape([each.at(times) for each in paths], (-1, steps, 3))
+        # A row tells of the 0.1 s before its time.
+        active = [np.interp(times, each.times - 0.05, each.active) > 0.5 for each in paths]
+        return Truth(places.transpose(1, 0, 2), np.reshape(active, (-1, steps)).T.astype(bool))
+
+
+def main(folder, voices, sounds, first="1", last="260"):
+    scene = load_scene("lived-in").varied(seconds=SECONDS, speech=voices, clatter=sounds)
+    synthetic = load_scene("lived-in").varied(seconds=SECONDS)
+    for seed in range(int(first), int(last) + 1):
+        drawn = synthetic if seed in SYNTHETIC else scene
+        drawn = unusual(drawn, seed) if (seed > 100 and seed % 2) or seed > 200 else drawn
+        simulation, path = render(drawn, seed), Path(folder, f"room-{seed}")
+        simulation.save(path)
+        write_room(simulation.true_room, path / "true.toml")
+        if simulation.noises:
+            noises = dict(zip(map(str, range(1, 99)), simulation.noises.values(), strict=False))
+            write_rows(to_rows(noises), path / "noises.csv", "positions")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:]) if len(sys.argv) in (4, 6) else sys.exit(__doc__)
