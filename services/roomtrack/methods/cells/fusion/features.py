@@ -119,12 +119,12 @@ def _speech(bank: Bank, k: int, heard: Heard, gains: np.ndarray, features: np.nd
                 for c in range(band * CELLS_PER_BAND, (band + 1) * CELLS_PER_BAND):
                     own += gains[c] * joined[n, c] / (ONE + joined[n, c])
                 weight += float(own)
-                log_odds += own * verdict
-                chance += own * (0.5 + 0.5 * verdict / np.sqrt(3 + verdict * verdict))
+                log_odds += float(own * verdict)
+                chance += float(own * (0.5 + 0.5 * verdict / np.sqrt(3 + verdict * verdict)))
     chance /= weight
     bank.tallies[k, slot.SPEECH] = chance if judges else 1.0
-    own = max(bank.tallies[k, slot.EVIDENCE], 0.0)
-    values = 1.0, 4 * chance - 2, log_odds / weight, own * chance, own * (1 - chance)
+    evidence = max(bank.tallies[k, slot.EVIDENCE], 0.0)
+    values = 1.0, 4 * chance - 2, log_odds / weight, evidence * chance, evidence * (1 - chance)
     _put(features, 0, (*values, anyone / max(judges, 1), most))
     if not judges:
         features[0] = 0
