@@ -3,14 +3,18 @@
 Two arrays of six microphones are on virtual sound cards that run in real time.
 """
 
+import os
 import statistics
 import tempfile
 import time
+from itertools import islice
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import psutil
 
+from roomtrack.audio.cards.stream import CardStream
 from roomtrack.room.model import MicArray, Room
 from roomtrack.room.presets import ring
 from roomtrack.room.writer import write_room
@@ -23,6 +27,21 @@ STARTS = 5
 
 def cpu_seconds(process: psutil.Process) -> float:
     return sum(process.cpu_times()[:2])
+
+
+def card_delay(folder: Path) -> None:
+    """Each sample of this card holds the time at which it is complete."""
+    clock = np.arange(1, 20 * RATE + 1)[:, None] / RATE * np.ones(2)
+    array = MicArray("a", np.eye(3)[:2], device="clock", rate=RATE)
+    with (
+        PacedCards(folder, {"clock": clock}) as cards,
+        patch.dict(os.environ, cards.environment),
+        CardStream(array) as card,
+    ):
+        blocks = islice(card, 100, 1100)
+        delays = [time.monotonic() - cards.began - block[-1, 0] for block in blocks]
+    median, worst = 1000 * np.percentile(delays, (50, 95))
+    print(f"a block reaches the edge after {median:.1f} ms (median) and {worst:.1f} ms (95%)")
 
 
 def main(folder: Path) -> None:
@@ -61,4 +80,5 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
+        card_delay(Path(scratch))
         main(Path(scratch))

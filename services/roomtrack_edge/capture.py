@@ -107,6 +107,9 @@ class Capture:
         seconds = 0.0
         try:
             for audio, rate in self._source.open(bool(self._replay)):
+                if not len(audio):
+                    self._arrivals.note_gap()
+                    continue
                 seconds += len(audio) / rate
                 self._measure(audio, rate)
                 with self._turn:

@@ -30,6 +30,8 @@ class PatientCard:
             try:
                 with CardStream(self._array, self._name) as card:
                     self._hold_on_to(card)
+                    if has_worked:
+                        yield np.zeros((0, len(card.picked)), np.float32), card.rate
                     for block in card:
                         if self.warnings:
                             log.info("sound card %r is back", card.name)

@@ -30,7 +30,10 @@ from roomtrack_serving.lifecycle import Throttle
 log = logging.getLogger(__name__)
 
 Audio: TypeAlias = Iterator[tuple[np.ndarray, int]]
-"""Blocks of float32 (frames, mics), each with the one sample rate. Reading them may block."""
+"""Blocks of float32 (frames, mics), each with the one sample rate. Reading them may block.
+
+An empty one marks a gap.
+"""
 
 LIVE_BLOCK = 0.01  # s
 USUAL_RATE = 48_000  # Hz, of a sound card

@@ -25,6 +25,10 @@ class ArrivalClock:
         """Above 0 when `seconds` of audio cannot have been captured by now."""
         return (seconds - HEAD_START) / FASTEST - (now - self._began)
 
+    def note_gap(self) -> None:
+        """The next arrival follows lost audio, so earlier ones say nothing of its time."""
+        self._earliest, self._window_began = math.inf, -math.inf
+
     def stamp(self, seconds: float, now: float) -> float:
         """The capture time of the sample `seconds` into the stream, which has just arrived."""
         origin = now - seconds

@@ -39,6 +39,7 @@ class PacedCards:
         self._list()
 
     def __enter__(self):
+        self.began = time.monotonic()
         self._player.start()
         return self
 
@@ -58,8 +59,8 @@ class PacedCards:
         (self.folder / "next").replace(self.folder / ".asoundrc")
 
     def _play(self):
-        began, played = time.monotonic(), 0
-        while not self._stop.wait(began + (played + BLOCK) / RATE - time.monotonic()):
+        played = 0
+        while not self._stop.wait(self.began + (played + BLOCK) / RATE - time.monotonic()):
             for name in self.plugged:
                 block = self.sounds[name].take(np.arange(played, played + BLOCK), 0, mode="wrap")
                 data = block.astype("<f4").tobytes()

@@ -92,3 +92,10 @@ def test_setting_the_system_clock_moves_unix_time_and_not_the_alignment(monkeypa
     assert 0 <= clock.now() - before < 60
     shifts = [clock.to_unix(before) - before for _ in range(5)]
     assert shifts[-1] == pytest.approx(-3600, abs=0.1)
+
+
+def test_audio_after_a_known_gap_is_stamped_rightly_at_once():
+    clock = ArrivalClock(100.0)
+    clock.stamp(0.01, 100.01)
+    clock.note_gap()
+    assert clock.stamp(0.02, 100.52) == pytest.approx(100.52) and clock.lost == pytest.approx(0.5)
