@@ -67,7 +67,7 @@ class Client:
     @cached_property
     def setup(self) -> tracks_pb2.Setup:
         """The room's geometry, the method and the length of a step."""
-        return self._ask(self._tracks.GetSetup, tracks_pb2.GetSetupRequest())
+        return self._ask(self._tracks.GetSetup, tracks_pb2.GetSetupRequest(knows_new_methods=True))
 
     @property
     def output(self) -> Literal["positions", "directions"]:

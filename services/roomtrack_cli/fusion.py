@@ -46,7 +46,7 @@ def command(
     access: Access,
 ) -> None:
     """Track talkers across the edges of ROOM, a room file or scene, and answer queries."""
-    from roomtrack.pipeline.recipe import choose_recipe
+    from roomtrack.pipeline.recipe import choose_recipe, earlier_default
     from roomtrack_fusion.core import Options
     from roomtrack_fusion.server import serve
     from roomtrack_serving.lifecycle import start_logging
@@ -62,5 +62,8 @@ def command(
 
             pool = stack.enter_context(RayPool(ray, deadline=None if replay else RAY_DEADLINE))
         overridden = bool(method or settings)
-        options = Options(seed, replay, deadline, db, retention, overridden, pool, same_room)
+        earlier = None if method else earlier_default(recipe.room, settings)
+        options = Options(
+            seed, replay, deadline, db, retention, overridden, pool, same_room, earlier
+        )
         serve(recipe, options, listen, http, access)

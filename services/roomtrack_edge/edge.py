@@ -107,7 +107,8 @@ class Edge:
         metadata = self._credentials.metadata
         async with self._credentials.channel(self._address, grpc.aio) as channel:
             ask = tracks_pb2_grpc.TracksStub(channel).GetSetup
-            setup = await ask(tracks_pb2.GetSetupRequest(), metadata=metadata, timeout=10)
+            request = tracks_pb2.GetSetupRequest(knows_new_methods=True)
+            setup = await ask(request, metadata=metadata, timeout=10)
             recipe, observer = await self._prepare(setup)
             link = Link(ingest_pb2_grpc.IngestStub(channel).Publish(metadata=metadata))
             hello = ingest_pb2.Hello(

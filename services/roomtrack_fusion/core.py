@@ -50,6 +50,7 @@ class Options:
     method_overridden: bool = False
     pool: SearchPool | None = None
     same_room: bool = False  # take the history even if another room seems to have written it
+    earlier_default: Recipe | None = None  # taken once an edge comes that runs it
 
 
 class Fusion:
@@ -58,27 +59,18 @@ class Fusion:
     def __init__(
         self, recipe: Recipe, options: Options, history: History, registry: CollectorRegistry
     ) -> None:
-        self.recipe, self.options, self.history = recipe, options, history
+        self.options, self.history = options, history
         arrays, step, journal = recipe.room.arrays, recipe.time_after(1), history.journal
         self.clock, self.feed = Clock(), Feed(journal.cursors, journal.number)
         self._stamps = Stamps(step, journal.last_time)
         self.seats = [ArraySeat(i, a, Codec(recipe.layout(a))) for i, a in enumerate(arrays)]
         self.listeners = Listeners(recipe.room, self.seats, self.clock)
         self.playback = Playback(self.seats)
-        self.aligner: LiveAligner | ReplayAligner = (
-            ReplayAligner(len(arrays), recipe.time_after)
-            if options.replay
-            else LiveAligner(len(arrays), step, options.deadline, self.clock.now)
-        )
-        self.tracker = Tracker(recipe, history, options.seed, options.pool, options.replay)
-        self.setup = tracks_pb2.Setup(
-            room=convert.to_room(recipe.room),
-            method=describe(recipe),
-            output=f"OUTPUT_{recipe.method.output.upper()}",
-            step=step,
-            replay=options.replay,
-            method_overridden=options.method_overridden,
-        )
+        self._take_up(recipe, self._tracker_for(recipe))
+        self.earlier_default = options.earlier_default  # None once fusion runs it
+        self.superseded: str | None = None  # the method that gave way to it
+        self._successor: Recipe | None = None
+        self._notes: list[str] = []
         self.finished = False
         self.unstored_frames = 0
         self.stopping: tuple[StatusCode, str] | None = None
@@ -101,7 +93,10 @@ class Fusion:
                 seat.status(now, pace, corrections.get(seat.array.name))
                 for seat, pace in zip_longest(self.seats, paces)
             ],
-            warnings=[*self.history.warnings, *self._stamps.warnings, *self._warnings.messages()],
+            warnings=[
+                *(*self.history.warnings, *self._stamps.warnings),
+                *(*self._notes, *self._warnings.messages()),
+            ],
             finished=self.finished,
         )
 
@@ -114,10 +109,10 @@ class Fusion:
         stopping = (StatusCode.UNAVAILABLE, "fusion is stopping.")
         try:
             with self._warnings:
-                if isinstance(self.aligner, LiveAligner):
-                    await first_of(self._track_live(self.aligner), self.listeners.watch_orders())
-                else:
-                    await self._track_replay(self.aligner)
+                await self._track()
+                if self._successor:
+                    await self._change_method(self._successor)
+                    await self._track()
                 await asyncio.Future()
         except InputError as error:
             stopping = (StatusCode.FAILED_PRECONDITION, str(error))
@@ -127,10 +122,27 @@ class Fusion:
             self._changes.notify()
             self.feed.close()
 
-    async def refuse_when_stopping(self) -> None:
-        await self._changes.until(lambda: self.stopping)
-        assert self.stopping
-        raise Refusal(*self.stopping)
+    def fall_back(self, array: str) -> None:
+        """Change to the earlier default, for that array's edge. Every edge is sent away for it."""
+        assert self.earlier_default
+        self._successor, self.superseded = self.earlier_default, self.recipe.name
+        self._notes.append(
+            f"fusion runs {self._successor.name!r} in place of {self.superseded!r}, because the "
+            f"edge of array {array!r} does. Upgrade that edge, then restart fusion."
+        )
+        log.warning("%s", self._notes[-1])
+        self._changes.notify()
+
+    def refuse_if_closed(self) -> None:
+        """To edges."""
+        if self.stopping:
+            raise Refusal(*self.stopping)
+        if self._successor:
+            raise Refusal(StatusCode.UNAVAILABLE, "fusion is changing its method.")
+
+    async def refuse_when_closed(self) -> None:
+        await self._changes.until(lambda: self.stopping or self._successor)
+        self.refuse_if_closed()
 
     async def tidy_history(self) -> None:
         while True:
@@ -142,9 +154,48 @@ class Fusion:
         if not self.options.replay:  # an interrupted replay goes on where it was
             self.tracker.wind_up()
 
+    def _tracker_for(self, recipe: Recipe) -> Tracker:
+        options = self.options
+        return Tracker(recipe, self.history, options.seed, options.pool, options.replay)
+
+    def _take_up(self, recipe: Recipe, tracker: Tracker) -> None:
+        options, step = self.options, recipe.time_after(1)
+        self.recipe, self.tracker = recipe, tracker
+        self._stamps.step = self.history.journal.step = step
+        self.aligner: LiveAligner | ReplayAligner = (
+            ReplayAligner(len(self.seats), recipe.time_after)
+            if options.replay
+            else LiveAligner(len(self.seats), step, options.deadline, self.clock.now)
+        )
+        self.setup = tracks_pb2.Setup(
+            room=convert.to_room(recipe.room),
+            method=describe(recipe),
+            output=f"OUTPUT_{recipe.method.output.upper()}",
+            step=step,
+            replay=options.replay,
+            method_overridden=options.method_overridden,
+        )
+
+    async def _change_method(self, recipe: Recipe) -> None:
+        """The ports stay open, and readers' streams go on."""
+        tracker = self._tracker_for(recipe)
+        await self.between_steps(tracker.warm_up)
+        for seat in self.seats:
+            seat.codec, seat.finished = Codec(recipe.layout(seat.array)), False
+        self._take_up(recipe, tracker)
+        self._successor = self.earlier_default = None
+
+    async def _track(self) -> None:
+        """Until the method is to change, or a replay ends."""
+        if isinstance(self.aligner, LiveAligner):
+            await first_of(self._track_live(self.aligner), self.listeners.watch_orders())
+        else:  # the method changes only before its first step
+            changing = self._changes.until(lambda: self._successor)
+            await first_of(self._track_replay(self.aligner), changing)
+
     async def _track_live(self, aligner: LiveAligner) -> None:
         throttle, skipped = Throttle(), 0
-        while True:
+        while not self._successor:
             steps = [await aligner.take()]
             if self.listeners.is_room_silent:  # resting edges send pairs, and a hand-over is dear
                 with suppress(TimeoutError):

@@ -4,12 +4,14 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import suppress
+from dataclasses import replace
 
 import grpc
 from grpc import StatusCode
 
 from roomtrack.roles import TakesPeople
 from roomtrack.v1 import ingest_pb2, ingest_pb2_grpc
+from roomtrack.v1.codec import Codec
 from roomtrack.v1.hearing import MOST_SECONDS
 from roomtrack_fusion import admission
 from roomtrack_fusion.alignment import LiveAligner, ReplayAligner
@@ -36,6 +38,8 @@ class Ingest(ingest_pb2_grpc.IngestServicer):
         fusion = self._fusion
         with suppress(_Gone):
             hello = (await _read_soon(context)).hello
+            fusion.refuse_if_closed()
+            self._mind_earlier_default(hello)
             seat = admission.find_seat(hello, fusion.recipe, fusion.seats)
             seat.take()
             log.info("array %r joined from %s", seat.array.name, context.peer())
@@ -44,13 +48,27 @@ class Ingest(ingest_pb2_grpc.IngestServicer):
                     conversation = _Live(fusion, fusion.aligner, seat, context).run(hello)
                 else:
                     conversation = _replay(fusion, fusion.aligner, seat, context)
-                await first_of(conversation, fusion.refuse_when_stopping())
+                await first_of(conversation, fusion.refuse_when_closed())
             finally:
                 seat.leave()
                 if seat.finished:
                     log.info("the audio of array %r has ended", seat.array.name)
                 elif not fusion.stopping:
                     log.warning("array %r left", seat.array.name)
+
+    def _mind_earlier_default(self, hello: ingest_pb2.Hello) -> None:
+        fusion, name = self._fusion, hello.method.name
+        if name == fusion.superseded:  # it asked for the setup just before the change
+            reason = f"fusion now runs {fusion.recipe.name!r}, for the sake of an older edge."
+            raise Refusal(StatusCode.UNAVAILABLE, reason)
+        earlier, has_replayed = fusion.earlier_default, fusion.options.replay and fusion.feed.number
+        if earlier and name == earlier.name and not has_replayed:
+            # Only for an edge that would then be admitted.
+            seats = [
+                replace(seat, codec=Codec(earlier.layout(seat.array))) for seat in fusion.seats
+            ]
+            fusion.fall_back(admission.find_seat(hello, earlier, seats).array.name)
+            fusion.refuse_if_closed()
 
     async def TellPeople(
         self, request: ingest_pb2.TellPeopleRequest, _: Context

@@ -1,10 +1,12 @@
 """The Tracks service."""
 
 from contextlib import aclosing
+from copy import deepcopy
 
 from roomtrack.v1 import convert, tracks_pb2, tracks_pb2_grpc
 from roomtrack_fusion.answers import Answers
 from roomtrack_fusion.core import Fusion
+from roomtrack_serving.recipes import describe
 from roomtrack_serving.rpc import Context
 
 
@@ -14,8 +16,17 @@ class Tracks(tracks_pb2_grpc.TracksServicer):
     def __init__(self, fusion: Fusion, answers: Answers) -> None:
         self._fusion, self._answers = fusion, answers
 
-    async def GetSetup(self, request: object, context: Context) -> tracks_pb2.Setup:
-        return self._fusion.setup
+    async def GetSetup(
+        self, request: tracks_pb2.GetSetupRequest, context: Context
+    ) -> tracks_pb2.Setup:
+        fusion = self._fusion
+        earlier = fusion.earlier_default
+        may_be_older_edge = not (request.knows_new_methods or all(s.taken for s in fusion.seats))
+        if not (earlier and (may_be_older_edge or fusion.superseded)):
+            return fusion.setup
+        setup = deepcopy(fusion.setup)
+        setup.method.CopyFrom(describe(earlier))
+        return setup
 
     async def GetCurrent(self, request: object, context: Context) -> tracks_pb2.Frame:
         return self._fusion.feed.newest

@@ -1,11 +1,15 @@
+import io
 import socket
+import subprocess
+import tarfile
+from pathlib import Path
 
 import pytest
 
 from roomtrack.pipeline.recipe import choose_recipe
 from roomtrack.room.file import load_room
 from roomtrack_sim import load_scene, render
-from tests.services.harness import Services
+from tests.services.harness import Services, installed
 from tests.services.puppet import observe
 from tests.services.rooms import SCENE
 
@@ -35,6 +39,23 @@ def recipe(room_file):
 @pytest.fixture(scope="session")
 def heard(recipe):
     return {name: observe(recipe, name) for name in "abc"}
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    """A folder in which Python imports the packages of release 6ff345c."""
+    command, folder = (
+        [installed("git"), "archive", "6ff345c:services"],
+        tmp_path_factory.mktemp("r"),
+    )
+    archive = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True)
+    if archive.returncode:
+        pytest.skip("this copy of the project lacks the git history that holds the release")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        for member in filter(tarfile.TarInfo.isfile, files):
+            (path := folder / member.name).parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(files.extractfile(member).read())
+    return folder.resolve()
 
 
 @pytest.fixture(scope="module")

@@ -1,15 +1,12 @@
 """What one scripted room answers over gRPC, as JSON and on the command line."""
 
 import csv
-import io
 import json
 import subprocess
 import sys
-import tarfile
 import urllib.error
 import urllib.request
 from itertools import islice
-from pathlib import Path
 
 import grpc
 import pytest
@@ -199,15 +196,7 @@ def test_reflection_describes_every_service_that_it_lists(fusion, version):
     assert {"roomtrack.v1.Tracks", "grpc.reflection.v1.ServerReflection"} <= set(names)
 
 
-def test_the_released_client_still_works(fusion, end, tmp_path):
-    command = [installed("git"), "archive", "6ff345c", "services/roomtrack"]
-    archive = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True)
-    if archive.returncode:
-        pytest.skip("this copy of the project lacks the release's commit")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        for member in filter(tarfile.TarInfo.isfile, files):
-            (path := tmp_path / member.name).parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(files.extractfile(member).read())
-    command = [sys.executable, "-c", RELEASED_CLIENT, fusion.address, tmp_path.resolve()]
-    printed = subprocess.check_output(command, cwd=tmp_path / "services", text=True)
+def test_the_released_client_still_works(fusion, end, release):
+    command = [sys.executable, "-c", RELEASED_CLIENT, fusion.address, release]
+    printed = subprocess.check_output(command, cwd=release, text=True)
     assert printed.split() == ["positions", "2", "3"]

@@ -1,7 +1,7 @@
 """A method bound to a room and its settings: the single source of pipeline parts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from roomtrack.roles import Context, Estimator, FrontEnd, LocalPool, SearchPool
 from roomtrack.room.model import MicArray, Room
 
 COMPACT_APERTURE = 0.6  # m; a smaller array cannot tell range at room distances
+EARLIER_DEFAULT = "wgmm"  # for directions; room files, scripts and edges may count on it
 
 
 @dataclass(frozen=True)
@@ -63,10 +64,10 @@ def choose_recipe(
     """
     can_place = _spans_room(room)
     natural: Output = "positions" if can_place and room.size is not None else "directions"
-    own = room.method or DEFAULTS[natural]
+    own = room.method or _default(natural, {*room.settings, *(settings or ())}, method)
     if method is None:
         fits = output is None or find_method(own).output == output
-        method = own if fits or output is None else DEFAULTS[output]
+        method = own if fits or output is None else _default(output, {*(settings or ())})
     chosen = find_method(method)
     if output not in (None, chosen.output):
         command = "track" if chosen.output == "positions" else "directions"
@@ -82,6 +83,29 @@ def choose_recipe(
     where = f"{room.source}: settings of {method}" if stored else f"settings of {method}"
     values = validate(chosen.settings, {**stored, **(settings or {})}, where)
     return Recipe(room, method, chosen, values)
+
+
+def earlier_default(room: Room, settings: Mapping[str, Any]) -> Recipe | None:
+    """What the first release would run where no method is named, if that is no longer chosen."""
+    recipe = choose_recipe(room, None, settings)
+    if room.method or recipe.method.output != "directions" or recipe.name == EARLIER_DEFAULT:
+        return None
+    try:
+        return choose_recipe(replace(room, method=EARLIER_DEFAULT), None, settings)
+    except InputError:  # the settings are the new default's own
+        return None
+
+
+def _default(output: Output, keys: set[str], named: str | None = None) -> str:
+    """The method that settings without a method's name are meant for."""
+    if output == "directions" and keys:
+        earlier, current = (
+            find_method(name).settings.model_fields.keys()
+            for name in (EARLIER_DEFAULT, DEFAULTS[output])
+        )
+        if keys & (earlier - current) or (named == EARLIER_DEFAULT and keys <= earlier):
+            return EARLIER_DEFAULT
+    return DEFAULTS[output]
 
 
 def _spans_room(room: Room) -> bool:

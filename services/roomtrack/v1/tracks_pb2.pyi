@@ -48,8 +48,10 @@ ARRAY_STATE_STALLED: ArrayState
 ARRAY_STATE_FINISHED: ArrayState
 
 class GetSetupRequest(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("knows_new_methods",)
+    KNOWS_NEW_METHODS_FIELD_NUMBER: _ClassVar[int]
+    knows_new_methods: bool
+    def __init__(self, knows_new_methods: _Optional[bool] = ...) -> None: ...
 
 class GetCurrentRequest(_message.Message):
     __slots__ = ()

@@ -69,7 +69,7 @@ class TracksServicer:
     """
 
     def GetSetup(self, request, context):
-        """What does not change while fusion runs.
+        """What does not change while fusion runs, unless an edge makes it take an earlier default method.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

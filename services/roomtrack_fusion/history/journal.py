@@ -63,8 +63,7 @@ class Journal:
         self, database: Database, output: Output, step: float, replay: bool, room: str
     ) -> None:
         self._database, self._table = database, schema.TABLES[output]
-        self._step, self._replay = step, replay
-        self._slack = TICK * (0.5 if round(step, 4) == step else 1.5)  # of a span's times
+        self.step, self._replay = step, replay  # the step changes with the method
         self.cursors = Cursors(database.note("identity"))
         self.minutes = Minutes()
         self._owed: deque[Statement] = deque(maxlen=OWED)
@@ -169,8 +168,8 @@ class Journal:
                     self._visit(row, statements)
             self.newest_row = max(self.newest_row, time) if rows else self.newest_row
             events = self._take(news)
-            self._unwritten += self._step
-        self.age += 0 if self._replay else self._step
+            self._unwritten += self.step
+        self.age += 0 if self._replay else self.step
         holder = self.minutes.floor.holder
         return Moment(self.number, self._sequence, time, rows, events, holder[0] if holder else 0)
 
@@ -185,7 +184,8 @@ class Journal:
 
     def _extend_span(self, time: float, statements: list[Statement]) -> None:
         span, number = self._span, self.number
-        if span and abs(span.time_of(number) - time) < self._slack:
+        slack = TICK * (0.5 if round(self.step, 4) == self.step else 1.5)
+        if span and span.step == self.step and abs(span.time_of(number) - time) < slack:
             span.frames += 1
             return
         if span:
@@ -197,7 +197,7 @@ class Journal:
                 ("DELETE FROM events WHERE frame BETWEEN ? AND ?", bounds),
                 ("UPDATE spans SET frames = min(frames, ?1 - frame) WHERE frame < ?1", (number,)),
             ]
-        self._span = Span(number, 1, time, self._step, self._sequence, self.age, self._room)
+        self._span = Span(number, 1, time, self.step, self._sequence, self.age, self._room)
         self._unwritten = HEARTBEAT
 
     def _visit(self, row: Track, statements: list[Statement]) -> None:
