@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from roomtrack.core.errors import InputError
-    from roomtrack.core.messages import Direction, Track
+    from roomtrack.core.messages import Direction, Slot, Track
+    from roomtrack.core.settings import Settings
     from roomtrack.meeting.diarisation import diarise
     from roomtrack.meeting.separation import separate
+    from roomtrack.methods.base import Method
     from roomtrack.pipeline.blocks import Pipeline
     from roomtrack.pipeline.recordings import track
     from roomtrack.room.file import load_room
@@ -15,7 +17,10 @@ if TYPE_CHECKING:
 __all__ = [
     "Direction",
     "InputError",
+    "Method",
     "Pipeline",
+    "Settings",
+    "Slot",
     "Track",
     "diarise",
     "load_room",
@@ -26,7 +31,10 @@ __all__ = [
 _HOMES = {
     "Direction": "core.messages",
     "InputError": "core.errors",
+    "Method": "methods.base",
     "Pipeline": "pipeline.blocks",
+    "Settings": "core.settings",
+    "Slot": "core.messages",
     "Track": "core.messages",
     "diarise": "meeting.diarisation",
     "load_room": "room.file",

@@ -1,23 +1,31 @@
 """`roomtrack methods`: every method, where it comes from, and what can be set."""
 
 import json
+import logging
 from collections.abc import Mapping
 from typing import Any
 
 import click
 
+log = logging.getLogger(__name__)
+
 
 @click.command("methods")
 @click.argument("name", required=False)
 @click.option("--brief", is_flag=True, help="Only the names and what each is for.")
-def command(name: str | None, brief: bool) -> None:
+@click.option("--check", is_flag=True, help="Test that NAME keeps the contract of a method.")
+def command(name: str | None, brief: bool, check: bool) -> None:
     """List the methods, or the one called NAME, with sources, settings and defaults.
 
     Change a setting with `--set KEY=VALUE`, or under [method.settings] in the room file.
+    NAME may be module:ATTRIBUTE, for a method of your own.
     """
-    from roomtrack.methods import DEFAULTS, MODULES, find_method
+    from roomtrack.methods import DEFAULTS, find_method
 
-    methods = {each: find_method(each) for each in (MODULES if name is None else [name])}
+    if check:
+        _check(name)
+        return
+    methods = _every_method() if name is None else {name: find_method(name)}
     page = click.HelpFormatter(max_width=120)
     if brief:
         page.write_dl([(each, method.summary) for each, method in methods.items()])
@@ -31,6 +39,38 @@ def command(name: str | None, brief: bool) -> None:
             schema = method.settings.model_json_schema()
             page.write_dl([_row(*item) for item in schema["properties"].items()], col_max=34)
     click.echo(page.getvalue(), nl=False)
+
+
+def _every_method() -> dict[str, Any]:
+    from roomtrack.core.errors import InputError
+    from roomtrack.methods import MODULES, find_method
+    from roomtrack.methods.plugins import installed_methods
+
+    methods = {}
+    for name in [*MODULES, *sorted(installed_methods())]:
+        try:
+            methods[name] = find_method(name)
+        except InputError as error:  # one broken package must not hide the others
+            log.warning("%s: %s", name, error)
+    return methods
+
+
+def _check(name: str | None) -> None:
+    from roomtrack.core.errors import InputError
+    from roomtrack.methods import find_method
+    from roomtrack.methods.plugins import failure
+    from roomtrack_sim.contract import BrokenPromise, check_method
+
+    if name is None:
+        raise click.UsageError("--check needs the NAME of a method.")
+    method = find_method(name)
+    try:
+        check_method(method)
+    except BrokenPromise as error:
+        raise InputError(f"{name} breaks the contract: {error}.") from None
+    except Exception as error:
+        raise InputError(f"{name} failed the contract test with {failure(error)}.") from None
+    click.echo(f"{name} keeps the contract.")
 
 
 def _row(key: str, field: Mapping[str, Any]) -> tuple[str, str]:

@@ -1,6 +1,6 @@
 import json
 import logging
-from math import inf, isnan
+from math import inf, isnan, nan
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
     type=float,
     help="Seconds on each side of a true turn's start and end that are not scored. Default: 0.25.",
 )
+@click.option("--room", type=PATH, help="The room file, to score directions against positions.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(
     truth_file: Path,
@@ -32,30 +33,39 @@ def command(
     strict: bool,
     der: bool,
     collar: float | None,
+    room: Path | None,
     as_json: bool,
     **options: Any,
 ) -> None:
     """Compare TRACKS with TRUTH. Each is CSV or JSON Lines with time, id, x, y, z and active.
 
     If either holds turns instead (RTTM, or CSV or JSON with start, end and speaker), the
-    diarisation error is given.
+    diarisation error is given. If TRACKS holds azimuths, Janssen's figures are.
     """
     from roomtrack.results.speaker_turns import holds_turns
-    from roomtrack.scoring import diarisation, report
+    from roomtrack.scoring import diarisation, direction_files, directions, papers, report
 
     given = {
         key: value for key, value in options.items() if value is not None and value is not False
     }
-    if der or collar is not None or holds_turns(truth_file) or holds_turns(tracks_file):
-        if given:
-            raise click.UsageError("--cutoff, --order, --gate and --3d are for positions only.")
+    turns = der or collar is not None or holds_turns(truth_file) or holds_turns(tracks_file)
+    azimuths = not turns and direction_files.holds_directions(tracks_file)
+    if given and (turns or azimuths):
+        raise click.UsageError("--cutoff, --order, --gate and --3d are for positions only.")
+    if room and not azimuths:
+        raise click.UsageError("--room is for directions only.")
+    if azimuths:
+        figures = direction_files.score_directions(truth_file, tracks_file, room)
+        lines = directions.LINES
+    elif turns:
         if collar is None:
             collar = 0.0 if strict else diarisation.COLLAR
         figures, lines = _turn_figures(truth_file, tracks_file, collar), diarisation.LINES
     else:
         if strict:
             given.update(onset_grace=0, offset_grace=0)
-        figures, lines = _position_figures(truth_file, tracks_file, given), report.LINES
+        figures = _position_figures(truth_file, tracks_file, given)
+        lines = report.LINES | papers.LINES
     if as_json:
         click.echo(json.dumps({k: None if isnan(v) else round(v, 6) for k, v in figures.items()}))
     else:
@@ -81,6 +91,7 @@ def _position_figures(
 ) -> dict[str, float]:
     from roomtrack.core.settings import validate
     from roomtrack.results.reader import read_trajectories
+    from roomtrack.scoring import papers
     from roomtrack.scoring.positions import Scoring, position_figures
 
     scoring = validate(Scoring, given, "score")
@@ -94,4 +105,11 @@ def _position_figures(
             "same start?",
             *(tracks_file, first, last),
         )
-    return position_figures(truth, tracks, scoring)
+    # A file without heights is read as lying on the floor.
+    heights = all(any(p.positions[:, 2].any() for p in side.values()) for side in (truth, tracks))
+    return {
+        **position_figures(truth, tracks, scoring),
+        **(papers.hughes_figures(truth, tracks) if heights else {"location_error": nan}),
+        **papers.zhong_figures(truth, tracks),
+        **papers.antonacci_figures(truth, tracks),
+    }

@@ -12,7 +12,8 @@ from typing import Any
 from roomtrack.core.errors import InputError, suggest
 from roomtrack.core.messages import Output
 from roomtrack.files.text import resolve_path
-from roomtrack.methods import find_method
+from roomtrack.methods import MODULES, find_method, reference_of
+from roomtrack.methods.plugins import top_module
 from roomtrack.pipeline.recipe import Recipe, choose_recipe
 from roomtrack.scoring.positions import Scoring
 from roomtrack_cluster.experiment_file import (
@@ -23,6 +24,7 @@ from roomtrack_cluster.experiment_file import (
     read_experiment,
 )
 from roomtrack_cluster.figures import OUTPUTS, USUAL, with_siblings
+from roomtrack_cluster.own_code import gather
 from roomtrack_cluster.rooms import SceneSource, Source, load_recording
 from roomtrack_sim import load_scene
 
@@ -94,7 +96,9 @@ class Experiment:
 
     def identity(self) -> dict[str, object]:
         """All that decides a trial's result or its row, part by part."""
-        return {
+        own = {top_module(reference_of(v.method)) for v in self.variants if v.method not in MODULES}
+        code = {"your method's code": [gather(top).digest for top in sorted(own)]} if own else {}
+        return code | {
             "scenes, recordings or conditions": [
                 (case.name, case.conditions, case.source.identity()) for case in self.cases
             ],
@@ -115,7 +119,7 @@ def load_experiment(experiment: str | Path, runs: int | None = None) -> Experime
     with naming(name):
         _check_size(file, runs)
         _check_scene_names(file)
-        variants = _variants(file.methods)
+        variants = _variants(file.methods, folder)
         cases = _cases(file, folder)
         shown = _shown(file.figures, {variant.output for variant in variants})
         loaded = Experiment(
@@ -184,11 +188,11 @@ def _check_scene_names(file: ExperimentFile) -> None:
             raise InputError(f"no method runs on {name!r}. Add it to one's scenes, or remove it.")
 
 
-def _variants(methods: Sequence[MethodTable]) -> list[Variant]:
+def _variants(methods: Sequence[MethodTable], folder: Path) -> list[Variant]:
     variants: dict[str, Variant] = {}
     for number, table in enumerate(methods, start=1):
         with naming(f"methods[{number}]"):
-            find_method(table.name)
+            find_method(table.name, folder)
             for varied in _combinations(table.vary):
                 settings = {**table.settings, **varied}
                 named = varied if table.label else settings

@@ -8,11 +8,9 @@ from roomtrack.core.messages import Output, Row
 from roomtrack.results.speaker_turns import turns_of
 from roomtrack.results.trajectory import Trajectories, from_rows
 from roomtrack.room.model import Room
-from roomtrack.scoring import diarisation, separation
-from roomtrack.scoring.directions import janssen_figures
+from roomtrack.scoring import diarisation, directions, papers, separation
 from roomtrack.scoring.positions import Scoring, position_figures
 from roomtrack.scoring.report import LINES
-from roomtrack.scoring.tdoa import antonacci_figures, zhong_figures
 from roomtrack_cluster.hearing import Hearing
 
 
@@ -40,31 +38,32 @@ def _search_cost(run: Run) -> dict[str, float]:
     return {"evaluations_per_frame": run.counters["evaluations"] / frames if frames else nan}
 
 
-def _with_unit(title: str, style: str) -> str:
-    unit = style.partition(" ")[2]
-    return f"{title} ({unit})" if unit else title
+def _titles(lines: Mapping[str, tuple[str, str]]) -> dict[str, str]:
+    units = {name: style.partition(" ")[2] for name, (_, style) in lines.items()}
+    return {name: lines[name][0] + f" ({unit})" * bool(unit) for name, unit in units.items()}
 
 
 SCORERS = (
     Scorer(
         "positions",
         lambda run: position_figures(run.truth, from_rows(run.rows), run.scoring),
-        {name: _with_unit(*line) for name, line in LINES.items()},
+        _titles(LINES),
     ),
     Scorer("positions", _search_cost, {"evaluations_per_frame": "SRP evaluations per frame"}),
     Scorer(
         "positions",
-        lambda run: zhong_figures(run.truth, from_rows(run.rows)),
-        {
-            "right_count": "Probability of the right count",
-            "cardinality_error": "Cardinality error",
-            "deviation": "Mean deviation (m)",
-        },
+        lambda run: papers.hughes_figures(run.truth, from_rows(run.rows)),
+        _titles(papers.HUGHES_LINES),
     ),
     Scorer(
         "positions",
-        lambda run: antonacci_figures(run.truth, from_rows(run.rows)),
-        {"rms_error": "RMS error, pauses included (m)", "coverage": "Share of the time tracked"},
+        lambda run: papers.zhong_figures(run.truth, from_rows(run.rows)),
+        _titles(papers.ZHONG_LINES),
+    ),
+    Scorer(
+        "positions",
+        lambda run: papers.antonacci_figures(run.truth, from_rows(run.rows)),
+        _titles(papers.ANTONACCI_LINES),
     ),
     Scorer(
         "positions",
@@ -74,16 +73,8 @@ SCORERS = (
     Scorer("positions", lambda run: run.hearing.separation_figures(), separation.TITLES),
     Scorer(
         "directions",
-        lambda run: janssen_figures(run.truth, run.rows, run.room),
-        {
-            "rmse_deg": "Azimuth RMSE (°)",
-            "lag_s": "Detection lag (s)",
-            "id_changes": "Id changes",
-            "completeness": "Completeness",
-            "active_completeness": "Active completeness",
-            "interruptions": "Interruptions",
-            "false_positive_s": "False tracks (s)",
-        },
+        lambda run: directions.janssen_figures(run.truth, run.rows, run.room),
+        _titles(directions.LINES),
     ),
 )
 TITLES = {name: title for scorer in SCORERS for name, title in scorer.titles.items()}

@@ -16,6 +16,7 @@ from typing import Any
 
 from roomtrack.core.errors import InputError
 from roomtrack_cluster.connection import EMBEDDED, Ray, connected, first_line, use_one_thread
+from roomtrack_cluster.own_code import OwnCode, install, to_send
 
 MOST_ACTORS = 8  # one room cannot keep more busy, and the cluster may be shared
 PATIENCE_SECONDS = 120  # enough for a new actor to compile its kernels
@@ -38,7 +39,7 @@ class Relay:
                 start_new_session=True,  # Ctrl-C is for the parent, which then hangs up
             )
         self._pipe = Connection(self._socket.dup().detach())
-        self._pipe.send((address, workers))
+        self._pipe.send((address, workers, to_send()))
 
     def wait_for_actors(self) -> int:
         try:
@@ -79,6 +80,9 @@ class Relay:
 class Searcher:
     """An actor. It keeps its imports and compiled kernels from one batch to the next."""
 
+    def __init__(self, code: Sequence[OwnCode]) -> None:
+        install(code)
+
     def warm_up(self) -> None:
         import_module("roomtrack.jit")
         use_one_thread()
@@ -88,7 +92,9 @@ class Searcher:
         return pickle.dumps([function(job) for job in jobs], pickle.HIGHEST_PROTOCOL)
 
 
-def _serve(ray: Ray, pipe: Connection, address: str, workers: int | None) -> None:
+def _serve(
+    ray: Ray, pipe: Connection, address: str, workers: int | None, code: Sequence[OwnCode]
+) -> None:
     free = ray.cluster_resources() if address == EMBEDDED else ray.available_resources()
     count = min(int(free.get("CPU", 0)), workers or MOST_ACTORS)
     if not count:
@@ -96,7 +102,7 @@ def _serve(ray: Ray, pipe: Connection, address: str, workers: int | None) -> Non
     # By its importable name: as part of __main__ it would be sent by value, globals and all.
     searcher = import_module("roomtrack_cluster.relay").Searcher
     actor_class = ray.remote(num_cpus=1, max_restarts=-1, max_task_retries=2)(searcher)
-    actors = [actor_class.remote() for _ in range(count)]
+    actors = [actor_class.remote(code) for _ in range(count)]
     try:
         ray.get([actor.warm_up.remote() for actor in actors], timeout=PATIENCE_SECONDS)
         pipe.send(count)
@@ -110,10 +116,10 @@ def _serve(ray: Ray, pipe: Connection, address: str, workers: int | None) -> Non
 
 def main() -> None:
     with Connection(int(sys.argv[1])) as pipe, suppress(EOFError, BrokenPipeError):
-        address, workers = pipe.recv()
+        address, workers, code = pipe.recv()
         try:
             with connected(address, workers) as ray:
-                _serve(ray, pipe, address, workers)
+                _serve(ray, pipe, address, workers, code)
         except InputError as error:
             pipe.send(error)
 

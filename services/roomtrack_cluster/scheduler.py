@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from roomtrack.core.errors import InputError
 from roomtrack_cluster.connection import Ray, check_reachable, first_line
 from roomtrack_cluster.experiment import Case, Experiment, Variant
+from roomtrack_cluster.own_code import to_send
 from roomtrack_cluster.rooms import RecordedSource
 from roomtrack_cluster.trials import Outcome, Trial, installed_version, render_room, run_trial
 
@@ -51,6 +52,7 @@ class Scheduler:
         self._ray, self._most_tasks, self._keep_rooms = ray, most_tasks, keep_rooms
         self._render = ray.remote(num_returns=2, max_retries=RETRIES)(render_room)
         self._trial = ray.remote(max_retries=RETRIES)(run_trial)
+        self._code = ray.put(code) if (code := to_send()) else ()
         self._audio: dict[object, Reference] = {}
         self._rooms: dict[tuple[Case, int | None], _Room] = {}
         self._address = ray.get_runtime_context().gcs_address
@@ -72,7 +74,8 @@ class Scheduler:
                     task = ready.popleft()
                     assert task.variant
                     trial = Trial(task.variant, task.batch.seed, measured, experiment.scoring)
-                    flying[self._trial.remote(trial, task.room.content, task.room.audio)] = task
+                    inputs = task.room.content, task.room.audio, self._code
+                    flying[self._trial.remote(trial, *inputs)] = task
                 elif (batch := next(unstarted, None)) is None:
                     break
                 elif room := self._existing_room(batch):

@@ -15,6 +15,7 @@ from roomtrack_cluster.connection import use_one_thread
 from roomtrack_cluster.experiment import Variant
 from roomtrack_cluster.figures import Run, measure
 from roomtrack_cluster.hearing import Hearing
+from roomtrack_cluster.own_code import OwnCode, install
 from roomtrack_cluster.rooms import Audio, RecordedSource, SceneSource
 from roomtrack_sim import Simulation
 
@@ -50,8 +51,11 @@ def render_room(source: SceneSource, seed: int, audio: Audio) -> tuple[Outcome, 
     return Outcome(render_seconds=time.thread_time() - start), simulation
 
 
-def run_trial(trial: Trial, room: Simulation | RecordedSource, audio: Audio) -> Outcome:
+def run_trial(
+    trial: Trial, room: Simulation | RecordedSource, audio: Audio, code: Sequence[OwnCode] = ()
+) -> Outcome:
     use_one_thread()
+    install(code)
     start = time.thread_time()
     variant, counters = trial.variant, dict[str, int]()
 

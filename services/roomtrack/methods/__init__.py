@@ -1,11 +1,13 @@
 """The table of methods. Each is the `METHOD` of one module, loaded only when it is chosen."""
 
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from roomtrack.core.errors import InputError, suggest
 from roomtrack.core.messages import Output
 from roomtrack.methods.base import Method
+from roomtrack.methods.plugins import installed_methods, load_method
 
 MODULES = {
     "cell-lmb": "cells.cell_lmb",
@@ -29,8 +31,19 @@ MODULES = {
 DEFAULTS: dict[Output, str] = {"positions": "cell-lmb", "directions": "cell-directions"}
 
 
-def find_method(name: str) -> Method[Any]:
+def find_method(name: str, beside: Path | None = None) -> Method[Any]:
+    """A built-in method, an installed one, or `module:ATTRIBUTE`, which may lie in `beside`."""
     if name not in MODULES:
-        raise InputError(f"unknown method {name!r}. {suggest(name, MODULES)}")
+        return load_method(reference_of(name), beside)
     method: Method[Any] = import_module(f"{__name__}.{MODULES[name]}").METHOD
     return method
+
+
+def reference_of(name: str) -> str:
+    """The `module:ATTRIBUTE` of a method that is not built in."""
+    if ":" in name or name.endswith(".py"):
+        return name
+    installed = installed_methods()
+    if name.lower() not in installed:
+        raise InputError(f"unknown method {name!r}. {suggest(name, [*MODULES, *installed])}")
+    return installed[name.lower()]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -66,9 +67,9 @@ def choose_recipe(
     natural: Output = "positions" if can_place and room.size is not None else "directions"
     own = room.method or _default(natural, {*room.settings, *(settings or ())}, method)
     if method is None:
-        fits = output is None or find_method(own).output == output
+        fits = output is None or method_for(room, own).output == output
         method = own if fits or output is None else _default(output, {*(settings or ())})
-    chosen = find_method(method)
+    chosen = method_for(room, method)
     if output not in (None, chosen.output):
         command = "track" if chosen.output == "positions" else "directions"
         raise InputError(f"method {method!r} yields {chosen.output}. Run `roomtrack {command}`.")
@@ -106,6 +107,12 @@ def _default(output: Output, keys: set[str], named: str | None = None) -> str:
         if keys & (earlier - current) or (named == EARLIER_DEFAULT and keys <= earlier):
             return EARLIER_DEFAULT
     return DEFAULTS[output]
+
+
+def method_for(room: Room, name: str) -> Method[Any]:
+    """Someone's own module may lie beside the room file."""
+    file = Path(room.source)
+    return find_method(name, file.parent if ":" in name and file.is_file() else None)
 
 
 def _spans_room(room: Room) -> bool:

@@ -27,7 +27,7 @@ def read_trajectories(
     """
     path = Path(path)
     if path.suffix.lower() in JSON_ENDINGS:
-        table = _read_json(path)
+        table = read_json_table(path, NEEDED)
     else:
         table = read_table(path, [column for column in NEEDED if column != "z"], ["z"])
     if "z" not in table and height:
@@ -67,8 +67,8 @@ def _once_each(table: Table, values: np.ndarray, own: list[int]) -> np.ndarray:
     return np.asarray(values[rows[np.append(True, ~repeated)]])
 
 
-def _read_json(path: Path) -> Table:
-    table = Table(path, [], {column: [] for column in NEEDED}, dict.fromkeys(NEEDED, ""))
+def read_json_table(path: Path, columns: tuple[str, ...]) -> Table:
+    table = Table(path, [], {column: [] for column in columns}, dict.fromkeys(columns, ""))
     # With no header, a recording in which nobody spoke leaves nothing at all.
     empty = path.is_file() and not path.stat().st_size
     for line, text in enumerate([] if empty else read_text(path, MAX_TABLE_BYTES).split("\n"), 1):

@@ -109,7 +109,9 @@ def build_room(file: RoomFile, path: Path) -> Room:
             f"{path} has {count} microphones, over the limit of {MAX_ROOM_MICS}. Leave some out."
         )
     method = file.method
-    chosen = method.name and method.name.strip().lower()
+    chosen = method.name and method.name.strip()
+    if chosen and ":" not in chosen:  # in module:ATTRIBUTE, case matters
+        chosen = chosen.lower()
     return Room(
         size,
         arrays,

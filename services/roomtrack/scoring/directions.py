@@ -1,22 +1,42 @@
 """Janssen's figures for direction tracks (2018, §4.2.2)."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from roomtrack.core.messages import Direction, Row
 from roomtrack.results.trajectory import Trajectories, Trajectory
-from roomtrack.room.model import MicArray, Room
+from roomtrack.room.model import Room
 from roomtrack.room.view import angles_deg, wrapped
 
 OVERLAP_DEG = 35.0
 FRAME = 0.016  # s
+LINES = {
+    "rmse_deg": ("Azimuth RMSE", "{:.2f} °"),
+    "lag_s": ("Detection lag", "{:.2f} s"),
+    "id_changes": ("Id changes", "{:.0f}"),
+    "completeness": ("Completeness", "{:.3f}"),
+    "active_completeness": ("Active completeness", "{:.3f}"),
+    "interruptions": ("Interruptions", "{:.0f}"),
+    "false_positive_s": ("False tracks", "{:.1f} s"),
+}
 
 
 def janssen_figures(truth: Trajectories, rows: Iterable[Row], room: Room) -> dict[str, float]:
-    """Compare each array's rows with the talkers' true azimuths from its centre.
+    """Compare each array's rows with the talkers' true azimuths from its centre."""
+    seen = {
+        array.name: [replace(p, positions=p.positions - array.centre) for p in truth.values()]
+        for array in room.arrays
+    }
+    return direction_figures(seen, rows)
+
+
+def direction_figures(
+    truth: Mapping[str, Sequence[Trajectory]], rows: Iterable[Row]
+) -> dict[str, float]:
+    """`truth` holds the talkers' paths relative to each array, by its name.
 
     Counts and false-positive seconds are sums over the arrays, and the rest are pooled. A talker
     who is never found lags by all of its speech. A row with a mirror is scored by its nearer side.
@@ -26,8 +46,8 @@ def janssen_figures(truth: Trajectories, rows: Iterable[Row], room: Room) -> dic
         if isinstance(row, Direction):
             tracks[row.array][row.id].append(row)
     tally = _Tally()
-    for array in room.arrays:
-        tally.add(array, list(truth.values()), list(tracks[array.name].values()))
+    for array, talkers in truth.items():
+        tally.add(talkers, list(tracks[array].values()))
     return {
         "id_changes": float(tally.id_changes),
         "completeness": _mean(tally.covered),
@@ -49,16 +69,12 @@ class _Tally:
     errors: list[float] = field(default_factory=list)
     lags: list[float] = field(default_factory=list)
 
-    def add(
-        self, array: MicArray, talkers: list[Trajectory], tracks: list[list[Direction]]
-    ) -> None:
+    def add(self, talkers: Sequence[Trajectory], tracks: list[list[Direction]]) -> None:
         ends = [each.times[-1] for each in talkers] + [rows[-1].time for rows in tracks]
         times = FRAME * np.arange(1, round(max(ends, default=0) / FRAME) + 1)
         speaking = np.array([_speaking(each, times) for each in talkers], bool)
         speaking = speaking.reshape(len(talkers), len(times))
-        azimuths = np.reshape(
-            [angles_deg(each.at(times) - array.centre)[0] for each in talkers], speaking.shape
-        )
+        azimuths = np.reshape([angles_deg(each.at(times))[0] for each in talkers], speaking.shape)
         sampled = np.reshape(
             [_sampled(rows, times) for rows in tracks], (len(tracks), 3, len(times))
         )

@@ -4,8 +4,8 @@ import pytest
 from roomtrack import track
 from roomtrack.results.reader import read_trajectories
 from roomtrack.results.trajectory import Trajectory, from_rows
+from roomtrack.scoring.papers import antonacci_figures, zhong_figures
 from roomtrack.scoring.positions import Scoring, position_figures
-from roomtrack.scoring.tdoa import antonacci_figures, zhong_figures
 from roomtrack_sim import load_scene, render
 
 

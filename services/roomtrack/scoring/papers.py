@@ -1,6 +1,6 @@
-"""The figures of Zhong and Hopgood 2015 and of Antonacci et al. 2007, for one run.
+"""The figures of Hughes 2015, Zhong and Hopgood 2015 and Antonacci et al. 2007, for one run.
 
-Both work in the floor plane, without a gate, and allow no grace when a talker starts or stops.
+None has a gate, or allows grace when a talker starts or stops. Only Hughes counts height.
 A figure that is undefined is NaN.
 """
 
@@ -12,6 +12,24 @@ from scipy.optimize import linear_sum_assignment
 
 from roomtrack.results.trajectory import Trajectories
 from roomtrack.scoring.instants import Instant, instants
+
+HUGHES_LINES = {"location_error": ("Hughes: location error in 3-D", "{:.3f} m")}
+ZHONG_LINES = {
+    "right_count": ("Zhong: probability of the right count", "{:.3f}"),
+    "cardinality_error": ("Zhong: cardinality error", "{:.3f}"),
+    "deviation": ("Zhong: mean deviation", "{:.3f} m"),
+}
+ANTONACCI_LINES = {
+    "rms_error": ("Antonacci: RMS error, pauses included", "{:.3f} m"),
+    "coverage": ("Antonacci: share of the time tracked", "{:.3f}"),
+}
+LINES = HUGHES_LINES | ZHONG_LINES | ANTONACCI_LINES
+
+
+def hughes_figures(truth: Trajectories, tracks: Trajectories) -> dict[str, float]:
+    """The average location error of §4.4. He estimates in every frame, so silent tracks count."""
+    seen = instants(truth, _always_active(tracks), 0, 0)
+    return {"location_error": _mean([e**0.5 for each in seen for e in _squared_errors(each, 3)])}
 
 
 def zhong_figures(truth: Trajectories, tracks: Trajectories) -> dict[str, float]:
@@ -40,8 +58,7 @@ def antonacci_figures(truth: Trajectories, tracks: Trajectories) -> dict[str, fl
         name: replace(path, active=np.logical_or.accumulate(path.active))
         for name, path in truth.items()
     }
-    known = {name: replace(path, active=np.ones_like(path.active)) for name, path in tracks.items()}
-    seen = list(instants(begun, known, 0, 0))
+    seen = list(instants(begun, _always_active(tracks), 0, 0))
     errors = [error for instant in seen for error in _squared_errors(instant)]
     wanted = sum(len(instant.talkers) for instant in seen)
     return {
@@ -50,10 +67,14 @@ def antonacci_figures(truth: Trajectories, tracks: Trajectories) -> dict[str, fl
     }
 
 
-def _squared_errors(instant: Instant) -> np.ndarray:
+def _always_active(tracks: Trajectories) -> Trajectories:
+    return {name: replace(path, active=np.ones_like(path.active)) for name, path in tracks.items()}
+
+
+def _squared_errors(instant: Instant, dimensions: int = 2) -> np.ndarray:
     """Of the pairing of talkers and tracks that makes their sum least."""
     talkers, tracks = (
-        np.reshape(list(side.values()), (-1, 3))[:, :2]
+        np.reshape(list(side.values()), (-1, 3))[:, :dimensions]
         for side in (instant.talkers, instant.tracks)
     )
     squares = np.square(talkers[:, None] - tracks).sum(axis=2)
