@@ -10,8 +10,8 @@ AZIMUTHS = np.radians(np.arange(0, 360, 2))
 
 
 class Options(Settings):
-    min_power: float = Field(0.4, ge=0, le=1, description="Least SRP-PHAT of a usable bearing.")
-    gain: float = Field(0.5, gt=0, le=1, description="Share of the way moved to each crossing.")
+    min_power: float = Field(0.33, ge=0, le=1, description="Least SRP-PHAT of a usable bearing.")
+    gain: float = Field(0.7, gt=0, le=1, description="Share of the way moved to each crossing.")
 
 
 class Bearing:

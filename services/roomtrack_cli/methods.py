@@ -38,6 +38,10 @@ def command(name: str | None, brief: bool, check: bool) -> None:
             page.write_paragraph()
             schema = method.settings.model_json_schema()
             page.write_dl([_row(*item) for item in schema["properties"].items()], col_max=34)
+            if published := getattr(method.settings, "PUBLISHED", None):
+                page.write_paragraph()
+                changes = (f"{key}={json.dumps(value)}" for key, value in published.items())
+                page.write_text(f"as_published sets {', '.join(changes)}.")
     click.echo(page.getvalue(), nl=False)
 
 

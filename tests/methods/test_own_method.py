@@ -40,7 +40,7 @@ def forget_own_modules(monkeypatch):
 def room_file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("own")
     shutil.copy(EXAMPLE, folder)
-    return render(load_scene("walker").varied(seconds=3), 5).save(folder)
+    return render(load_scene("walker").varied(seconds=3, t60=0.15), 5).save(folder)
 
 
 def test_the_example_beside_a_room_file_follows_a_walker(roomtrack, room_file, tmp_path):

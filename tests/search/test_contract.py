@@ -4,27 +4,41 @@ import numpy as np
 import pytest
 
 from roomtrack.search.base import Request
-from roomtrack.search.contraction import HeightRegionContraction, RegionContraction
-from roomtrack.search.grid import GridSearch
-from roomtrack.search.locust import LocustSwarms
-from roomtrack.search.niching import NichingSwarm
+from roomtrack.search.contraction import (
+    HeadRegionSettings,
+    RegionSettings,
+    contract_around_heads,
+    contract_region,
+)
+from roomtrack.search.grid import GridSettings, search_grid
+from roomtrack.search.locust import LocustSettings, search_by_locusts
+from roomtrack.search.niching import NichingSettings, search_by_niches
 from roomtrack.search.objective import Objective
-from roomtrack.search.pso import VARIANTS, ParticleSwarm
-from roomtrack.search.waves import SwarmWaves
+from roomtrack.search.pso import VARIANTS, SwarmSettings, search_by_swarm
+from roomtrack.search.waves import WaveSettings, search_by_waves
 from tests.search.fields import HIGH, LOW, PAIRS, objective_of
 
 NUMERALS = ("I", "II", "III")
 WALLS = ("absorbing", "reflecting", "wraparound", "invisible")
-SEVERAL = {"locust": LocustSwarms(), "niching": NichingSwarm(), "wosp": SwarmWaves()}
+SEVERAL = {"locust": LocustSettings(), "niching": NichingSettings(), "wosp": WaveSettings()}
 SEARCHES = {
-    "grid": GridSearch(),
-    **{f"src-{n}": RegionContraction(variant=n) for n in NUMERALS},
-    **{f"he-{n}": HeightRegionContraction(preset=n) for n in NUMERALS},
-    **{f"pso-{variant}": ParticleSwarm(variant=variant) for variant in VARIANTS},
-    **{f"pso-{walls}": ParticleSwarm(walls=walls) for walls in WALLS},
-    "pso-height": ParticleSwarm(height_bias=True, vertical_inertia=0.4),
-    "locust-whole-curves": LocustSwarms(notch=0),
+    "grid": GridSettings(),
+    **{f"src-{n}": RegionSettings(variant=n) for n in NUMERALS},
+    **{f"he-{n}": HeadRegionSettings(preset=n) for n in NUMERALS},
+    **{f"pso-{variant}": SwarmSettings(variant=variant) for variant in VARIANTS},
+    **{f"pso-{walls}": SwarmSettings(walls=walls) for walls in WALLS},
+    "pso-height": SwarmSettings(height_bias=True, vertical_inertia=0.4),
+    "locust-whole-curves": LocustSettings(notch=0),
     **SEVERAL,
+}
+FUNCTIONS = {
+    GridSettings: search_grid,
+    RegionSettings: contract_region,
+    HeadRegionSettings: contract_around_heads,
+    SwarmSettings: search_by_swarm,
+    LocustSettings: search_by_locusts,
+    NichingSettings: search_by_niches,
+    WaveSettings: search_by_waves,
 }
 SOURCES = np.array([[2.0, 1.4, 1.6], [4.4, 3.1, 1.3], [1.6, 3.5, 1.5]])
 every_search = pytest.mark.parametrize("search", SEARCHES.values(), ids=SEARCHES)
@@ -32,7 +46,7 @@ every_search = pytest.mark.parametrize("search", SEARCHES.values(), ids=SEARCHES
 
 def find(search, objective, seed=0, low=LOW, high=HIGH, budget=None, **request):
     request = Request(low, high, budget or search.budget, **request)
-    return search.find(objective, request, np.random.default_rng(seed))
+    return FUNCTIONS[type(search)](search, objective, request, np.random.default_rng(seed))
 
 
 @every_search
@@ -70,7 +84,7 @@ def test_keeps_to_its_budget_and_its_box(search, budget):
 def test_a_flat_objective_ends_it_with_no_peak(search, level):
     objective = Objective.of(PAIRS, np.full(len(PAIRS.lags.lags), level, np.int16))
     assert len(find(search, objective, count=3).positions) == 0
-    assert objective.evaluations <= (30_000 if isinstance(search, GridSearch) else 3000)
+    assert objective.evaluations <= (30_000 if isinstance(search, GridSettings) else 3000)
 
 
 @pytest.mark.parametrize(("name", "least"), [("locust", 1), ("niching", 0.8), ("wosp", 0.5)])

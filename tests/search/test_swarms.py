@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from roomtrack.search.base import Request
-from roomtrack.search.flight import fly, repel
-from roomtrack.search.locust import LocustSwarms
-from roomtrack.search.pso import ParticleSwarm, converge
+from roomtrack.search.flight import arena_of, fly, random_velocities, repel
+from roomtrack.search.locust import LocustSettings, search_by_locusts
+from roomtrack.search.pso import SwarmSettings, converge, rules_of
 from tests.search.fields import HIGH, LOW, objective_of
 
 SOURCES = np.array([[2, 1.4, 1.6], [4.4, 3.1, 1.3], [1.6, 3.5, 1.5], [4.6, 1.2, 1.7], [3, 4, 1.2]])
@@ -21,7 +21,7 @@ REQUEST = Request(LOW, HIGH, 10_000)
     ],
 )
 def test_boundary_rules_and_speed_limit(walls, x, speed, evaluations):
-    objective, arena = objective_of(SOURCES[:1], [1]), ParticleSwarm(walls=walls).arena(REQUEST)
+    objective, arena = objective_of(SOURCES[:1], [1]), arena_of(SwarmSettings(walls=walls), REQUEST)
     positions, velocities = np.array([[5.8, 2, 1.5]]), np.array([[9.0, 0.1, 0]])
     powers = fly(objective, arena, positions, velocities)
     assert positions[0] == pytest.approx([x, 2.1, 1.5])
@@ -38,18 +38,18 @@ def test_repulsion_is_horizontal_and_inverse_square():
 
 
 def test_clerc_has_the_usual_constriction():
-    rules = ParticleSwarm(variant="clerc").rules()
+    rules = rules_of(SwarmSettings(variant="clerc"))
     assert (rules.last_inertia, rules.own_pull) == pytest.approx((0.7298, 1.4962), abs=1e-4)
 
 
 def test_swarm_follows_eq_5_9_and_5_11():
-    search = ParticleSwarm(
+    search = SwarmSettings(
         vertical_inertia=0.2, iterations=8, inertia_iterations=5, walls="absorbing"
     )
     objective, rng = objective_of(SOURCES[:1], [1]), np.random.default_rng(0)
-    x, v = REQUEST.uniform(6, rng), search.random_velocities(6, rng)
+    x, v = REQUEST.uniform(6, rng), random_velocities(search, 6, rng)
     swarm, nothing = (x.copy(), v.copy(), objective.at(x)), np.zeros((0, 3))
-    arena, rules, rng = search.arena(REQUEST), search.rules(), np.random.default_rng(1)
+    arena, rules, rng = arena_of(search, REQUEST), rules_of(search), np.random.default_rng(1)
     place, _ = converge(objective, arena, rules, swarm, nothing, 0.0, 0.0, 10_000, rng)
 
     bests, rng = x.copy(), np.random.default_rng(1)
@@ -70,7 +70,7 @@ def test_locust_cost_is_linear_in_talkers():
         for seed in range(5):
             objective = objective_of(SOURCES[:count], [1 / count] * count)
             request = Request(LOW, HIGH, 60_000, count=count)
-            LocustSwarms().find(objective, request, np.random.default_rng(seed))
+            search_by_locusts(LocustSettings(), objective, request, np.random.default_rng(seed))
             costs[count - 1] += objective.evaluations / 5
     assert np.corrcoef(np.arange(5), costs)[0, 1] > 0.99
     assert costs[4] < 6 * costs[0] < 20_000

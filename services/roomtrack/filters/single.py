@@ -10,7 +10,7 @@ from roomtrack.filters import kalman
 from roomtrack.filters.motion import linear_motion
 from roomtrack.filters.motion_settings import LinearOnly, MotionSettings
 
-COAST = 2.0  # s; after this much silence a talker is left where the model took them
+LONGEST_PREDICTION = 2.0  # s of silence, after which a talker is left where the model took them
 WALKING = 0.5  # m/s; how fast a new talker may be moving
 
 
@@ -26,7 +26,7 @@ class KalmanSettings(MotionSettings):
 
 def only_talker(time: float, state: np.ndarray, covariance: np.ndarray, silence: float) -> Track:
     """The row of a talker last heard `silence` seconds ago."""
-    velocity = np.where(silence <= COAST, state[3:6], 0.0)
+    velocity = np.where(silence <= LONGEST_PREDICTION, state[3:6], 0.0)
     return Track(time, 1, state[:3].copy(), velocity, covariance[:3, :3].copy(), silence < PAUSE)
 
 
@@ -40,7 +40,7 @@ class KalmanTalker:
 
     def advance(self) -> None:
         self._silent_steps += 1
-        if self.belief is not None and self._silent_steps * self._step <= COAST:
+        if self.belief is not None and self._silent_steps * self._step <= LONGEST_PREDICTION:
             self._believe(kalman.predict(self.belief, self._motion))
 
     def start(self, position: np.ndarray, sigma: np.ndarray) -> None:

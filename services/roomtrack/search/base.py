@@ -1,8 +1,8 @@
 """What every search of the SRP objective is asked, and what it answers."""
 
-from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from pydantic import Field
@@ -39,14 +39,14 @@ class Peaks(NamedTuple):
 NO_PEAKS = Peaks(np.zeros((0, 3)), np.zeros(0))
 
 
-class Search(Settings):
-    """A search is its settings, so a method inherits them and a pool can be sent them."""
+class Budgeted(Settings):
+    """The base of every search's settings."""
 
     budget: Budget
 
-    @abstractmethod
-    def find(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
-        """Peaks inside the request's box, and none on a flat objective."""
+
+Search: TypeAlias = Callable[[Any, Objective, Request, np.random.Generator], Peaks]
+"""Given its settings: peaks inside the request's box, and none on a flat objective."""
 
 
 def is_flat(powers: np.ndarray) -> bool:

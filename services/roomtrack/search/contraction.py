@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from roomtrack.search.base import NO_PEAKS, Budget, Peaks, Request, Search, highest, is_flat
-from roomtrack.search.height import HeightPrior, Sampler
+from roomtrack.search.base import NO_PEAKS, Budget, Budgeted, Peaks, Request, highest, is_flat
+from roomtrack.search.height import HeightPrior, Sampler, head_sampler
 from roomtrack.search.objective import Objective
 
 Numeral = Annotated[Literal["I", "II", "III"], BeforeValidator(lambda value: str(value).upper())]
@@ -15,7 +15,7 @@ HE_PRESETS = {"I": (350, 35), "II": (1000, 60), "III": (3000, 60)}  # §4.4: J0 
 NEARLY_DONE = 10  # T1, in voxels
 
 
-class _Contraction(Search):
+class ContractionSettings(Budgeted):
     budget: Budget = 61_000
     variant: Numeral = Field(
         "I",
@@ -29,38 +29,44 @@ class _Contraction(Search):
         False, description="Report nothing if the budget ends with more than 10 voxels left."
     )
 
-    def _contract(
-        self, objective: Objective, request: Request, draw: Sampler, first: int, keep: int
-    ) -> Peaks:
-        end = objective.evaluations + request.budget
-        points = draw(request.low, request.high, min(first, request.budget))
-        powers = objective.at(points)
-        if is_flat(powers):
-            return NO_PEAKS
-        while True:
-            best = np.argsort(-powers)[:keep]
-            points, powers = points[best], powers[best]
-            low, high = points.min(axis=0), points.max(axis=0)
-            voxels = np.maximum((high - low) / self.voxel, 1).prod()
-            if voxels <= 1 or is_flat(powers):
-                return highest(points, powers)
-            if objective.evaluations >= end:
-                discard = self.discard_unfinished and voxels >= NEARLY_DONE
-                return NO_PEAKS if discard else highest(points, powers)
-            good = powers > powers.mean()
-            wanted = keep - int(good.sum())
-            if self.variant == "III":
-                new = draw(low, high, min(first, end - objective.evaluations))
-                new_powers = objective.at(new)
-                best = np.argsort(-new_powers)[:wanted]
-                new, new_powers = new[best], new_powers[best]
-            else:
-                bar = powers.mean() if self.variant == "I" else powers.min()
-                new, new_powers = _draw_above(objective, draw, low, high, bar, wanted, end)
-            if len(new) < wanted:  # out of budget, so the region must not seem to have shrunk
-                good[:] = True
-            points = np.concatenate([points[good], new])
-            powers = np.concatenate([powers[good], new_powers])
+
+def _contract(
+    settings: ContractionSettings,
+    objective: Objective,
+    request: Request,
+    draw: Sampler,
+    first: int,
+    keep: int,
+) -> Peaks:
+    end = objective.evaluations + request.budget
+    points = draw(request.low, request.high, min(first, request.budget))
+    powers = objective.at(points)
+    if is_flat(powers):
+        return NO_PEAKS
+    while True:
+        best = np.argsort(-powers)[:keep]
+        points, powers = points[best], powers[best]
+        low, high = points.min(axis=0), points.max(axis=0)
+        voxels = np.maximum((high - low) / settings.voxel, 1).prod()
+        if voxels <= 1 or is_flat(powers):
+            return highest(points, powers)
+        if objective.evaluations >= end:
+            discard = settings.discard_unfinished and voxels >= NEARLY_DONE
+            return NO_PEAKS if discard else highest(points, powers)
+        good = powers > powers.mean()
+        wanted = keep - int(good.sum())
+        if settings.variant == "III":
+            new = draw(low, high, min(first, end - objective.evaluations))
+            new_powers = objective.at(new)
+            best = np.argsort(-new_powers)[:wanted]
+            new, new_powers = new[best], new_powers[best]
+        else:
+            bar = powers.mean() if settings.variant == "I" else powers.min()
+            new, new_powers = _draw_above(objective, draw, low, high, bar, wanted, end)
+        if len(new) < wanted:  # out of budget, so the region must not seem to have shrunk
+            good[:] = True
+        points = np.concatenate([points[good], new])
+        powers = np.concatenate([powers[good], new_powers])
 
 
 def _draw_above(
@@ -84,25 +90,33 @@ def _draw_above(
     return points[:wanted], powers[:wanted]
 
 
-class RegionContraction(_Contraction):
+class RegionSettings(ContractionSettings):
     points: int = Field(3000, ge=10, le=1_000_000, description="J0: points drawn at first.")
     keep: int = Field(100, ge=4, le=10_000, description="N: best points that bound the region.")
 
-    def find(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
-        def draw(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
-            return low + (high - low) * rng.random((count, 3))
 
-        return self._contract(objective, request, draw, self.points, self.keep)
+def contract_region(
+    settings: RegionSettings, objective: Objective, request: Request, rng: np.random.Generator
+) -> Peaks:
+    def draw(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
+        return low + (high - low) * rng.random((count, 3))
+
+    return _contract(settings, objective, request, draw, settings.points, settings.keep)
 
 
-class HeightRegionContraction(HeightPrior, _Contraction):
+class HeadRegionSettings(HeightPrior, ContractionSettings):
     preset: Numeral = Field(
         "III", description="HE-I, II or III: J0 and N of 350 and 35, 1000 and 60, or 3000 and 60."
     )
     points: int | None = Field(None, ge=10, le=1_000_000, description="J0, if not the preset's.")
     keep: int | None = Field(None, ge=4, le=10_000, description="N, if not the preset's.")
 
-    def find(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
-        first, keep = HE_PRESETS[self.preset]
-        draw = self.head_sampler(request, rng)
-        return self._contract(objective, request, draw, self.points or first, self.keep or keep)
+
+def contract_around_heads(
+    settings: HeadRegionSettings, objective: Objective, request: Request, rng: np.random.Generator
+) -> Peaks:
+    first, keep = HE_PRESETS[settings.preset]
+    draw = head_sampler(settings, request, rng)
+    return _contract(
+        settings, objective, request, draw, settings.points or first, settings.keep or keep
+    )

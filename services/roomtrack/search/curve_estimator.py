@@ -11,7 +11,7 @@ from roomtrack.core.messages import Observation
 from roomtrack.dsp.curves import CurveSettings
 from roomtrack.roles import Context
 from roomtrack.room.model import Room
-from roomtrack.search.base import NO_PEAKS, Peaks, Search
+from roomtrack.search.base import NO_PEAKS, Budgeted, Peaks, Search
 from roomtrack.search.frames import FrameSearcher
 from roomtrack.search.grid import grid_points
 from roomtrack.search.objective import Objective, Pairs
@@ -46,7 +46,7 @@ class RoomSettings(CurveSettings):
         return np.minimum(corners, room.extent)
 
 
-class SearchSettings(RoomSettings, Search):
+class SearchSettings(RoomSettings, Budgeted):
     regions: int = Field(
         1,
         ge=1,
@@ -70,9 +70,13 @@ def floor_map(values: np.ndarray) -> np.ndarray:
 class SearchingEstimator:
     """The base of the estimators that search each voiced step for peaks."""
 
-    def __init__(self, room: Room, settings: SearchSettings, context: Context) -> None:
+    def __init__(
+        self, search: Search, room: Room, settings: SearchSettings, context: Context
+    ) -> None:
         self._pairs, self._box = Pairs.of(room, settings.high_hz), settings.box(room)
-        self._searcher = FrameSearcher(settings, self._pairs, self._box, settings.regions, context)
+        self._searcher = FrameSearcher(
+            search, settings, self._pairs, self._box, settings.regions, context
+        )
         self._curves: np.ndarray | None = None
         self._height = float(self._box[:, 2].mean())
         self._steps = 0

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from roomtrack.jit import kernel
-from roomtrack.search.base import Request, Search
+from roomtrack.search.base import Budgeted, Request
 from roomtrack.search.objective import Objective, evaluate
 
 WallName: TypeAlias = Literal["absorbing", "reflecting", "wraparound", "invisible"]
@@ -35,16 +35,18 @@ class Arena(NamedTuple):
     max_speed: float
 
 
-class SwarmSearch(Search):
+class FlightSettings(Budgeted):
     walls: Walls = "wraparound"  # §6.3: repelled particles never return through invisible ones
     max_speed: MaxSpeed = 0.5
 
-    def arena(self, request: Request) -> Arena:
-        low, high = np.array(request.low, float), np.array(request.high, float)
-        return Arena(low, high, get_args(WallName).index(self.walls), float(self.max_speed))
 
-    def random_velocities(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return rng.uniform(-self.max_speed, self.max_speed, (count, 3))
+def arena_of(settings: FlightSettings, request: Request) -> Arena:
+    low, high = np.array(request.low, float), np.array(request.high, float)
+    return Arena(low, high, get_args(WallName).index(settings.walls), float(settings.max_speed))
+
+
+def random_velocities(settings: FlightSettings, count: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.uniform(-settings.max_speed, settings.max_speed, (count, 3))
 
 
 @kernel

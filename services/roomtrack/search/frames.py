@@ -7,7 +7,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from roomtrack.roles import Context
-from roomtrack.search.base import Peaks, Request, Search, highest
+from roomtrack.search.base import Budgeted, Peaks, Request, Search, highest
 from roomtrack.search.objective import Objective, Pairs
 
 SAME_PEAK = 0.3  # m; two regions both report a peak near their border
@@ -16,6 +16,7 @@ SAME_PEAK = 0.3  # m; two regions both report a peak near their border
 @dataclass(frozen=True, eq=False)
 class Job:
     search: Search
+    settings: Budgeted
     pairs: Pairs
     curves: np.ndarray
     request: Request
@@ -25,7 +26,7 @@ class Job:
 def run_job(job: Job) -> tuple[Peaks, int]:
     """The peaks, and the evaluations they took."""
     objective = Objective.of(job.pairs, job.curves)
-    peaks = job.search.find(objective, job.request, np.random.default_rng(job.seed))
+    peaks = job.search(job.settings, objective, job.request, np.random.default_rng(job.seed))
     return peaks, objective.evaluations
 
 
@@ -36,9 +37,16 @@ class FrameSearcher:
     """
 
     def __init__(
-        self, search: Search, pairs: Pairs, box: np.ndarray, regions: int, context: Context
+        self,
+        search: Search,
+        settings: Budgeted,
+        pairs: Pairs,
+        box: np.ndarray,
+        regions: int,
+        context: Context,
     ) -> None:
         self._search, self._pairs, self._pool = search, pairs, context.pool
+        self._settings = settings
         self._seed = int(context.rng.integers(2**63))
         low, high = box
         self._axis = int(np.argmax((high - low)[:2]))
@@ -46,7 +54,7 @@ class FrameSearcher:
         cuts = np.linspace(low[self._axis], high[self._axis], regions + 1)
         self._borders = cuts[1:-1]
         self._regions = [
-            Request(np.where(along, a, low), np.where(along, b, high), search.budget // regions)
+            Request(np.where(along, a, low), np.where(along, b, high), settings.budget // regions)
             for a, b in pairwise(cuts)
         ]
         self._ahead: dict[int, list[tuple[Peaks, int]]] = {}
@@ -86,5 +94,5 @@ class FrameSearcher:
                 inside = known[homes == index]
                 request = replace(region, known=inside, count=len(inside) + margin)
             seed = self._seed, number, index
-            jobs.append(Job(self._search, self._pairs, curves, request, seed))
+            jobs.append(Job(self._search, self._settings, self._pairs, curves, request, seed))
         return jobs

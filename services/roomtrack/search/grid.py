@@ -3,20 +3,23 @@
 import numpy as np
 from pydantic import Field
 
-from roomtrack.search.base import NO_PEAKS, Budget, Peaks, Request, Search, highest, is_flat
+from roomtrack.search.base import NO_PEAKS, Budget, Budgeted, Peaks, Request, highest, is_flat
 from roomtrack.search.objective import Objective
 
 
-class GridSearch(Search):
+class GridSettings(Budgeted):
     budget: Budget = 100_000
     spacing: float = Field(
         0.1, ge=0.005, le=2, description="Metres between points. Widened to fit the budget."
     )
 
-    def find(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
-        points = grid_points(request.low, request.high, self.spacing, request.budget)
-        powers = objective.at(points)
-        return NO_PEAKS if is_flat(powers) else highest(points, powers)
+
+def search_grid(
+    settings: GridSettings, objective: Objective, request: Request, rng: np.random.Generator
+) -> Peaks:
+    points = grid_points(request.low, request.high, settings.spacing, request.budget)
+    powers = objective.at(points)
+    return NO_PEAKS if is_flat(powers) else highest(points, powers)
 
 
 def grid_points(low: np.ndarray, high: np.ndarray, spacing: float, most: int) -> np.ndarray:

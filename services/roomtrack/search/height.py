@@ -34,43 +34,46 @@ class HeightPrior(Settings):
         "nearest", description="Whose height a corner of the room takes (eq. 4.1a, 4.1b)."
     )
 
-    def surface(self, request: Request) -> Callable[[np.ndarray], np.ndarray]:
-        """Head height under (n, 3) points, linear on the Delaunay triangles of the known people."""
-        heads = request.known
-        level = float(heads[:, 2].mean()) if len(heads) else self.head_height
-        if len(heads) < 2:
-            return lambda points: np.full(len(points), level)
-        from scipy.interpolate import LinearNDInterpolator  # slow to load, and seldom needed
 
-        (x0, y0, _), (x1, y1, _) = request.low, request.high
-        corners = np.array([[x0, y0, level], [x0, y1, level], [x1, y0, level], [x1, y1, level]])
-        if self.corners == "nearest":
-            corners[:, 2] = heads[floor_distances(corners, heads).argmin(axis=1), 2]
-        nodes = np.vstack([heads, corners])
-        interpolate = LinearNDInterpolator(nodes[:, :2], nodes[:, 2], fill_value=level)
-        return lambda points: interpolate(points[:, :2])
+def head_surface(settings: HeightPrior, request: Request) -> Callable[[np.ndarray], np.ndarray]:
+    """Head height under (n, 3) points, linear on the Delaunay triangles of the known people."""
+    heads = request.known
+    level = float(heads[:, 2].mean()) if len(heads) else settings.head_height
+    if len(heads) < 2:
+        return lambda points: np.full(len(points), level)
+    from scipy.interpolate import LinearNDInterpolator  # slow to load, and seldom needed
 
-    def spread(self, points: np.ndarray, heads: np.ndarray) -> np.ndarray:
-        """Eq. 4.4 and 4.5, read as a standard deviation: 0 at a head, `head_spread` far away."""
-        from scipy.special import erf  # kept off the start-up path of an edge
+    (x0, y0, _), (x1, y1, _) = request.low, request.high
+    corners = np.array([[x0, y0, level], [x0, y1, level], [x1, y0, level], [x1, y1, level]])
+    if settings.corners == "nearest":
+        corners[:, 2] = heads[floor_distances(corners, heads).argmin(axis=1), 2]
+    nodes = np.vstack([heads, corners])
+    interpolate = LinearNDInterpolator(nodes[:, :2], nodes[:, 2], fill_value=level)
+    return lambda points: interpolate(points[:, :2])
 
-        radii = floor_distances(points, heads).min(axis=1, initial=np.inf) / self.head_radius
-        rise = erf(ERF_99 * radii) if self.sigmoid == "erf" else -np.expm1(log(0.01) * radii)
-        return np.asarray(self.head_spread * rise)
 
-    def head_sampler(self, request: Request, rng: np.random.Generator) -> Sampler:
-        """Uniform on the floor, with heights from the mixture of eq. 4.2.
+def head_spread(settings: HeightPrior, points: np.ndarray, heads: np.ndarray) -> np.ndarray:
+    """Eq. 4.4 and 4.5, read as a standard deviation: 0 at a head, `head_spread` far away."""
+    from scipy.special import erf  # kept off the start-up path of an edge
 
-        A normal draw that misses the box becomes a uniform one, so heights contract with the box.
-        """
-        surface = self.surface(request)
+    radii = floor_distances(points, heads).min(axis=1, initial=np.inf) / settings.head_radius
+    rise = erf(ERF_99 * radii) if settings.sigmoid == "erf" else -np.expm1(log(0.01) * radii)
+    return np.asarray(settings.head_spread * rise)
 
-        def draw(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
-            points = low + (high - low) * rng.random((count, 3))
-            spread = self.spread(points, request.known)
-            heights = surface(points) + spread * rng.standard_normal(count)
-            used = (rng.random(count) < self.head_share) & (low[2] < heights) & (heights < high[2])
-            points[used, 2] = heights[used]
-            return points
 
-        return draw
+def head_sampler(settings: HeightPrior, request: Request, rng: np.random.Generator) -> Sampler:
+    """Uniform on the floor, with heights from the mixture of eq. 4.2.
+
+    A normal draw that misses the box becomes a uniform one, so heights contract with the box.
+    """
+    surface = head_surface(settings, request)
+
+    def draw(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
+        points = low + (high - low) * rng.random((count, 3))
+        spread = head_spread(settings, points, request.known)
+        heights = surface(points) + spread * rng.standard_normal(count)
+        used = (rng.random(count) < settings.head_share) & (low[2] < heights) & (heights < high[2])
+        points[used, 2] = heights[used]
+        return points
+
+    return draw

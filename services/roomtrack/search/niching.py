@@ -1,8 +1,11 @@
 """Niching PSO with GCPSO sub-swarms (Hughes 2015, Algorithm 5), changed as in his §7.2.2."""
 
+from functools import partial
+
 import numpy as np
 from pydantic import Field
 
+from roomtrack.core.settings import FUSION_ONLY
 from roomtrack.search.base import (
     Budget,
     Peaks,
@@ -15,13 +18,14 @@ from roomtrack.search.flight import (
     Particles,
     Patience,
     Repulsion,
+    arena_of,
     fly,
+    random_velocities,
     repel,
 )
 from roomtrack.search.objective import Objective
-from roomtrack.search.several import SeveralPeaks, start_near_known
+from roomtrack.search.several import SeveralPeaksSettings, several_peaks, start_near_known
 
-INERTIA, PULL = 0.6, 1.7  # Trelea's first set
 HISTORY = 3  # e_σ: iterations over which a particle's power must hold still
 SAME_PLACE = 0.05  # μ_s, in metres
 SUCCESSES, FAILURES = 2, 1  # s_c and f_c, small because sub-swarms live so briefly
@@ -30,7 +34,7 @@ NEAR_KNOWN = 3  # particles that start beside each known talker
 MAIN = -1
 
 
-class NichingSwarm(SeveralPeaks):
+class NichingSettings(SeveralPeaksSettings):
     budget: Budget = 20_000
     particles: Particles = 100
     iterations: Iterations = 60
@@ -46,28 +50,45 @@ class NichingSwarm(SeveralPeaks):
         0.3, ge=0, le=100, description="m_t: only sub-swarms smaller than this merge, in metres."
     )
     repulsion: Repulsion = 0.025
+    inertia: float = Field(
+        0.6,
+        ge=0,
+        le=1.5,
+        description="Of a particle. With `pull`, the first set of Trelea.",
+        json_schema_extra=FUSION_ONLY,
+    )
+    pull: float = Field(
+        1.7,
+        ge=0,
+        le=5,
+        description="c1 and c2: towards the best places.",
+        json_schema_extra=FUSION_ONLY,
+    )
 
-    def candidates(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
-        end = objective.evaluations + request.budget
-        positions = request.uniform(min(self.particles, request.budget), rng)
-        start_near_known(positions, request, NEAR_KNOWN, rng)
-        powers = objective.at(positions)
-        arena, steady = self.arena(request), self.niche_below * powers.var()
-        niches = _Niches(positions, self.random_velocities(len(positions), rng), powers)
-        for iteration in range(self.iterations):
-            flying = np.flatnonzero(~niches.settled)
-            if not len(flying) or objective.evaluations + len(flying) > end:
-                break
-            positions, velocities = niches.positions[flying], niches.steer(rng)[flying]
-            found = niches.bests[niches.leaders(niches.settled)]
-            repel(positions, velocities, found, float(self.repulsion))
-            powers = fly(objective, arena, positions, velocities)
-            niches.record(flying, positions, velocities, powers, self.patience)
-            niches.merge_and_absorb(self.merge_radius)
-            if iteration >= HISTORY - 1:
-                niches.partition(steady)
-        leaders = niches.leaders(niches.leader != MAIN)
-        return Peaks(niches.bests[leaders], niches.best_powers[leaders])
+
+def _candidates(
+    settings: NichingSettings, objective: Objective, request: Request, rng: np.random.Generator
+) -> Peaks:
+    end = objective.evaluations + request.budget
+    positions = request.uniform(min(settings.particles, request.budget), rng)
+    start_near_known(positions, request, NEAR_KNOWN, rng)
+    powers = objective.at(positions)
+    arena, steady = arena_of(settings, request), settings.niche_below * powers.var()
+    niches = _Niches(positions, random_velocities(settings, len(positions), rng), powers)
+    for iteration in range(settings.iterations):
+        flying = np.flatnonzero(~niches.settled)
+        if not len(flying) or objective.evaluations + len(flying) > end:
+            break
+        positions, velocities = niches.positions[flying], niches.steer(settings, rng)[flying]
+        found = niches.bests[niches.leaders(niches.settled)]
+        repel(positions, velocities, found, float(settings.repulsion))
+        powers = fly(objective, arena, positions, velocities)
+        niches.record(flying, positions, velocities, powers, settings.patience)
+        niches.merge_and_absorb(settings.merge_radius)
+        if iteration >= HISTORY - 1:
+            niches.partition(steady)
+    leaders = niches.leaders(niches.leader != MAIN)
+    return Peaks(niches.bests[leaders], niches.best_powers[leaders])
 
 
 class _Niches:
@@ -86,14 +107,14 @@ class _Niches:
     def leaders(self, among: np.ndarray) -> np.ndarray:
         return np.flatnonzero(among & (self.leader == np.arange(len(among))))
 
-    def steer(self, rng: np.random.Generator) -> np.ndarray:
+    def steer(self, settings: NichingSettings, rng: np.random.Generator) -> np.ndarray:
         """New velocities: cognition only (eq. 6.1), PSO in a sub-swarm, and GCPSO for a leader."""
         own, social = rng.random((2, *self.positions.shape))
         to_own, to_leader = self.bests - self.positions, self.bests[self.leader] - self.positions
-        pulls = PULL * (own * to_own + social * to_leader * (self.leader != MAIN)[:, None])
+        pulls = settings.pull * (own * to_own + social * to_leader * (self.leader != MAIN)[:, None])
         leaders = self.leaders(~self.settled)
         pulls[leaders] = to_own[leaders] + self._reach[leaders, None] * (1 - 2 * own[leaders])
-        return np.asarray(INERTIA * self.velocities + pulls)
+        return np.asarray(settings.inertia * self.velocities + pulls)
 
     def record(
         self,
@@ -150,3 +171,6 @@ class _Niches:
                 pair = [founder, nearest if distances[founder, nearest] < np.inf else founder]
                 self.leader[main[pair]] = main[pair][self.best_powers[main[pair]].argmax()]
                 distances[:, pair] = np.inf
+
+
+search_by_niches = partial(several_peaks, _candidates)

@@ -11,15 +11,17 @@ from roomtrack.search.base import NO_PEAKS, Budget, Peaks, Request, is_flat
 from roomtrack.search.flight import (
     IMPROVEMENT,
     Arena,
+    FlightSettings,
     Iterations,
     Particles,
     Patience,
-    SwarmSearch,
     Walls,
+    arena_of,
     fly,
+    random_velocities,
     repel,
 )
-from roomtrack.search.height import HeightPrior
+from roomtrack.search.height import HeightPrior, head_sampler
 from roomtrack.search.objective import Objective
 
 PHI = 4.1
@@ -46,7 +48,7 @@ class Rules(NamedTuple):
     patience: int
 
 
-class InertialSwarm(SwarmSearch):
+class InertiaSettings(FlightSettings):
     """The settings of one swarm, which Locust Swarms share."""
 
     variant: Literal["basic", "shi", "clerc", "trelea-1", "trelea-2"] = Field(
@@ -66,53 +68,57 @@ class InertialSwarm(SwarmSearch):
     own_pull: float | None = Field(None, ge=0, le=5, description="c1, if not the variant's.")
     social_pull: float | None = Field(None, ge=0, le=5, description="c2, if not the variant's.")
 
-    def rules(self) -> Rules:
-        first, last, pull = VARIANTS[self.variant]
-        first = _chosen(self.inertia, first)
-        return Rules(
-            np.array([first, first, _chosen(self.vertical_inertia, first)]),
-            _chosen(self.last_inertia, last),
-            self.inertia_iterations,
-            _chosen(self.own_pull, pull),
-            _chosen(self.social_pull, pull),
-            self.iterations,
-            self.patience,
-        )
+
+def rules_of(settings: InertiaSettings) -> Rules:
+    first, last, pull = VARIANTS[settings.variant]
+    first = _chosen(settings.inertia, first)
+    return Rules(
+        np.array([first, first, _chosen(settings.vertical_inertia, first)]),
+        _chosen(settings.last_inertia, last),
+        settings.inertia_iterations,
+        _chosen(settings.own_pull, pull),
+        _chosen(settings.social_pull, pull),
+        settings.iterations,
+        settings.patience,
+    )
 
 
 def _chosen(value: float | None, default: float) -> float:
     return default if value is None else float(value)
 
 
-class ParticleSwarm(HeightPrior, InertialSwarm):
+class SwarmSettings(HeightPrior, InertiaSettings):
     budget: Budget = 10_000
     walls: Walls = "reflecting"
     height_bias: bool = Field(
         False, description="Start the particles near the last head height (§5.2.3.3)."
     )
 
-    def find(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
-        count, end = min(self.particles, request.budget), objective.evaluations + request.budget
-        if self.height_bias:
-            positions = self.head_sampler(request, rng)(request.low, request.high, count)
-        else:
-            positions = request.uniform(count, rng)
-        powers = objective.at(positions)
-        if is_flat(powers):
-            return NO_PEAKS
-        swarm = positions, self.random_velocities(count, rng), powers
-        place, power = converge(
-            objective,
-            self.arena(request),
-            self.rules(),
-            swarm,
-            np.zeros((0, 3)),
-            0.0,
-            0.0,
-            end,
-            rng,
-        )
-        return Peaks(place[None], np.array([power]))
+
+def search_by_swarm(
+    settings: SwarmSettings, objective: Objective, request: Request, rng: np.random.Generator
+) -> Peaks:
+    count, end = min(settings.particles, request.budget), objective.evaluations + request.budget
+    if settings.height_bias:
+        positions = head_sampler(settings, request, rng)(request.low, request.high, count)
+    else:
+        positions = request.uniform(count, rng)
+    powers = objective.at(positions)
+    if is_flat(powers):
+        return NO_PEAKS
+    swarm = positions, random_velocities(settings, count, rng), powers
+    place, power = converge(
+        objective,
+        arena_of(settings, request),
+        rules_of(settings),
+        swarm,
+        np.zeros((0, 3)),
+        0.0,
+        0.0,
+        end,
+        rng,
+    )
+    return Peaks(place[None], np.array([power]))
 
 
 @kernel

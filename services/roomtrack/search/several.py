@@ -1,13 +1,20 @@
 """What the searches for several peaks share: telling talkers from lesser peaks (Hughes §6.2.5)."""
 
-from abc import abstractmethod
 from dataclasses import replace
 
 import numpy as np
 from pydantic import Field
 
-from roomtrack.search.base import NO_PEAKS, Peaks, Request, floor_distances, highest, is_flat
-from roomtrack.search.flight import SwarmSearch
+from roomtrack.search.base import (
+    NO_PEAKS,
+    Peaks,
+    Request,
+    Search,
+    floor_distances,
+    highest,
+    is_flat,
+)
+from roomtrack.search.flight import FlightSettings
 from roomtrack.search.objective import Objective
 
 PROBES = 200  # points from which the mean power is taken
@@ -15,7 +22,7 @@ CANDIDATES = 40  # §7.3.3
 NEAR = 0.08  # m
 
 
-class SeveralPeaks(SwarmSearch):
+class SeveralPeaksSettings(FlightSettings):
     """Hughes pairs all the room's microphones, which makes peaks stand alone.
 
     Pairs within arrays instead draw a ridge from each array through each talker, and ridges cross
@@ -39,33 +46,38 @@ class SeveralPeaks(SwarmSearch):
         0.1, ge=0, le=1, description="Least power of a peak, as a share of the highest."
     )
 
-    @abstractmethod
-    def candidates(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
-        """Optima in any order, duplicates and all; one with a power of -inf is no optimum."""
 
-    def explained(self, objective: Objective, peak: np.ndarray) -> Objective:
-        return objective.without(peak, self.notch) if self.notch else objective
+def explained(settings: SeveralPeaksSettings, objective: Objective, peak: np.ndarray) -> Objective:
+    return objective.without(peak, settings.notch) if settings.notch else objective
 
-    def find(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
-        end = objective.evaluations + request.budget
-        probes = objective.at(request.uniform(min(PROBES, request.budget // 4), rng))
-        if is_flat(probes):
-            return NO_PEAKS
-        budget = request.budget - len(probes) - min(CANDIDATES * request.count, request.budget // 4)
-        found = self.candidates(objective, replace(request, budget=budget), rng)
-        left = highest(*found, CANDIDATES, self.personal_space / 4).positions
-        bar, positions, credits = probes.mean() + self.min_contrast, [], list[float]()
-        while len(left) and len(credits) < request.count and objective.evaluations < end:
-            left = left[: end - objective.evaluations]
-            powers = objective.at(left)
-            if powers.max() < bar:
-                break
-            positions.append(left[powers.argmax()])
-            credits.append(powers.max())
-            bar = max(bar, self.min_share * credits[0]) if self.min_share else bar
-            objective = self.explained(objective, positions[-1])
-            left = left[floor_distances(left, positions[-1][None])[:, 0] > self.personal_space]
-        return highest(np.reshape(positions, (-1, 3)), np.array(credits), request.count)
+
+def several_peaks(
+    candidates: Search,
+    settings: SeveralPeaksSettings,
+    objective: Objective,
+    request: Request,
+    rng: np.random.Generator,
+) -> Peaks:
+    """`candidates` gives optima in any order, duplicates and all; a power of -inf is none."""
+    end = objective.evaluations + request.budget
+    probes = objective.at(request.uniform(min(PROBES, request.budget // 4), rng))
+    if is_flat(probes):
+        return NO_PEAKS
+    budget = request.budget - len(probes) - min(CANDIDATES * request.count, request.budget // 4)
+    found = candidates(settings, objective, replace(request, budget=budget), rng)
+    left = highest(*found, CANDIDATES, settings.personal_space / 4).positions
+    bar, positions, credits = probes.mean() + settings.min_contrast, [], list[float]()
+    while len(left) and len(credits) < request.count and objective.evaluations < end:
+        left = left[: end - objective.evaluations]
+        powers = objective.at(left)
+        if powers.max() < bar:
+            break
+        positions.append(left[powers.argmax()])
+        credits.append(powers.max())
+        bar = max(bar, settings.min_share * credits[0]) if settings.min_share else bar
+        objective = explained(settings, objective, positions[-1])
+        left = left[floor_distances(left, positions[-1][None])[:, 0] > settings.personal_space]
+    return highest(np.reshape(positions, (-1, 3)), np.array(credits), request.count)
 
 
 def start_near_known(

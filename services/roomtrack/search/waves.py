@@ -1,26 +1,45 @@
 """Waves of Swarm Particles (Hughes 2015, §6.1.2 and Algorithm 6)."""
 
+from functools import partial
+
 import numpy as np
 from pydantic import Field
 
+from roomtrack.core.settings import FUSION_ONLY
 from roomtrack.search.base import (
     Budget,
     Peaks,
     Request,
 )
-from roomtrack.search.flight import Iterations, MaxSpeed, Particles, fly
+from roomtrack.search.flight import (
+    Iterations,
+    MaxSpeed,
+    Particles,
+    arena_of,
+    fly,
+    random_velocities,
+)
 from roomtrack.search.objective import Objective
-from roomtrack.search.several import SeveralPeaks
+from roomtrack.search.several import SeveralPeaksSettings, several_peaks
 
-INERTIA, PULL = 0.6, 1.2
 REMEMBERED = 12  # promotion points per particle
 
 
-class SwarmWaves(SeveralPeaks):
+class WaveSettings(SeveralPeaksSettings):
     budget: Budget = 20_000
     particles: Particles = 40
     iterations: Iterations = 100
     max_speed: MaxSpeed = 1.5
+    inertia: float = Field(
+        0.6, ge=0, le=1.5, description="Of a particle.", json_schema_extra=FUSION_ONLY
+    )
+    pull: float = Field(
+        1.2,
+        ge=0,
+        le=5,
+        description="c1 and c2: towards the best places.",
+        json_schema_extra=FUSION_ONLY,
+    )
     force: float = Field(
         0.03, ge=0, le=10, description="S_f: strength of the short-range force (eq. 6.9)."
     )
@@ -31,38 +50,46 @@ class SwarmWaves(SeveralPeaks):
         2.0, gt=0, le=100, description="A force this many times max_speed ejects a particle."
     )
 
-    def candidates(self, objective: Objective, request: Request, rng: np.random.Generator) -> Peaks:
-        end, count = objective.evaluations + request.budget, min(self.particles, request.budget)
-        positions, velocities = request.uniform(count, rng), self.random_velocities(count, rng)
-        powers = objective.at(positions)
-        arena, waves = self.arena(request), _Waves(positions, self.iterations)
-        for _ in range(self.iterations):
-            away, distance = waves.nearest_promotion_points(positions)
-            reporting = distance > self.personal_space
-            waves.report(positions, np.where(reporting, powers, -np.inf))
-            if objective.evaluations + count > end:
-                break
-            own, social = PULL * rng.random((2, count, 3))
-            force = self._short_range_force(positions, waves.wave)
-            steered = INERTIA * velocities + force + waves.pulls(positions, own, social)  # eq. 6.8
-            velocities = np.where(reporting[:, None], steered, self._leave(velocities, away))
-            ejected = np.linalg.norm(force, axis=1) > self.promote_factor * self.max_speed
-            waves.promote(reporting & ejected, positions)
-            powers = fly(objective, arena, positions, velocities)
-        return Peaks(waves.peaks, waves.peak_powers)
 
-    def _short_range_force(self, positions: np.ndarray, wave: np.ndarray) -> np.ndarray:
-        """Eq. 6.9, between the particles of a wave."""
-        squares = np.square(positions[:, None] - positions).sum(axis=2) + 1e-8
-        strength = self.force * (wave == wave[:, None]) * squares ** (-self.force_power / 2)
-        np.fill_diagonal(strength, 0)
-        return np.asarray(strength @ positions - strength.sum(axis=1)[:, None] * positions)
+def _candidates(
+    settings: WaveSettings, objective: Objective, request: Request, rng: np.random.Generator
+) -> Peaks:
+    end, count = objective.evaluations + request.budget, min(settings.particles, request.budget)
+    positions, velocities = request.uniform(count, rng), random_velocities(settings, count, rng)
+    powers = objective.at(positions)
+    arena, waves = arena_of(settings, request), _Waves(positions, settings.iterations)
+    for _ in range(settings.iterations):
+        away, distance = waves.nearest_promotion_points(positions)
+        reporting = distance > settings.personal_space
+        waves.report(positions, np.where(reporting, powers, -np.inf))
+        if objective.evaluations + count > end:
+            break
+        own, social = settings.pull * rng.random((2, count, 3))
+        force = _short_range_force(settings, positions, waves.wave)
+        pulls = waves.pulls(positions, own, social)
+        steered = settings.inertia * velocities + force + pulls  # eq. 6.8
+        velocities = np.where(reporting[:, None], steered, _leave(settings, velocities, away))
+        ejected = np.linalg.norm(force, axis=1) > settings.promote_factor * settings.max_speed
+        waves.promote(reporting & ejected, positions)
+        powers = fly(objective, arena, positions, velocities)
+    return Peaks(waves.peaks, waves.peak_powers)
 
-    def _leave(self, velocities: np.ndarray, away: np.ndarray) -> np.ndarray:
-        """Eq. 6.7: away from the promotion point, and against the smallest component."""
-        speeds = np.abs(velocities)
-        sideways = np.sign(velocities) * (speeds == speeds.min(axis=1, keepdims=True))
-        return np.asarray(velocities + self.max_speed / 2 * (away - sideways))
+
+def _short_range_force(
+    settings: WaveSettings, positions: np.ndarray, wave: np.ndarray
+) -> np.ndarray:
+    """Eq. 6.9, between the particles of a wave."""
+    squares = np.square(positions[:, None] - positions).sum(axis=2) + 1e-8
+    strength = settings.force * (wave == wave[:, None]) * squares ** (-settings.force_power / 2)
+    np.fill_diagonal(strength, 0)
+    return np.asarray(strength @ positions - strength.sum(axis=1)[:, None] * positions)
+
+
+def _leave(settings: WaveSettings, velocities: np.ndarray, away: np.ndarray) -> np.ndarray:
+    """Eq. 6.7: away from the promotion point, and against the smallest component."""
+    speeds = np.abs(velocities)
+    sideways = np.sign(velocities) * (speeds == speeds.min(axis=1, keepdims=True))
+    return np.asarray(velocities + settings.max_speed / 2 * (away - sideways))
 
 
 class _Waves:
@@ -113,3 +140,6 @@ class _Waves:
         outdone = self.peak_powers[live] > self._best_powers[:, None]
         self.wave = np.maximum(self.wave, (outdone * live).max(axis=1))
         self._best_powers[self.wave != before] = -np.inf
+
+
+search_by_waves = partial(several_peaks, _candidates)

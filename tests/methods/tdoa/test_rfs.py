@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -5,9 +7,10 @@ from scipy import stats
 from roomtrack.dsp.delay_pairs import DelayPairs
 from roomtrack.filters import kalman
 from roomtrack.filters.motion import linear_motion
+from roomtrack.filters.roster import Roster
+from roomtrack.methods.zhong.labels import Labels, Proof
 from roomtrack.methods.zhong.rfs import Delays, RfsFilter, RfsModel, Talker, death_hazard
 from roomtrack.methods.zhong.rfs_association import CLUTTER, sample_death, update_particles
-from roomtrack.methods.zhong.rfs_rows import RfsRows
 from tests.methods.tdoa.free_field import LEFT, RIGHT, SIZE, WALL_PAIRS, room_of
 
 STEP = 0.064
@@ -63,6 +66,35 @@ def test_a_delay_is_assigned_by_its_posterior_and_updates_the_talker_as_an_ekf()
     np.testing.assert_array_equal(means[~taken][0, 0], belief.mean)
 
 
+def test_a_birth_has_the_posterior_chance_and_place_of_eq_24_and_30():
+    pairs, birth, clutter = DelayPairs.of_room(room_of(WALL_PAIRS), 6), 0.01, 0.6
+    model = RfsModel(4000, 2, birth, 4, 0.4, 0.04, 1.5, 0.0)
+    motion, rng = linear_motion("cu-lan", STEP, 0), np.random.default_rng(0)
+    rfs, seconds = RfsFilter(SIZE, pairs, motion, STEP, model, rng), pairs.delays(LEFT)
+    odds, support = (1 / clutter - 1) * 2 * pairs.longest, np.zeros((4000, 2))
+    delays = Delays(np.arange(4), seconds, np.full(4, clutter))
+    rfs._give_birth(delays, odds, np.ones((4000, 4), bool), support)
+
+    # Every place, and every subset of the delays that the newborn may have made.
+    grid = rfs._grid
+    fits = odds * stats.norm.pdf(seconds, grid.delays.T, np.sqrt(grid.variances.T))
+    ratios = sum(fits[:, list(own)].prod(axis=1) for own in product([False, True], repeat=4))
+    evidence = 1 - birth + birth * ratios.mean()
+    born = rfs._alive[:, 0]
+    np.testing.assert_allclose(rfs._log_weights, np.log(evidence), rtol=1e-4)
+    assert 0.1 < born.mean() < 0.9 and not rfs._alive[:, 1].any()
+    assert born.mean() == pytest.approx(birth * ratios.mean() / evidence, abs=0.03)
+    places = rfs._means[born, 0, :3]
+    np.testing.assert_allclose(places.mean(axis=0), ratios @ grid.points / ratios.sum(), atol=0.05)
+    assert support[born, 0].min() >= 0 and not support[~born].any()
+
+
+def test_the_filter_decides_whom_to_report_if_no_proof_is_asked():
+    unheard = [Talker(np.append(LEFT, [0, 0, 0]), np.eye(3), support=0)]
+    assert len(Labels(4, STEP, None).step(unheard)) == 1
+    assert Labels(4, STEP, Proof(0.4, 0.2)).step(unheard) == []
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_filter_counts_talkers_through_misses_and_clutter(seed):
     rng, pairs = np.random.default_rng(seed), DelayPairs.of_room(room_of(WALL_PAIRS), 6)
@@ -81,11 +113,11 @@ def test_the_filter_counts_talkers_through_misses_and_clutter(seed):
 
 
 def test_an_id_is_earned_held_through_a_pause_kept_on_return_and_then_forgotten():
-    rows = RfsRows(SIZE, 4, STEP, hold=0.45, memory=3)
+    labels, rows = Labels(4, STEP, Proof(0.4, 0.2)), Roster(SIZE, STEP, 0.5, 3, 0.45, roaming=1)
 
     def after(seconds, *places, support=3.5):
         talkers = [Talker(np.append(place, [0, 0, 0]), np.eye(3), support) for place in places]
-        last = [rows.step(0, talkers) for _ in range(round(seconds / STEP))][-1]
+        last = [rows.step(0, labels.step(talkers)) for _ in range(round(seconds / STEP))][-1]
         return {row.id: row.active for row in last}
 
     assert after(STEP, LEFT, support=1) == {}

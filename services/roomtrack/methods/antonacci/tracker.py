@@ -11,20 +11,29 @@ from roomtrack.methods.antonacci.cues import Cues
 from roomtrack.methods.antonacci.followers import Follower
 
 TALKERS = 2  # a 2×2 demixer separates no more
-EVIDENCE_TIME = 0.6  # s over which consensus on a place is averaged, as evidence
-STABLE = 0.11  # the evidence that starts a filter
-STRANGER = 0.22  # and that starts one in place of another talker's
-LEADING = 0.6  # of the most trust in its pair; a delay with less may be an echo, and starts nothing
-BETTER = 1.3  # times a talker's own evidence, to move or replace that talker
-HEARD = 0.12  # the agreement in one step that shows a talker to be speaking; twice it ends a pause
+EVIDENCE_SECONDS = 0.6  # over which consensus on a place is averaged, as evidence
+LEADING_TRUST = 0.6  # of the most in its pair; a delay with less may be an echo, and starts nothing
+TAKEOVER_RATIO = 1.3  # times a talker's own evidence, to move or replace that talker
 STEP_SPREAD = 0.15  # m that a talker may be from its extrapolation while it is heard
 DRIFT = 0.25  # m/s by which that grows while it is not
 WIDEST_SPREAD = 0.5
-VELOCITY_TIME = 2.5  # s over which the velocity is averaged
-COASTING_TIME = 3.0  # s in which it fades during a pause
-TOO_CLOSE = 0.3  # m
-SAME_TALKER = 0.5  # m, plus twice the talker's spread
+VELOCITY_SECONDS = 2.5  # over which the velocity is averaged
+SLOWING_SECONDS = 3.0  # in which it fades during a pause
+MERGING_DISTANCE = 0.3  # m within which two filters would follow one voice
 HEIGHT_SPREAD = 0.25  # m; height is assumed, not estimated
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The settings of the same names."""
+
+    start_evidence: float
+    stranger_evidence: float
+    heard_agreement: float
+    restart: bool
+    reach: float
+    hold: float
+    memory: float
 
 
 @dataclass(eq=False)
@@ -53,28 +62,31 @@ class TwoTalkers:
         grid: FloorGrid,
         start: Callable[[np.ndarray], Follower],
         step: float,
-        hold: float,
-        memory: float,
+        rules: Rules,
     ) -> None:
         self._floor, self._grid, self._start = size[:2], grid, start
-        self._step, self._hold, self._memory = step, hold, memory
+        self._step, self._rules, self._hold = step, rules, rules.hold
         self._talkers: list[_Talker] = []
         self._unexplained = np.zeros(len(grid.points))  # like a talker's evidence, for each point
         self._last_id = 0
 
     def step(self, time: float, cues: Cues) -> list[Track]:
         claims = [self._claims(talker, cues) for talker in self._talkers]
-        if len(claims) == TALKERS and self._talkers[0].distance(self._talkers[1].place) < TOO_CLOSE:
+        if (
+            len(claims) == TALKERS
+            and self._talkers[0].distance(self._talkers[1].place) < MERGING_DISTANCE
+        ):
             # Both filters would follow one voice for good, so the weaker coasts until they part.
             claims[int(np.argmin([talker.evidence for talker in self._talkers]))] *= 0
         for talker, own in zip(self._talkers, claims, strict=True):
             # A delay is the other talker's as far as it suits the other better.
             self._follow(talker, cues.without(np.max(claims, axis=0) - own))
-        self._talkers = [talker for talker in self._talkers if talker.unheard <= self._memory]
-        spare = cues.without(cues.trust < LEADING * cues.trust.max(axis=1, keepdims=True))
+        self._talkers = [each for each in self._talkers if each.unheard <= self._rules.memory]
+        spare = cues.without(cues.trust < LEADING_TRUST * cues.trust.max(axis=1, keepdims=True))
         for talker in self._talkers:
             spare = spare.without(self._claims(talker, cues))
-        self._look_for_talker(spare)
+        if self._rules.restart or len(self._talkers) < TALKERS:
+            self._look_for_talker(spare)
         return [self._row(time, talker, cues) for talker in self._talkers]
 
     def _claims(self, talker: _Talker, cues: Cues) -> np.ndarray:
@@ -87,12 +99,13 @@ class TwoTalkers:
         found = talker.follower.follow(cues, expected, talker.spread)
         matches = cues.matches(found)
         news = float(cues.consensus(matches)) - talker.evidence
-        talker.evidence += news * self._step / EVIDENCE_TIME
-        if cues.agreement(matches, 1) > HEARD * (2 if talker.unheard > self._hold else 1):
-            talker.velocity += (found - expected) / (VELOCITY_TIME + talker.unheard)
+        talker.evidence += news * self._step / EVIDENCE_SECONDS
+        needed = self._rules.heard_agreement * (2 if talker.unheard > self._hold else 1)
+        if cues.agreement(matches, 1) > needed:
+            talker.velocity += (found - expected) / (VELOCITY_SECONDS + talker.unheard)
             talker.place, talker.unheard = np.clip(found, 0, self._floor), 0.0
         else:
-            talker.velocity *= np.exp(-self._step / COASTING_TIME)
+            talker.velocity *= np.exp(-self._step / SLOWING_SECONDS)
             talker.place, talker.unheard = expected, talker.unheard + self._step
         talker.follower.shift(talker.place - found)
 
@@ -102,23 +115,23 @@ class TwoTalkers:
         squares = np.square(grid.delays.T[..., None] - cues.delays) / grid.variances.T[..., None]
         matches = np.exp(-0.5 * np.minimum(squares, 100))
         news = cues.consensus(matches) - self._unexplained
-        self._unexplained += news * self._step / EVIDENCE_TIME
+        self._unexplained += news * self._step / EVIDENCE_SECONDS
         best = int(self._unexplained.argmax())
-        if self._unexplained[best] >= STABLE:
+        if self._unexplained[best] >= self._rules.start_evidence:
             fits = matches[best] * cues.trust
             place = cues.triangulate(grid.points[best, :2], fits.argmax(axis=1), fits.max(axis=1))
             self._settle(np.clip(place, 0, self._floor), float(self._unexplained[best]))
 
     def _settle(self, place: np.ndarray, evidence: float) -> None:
         """Give a new crossing to the talker who has lost it, or else to a stranger."""
-        weaker = [talker for talker in self._talkers if BETTER * talker.evidence < evidence]
-        if near := [t for t in weaker if t.distance(place) < SAME_TALKER + 2 * t.spread]:
+        weaker = [talker for talker in self._talkers if TAKEOVER_RATIO * talker.evidence < evidence]
+        if near := [t for t in weaker if t.distance(place) < self._rules.reach + 2 * t.spread]:
             lost = min(near, key=lambda talker: talker.distance(place))
             self._talkers.remove(lost)
             number = lost.id
         else:
             if len(self._talkers) == TALKERS:
-                if not weaker or evidence < STRANGER:
+                if not weaker or evidence < self._rules.stranger_evidence:
                     return
                 self._talkers.remove(min(weaker, key=lambda talker: talker.evidence))
             number = self._last_id = self._last_id + 1

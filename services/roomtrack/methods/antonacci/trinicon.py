@@ -22,7 +22,6 @@ SUB_BLOCKS = 4  # per step; the criterion rests on speech differing from one to 
 POWER_SUB_BLOCKS = 8
 REGULARISATION = 0.1  # of an output's power, against the input's
 ECHO_DECAY = 0.04  # s
-NOISE_GATE = 2.0
 UPSAMPLING = 4  # of the filters, to place their extrema between taps
 SAME_DELAY = 0.1  # of the pair's longest delay
 
@@ -36,6 +35,7 @@ class Adaptation:
     step_size: float
     leak: float
     favour_onsets: bool
+    noise_gate: float
 
 
 class Trinicon:
@@ -56,7 +56,7 @@ class Trinicon:
         self._band = band_bins(size, array.low_hz, array.high_hz)
         self._spectra = Spectra(array.mics, size, HOP)
         bins = self._band.stop - self._band.start
-        onsets = Onsets(len(pairs) * bins, HOP, 1, NOISE_GATE, echo_decay=ECHO_DECAY)
+        onsets = Onsets(len(pairs) * bins, HOP, 1, adaptation.noise_gate, echo_decay=ECHO_DECAY)
         self._trust = PairWeights(pairs, size, onsets if adaptation.favour_onsets else None)
         self._kept_taps = np.abs(np.fft.fftfreq(size, 1 / size)) <= reach
         self._start = np.zeros((len(pairs), 2, 2, size))

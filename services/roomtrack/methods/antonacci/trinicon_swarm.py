@@ -7,16 +7,19 @@ import numpy as np
 from pydantic import Field
 
 from roomtrack.core.messages import RATE, Observation, Track
+from roomtrack.core.settings import FUSION_ONLY, SENT_IF_CHANGED
 from roomtrack.dsp.delay_pairs import DelayPairs
 from roomtrack.dsp.delay_settings import DelaySettings
 from roomtrack.dsp.pair_weights import STEP_SAMPLES
 from roomtrack.filters.floor_grid import FloorGrid, delay_variances
 from roomtrack.filters.motion import linear_motion
+from roomtrack.filters.roster import Reach
 from roomtrack.methods.antonacci import followers
 from roomtrack.methods.antonacci.cues import Cues, trust_from_drops
-from roomtrack.methods.antonacci.tracker import HEIGHT_SPREAD, TALKERS, TwoTalkers
+from roomtrack.methods.antonacci.tracker import HEIGHT_SPREAD, TALKERS, Rules, TwoTalkers
 from roomtrack.methods.antonacci.trinicon import Adaptation, Trinicon
 from roomtrack.methods.base import Method
+from roomtrack.methods.published import Publishable
 from roomtrack.roles import Context
 from roomtrack.room.model import MicArray, Room
 
@@ -24,7 +27,9 @@ STEP = STEP_SAMPLES / RATE
 LEAST_DELAY_ERROR = 10e-6  # s
 
 
-class TriniconSettings(DelaySettings):
+class TriniconSettings(Publishable, DelaySettings):
+    PUBLISHED = {"start_evidence": 0.17}
+
     high_hz: float = Field(7000, ge=500, le=8000, description="Upper end of the band.")
     taps: int = Field(128, ge=16, le=2048, description="Length of each demixing filter at 16 kHz.")
     extrema: int = Field(
@@ -48,6 +53,40 @@ class TriniconSettings(DelaySettings):
     particles: int = Field(
         300, ge=4, le=20_000, description="Of tracker 'particle', half for each talker."
     )
+    noise_gate: float = Field(
+        2,
+        ge=0,
+        le=1000,
+        description="With favour_onsets, a bin counts above this many times its steady noise.",
+        json_schema_extra=SENT_IF_CHANGED,
+    )
+    start_evidence: float = Field(
+        0.11,
+        gt=0,
+        le=1,
+        description="The pairs' mean agreement on a place that starts a filter.",
+        json_schema_extra=FUSION_ONLY,
+    )
+    stranger_evidence: float = Field(
+        0.22,
+        gt=0,
+        le=1,
+        description="And that starts one in place of another talker's.",
+        json_schema_extra=FUSION_ONLY,
+    )
+    heard_agreement: float = Field(
+        0.12,
+        ge=0,
+        le=1,
+        description="One step's agreement that shows speech; twice it ends a pause.",
+        json_schema_extra=FUSION_ONLY,
+    )
+    restart: bool = Field(
+        True,
+        description="Move or replace a filter when delays cross elsewhere.",
+        json_schema_extra=FUSION_ONLY,
+    )
+    reach: Reach = 0.5
 
 
 def _front_end(room: Room, array: MicArray, settings: TriniconSettings) -> Trinicon:
@@ -64,9 +103,8 @@ class _Estimator:
         grid = FloorGrid.over(
             room.extent, self._pairs, self._variances, self._height, HEIGHT_SPREAD
         )
-        self._tracker = TwoTalkers(
-            room.extent, grid, self._follower, STEP, settings.hold, settings.memory
-        )
+        rules = Rules(**settings.model_dump(include=set(Rules.__annotations__)))
+        self._tracker = TwoTalkers(room.extent, grid, self._follower, STEP, rules)
 
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Track]:
         width = 2 * self._settings.extrema

@@ -1,18 +1,20 @@
 """Height-estimated stochastic region contraction, with a Kalman filter."""
 
+from functools import partial
+
 import numpy as np
 
 from roomtrack.dsp.curves import CurveFrontEnd
 from roomtrack.methods.base import Method
 from roomtrack.methods.hughes.one_talker import NOBODY, OneTalkerSettings, PeakEstimator
 from roomtrack.search.base import floor_distances
-from roomtrack.search.contraction import HeightRegionContraction
+from roomtrack.search.contraction import HeadRegionSettings, contract_around_heads
 from roomtrack.search.curve_estimator import HUGHES, MaxHeight, MinHeight
 
-SAME_PERSON = 0.5  # m
+OWN_HEAD = 0.5  # m; a head this near to the tracked talker is theirs
 
 
-class HeSrcSettings(HeightRegionContraction, OneTalkerSettings):
+class HeSrcSettings(HeadRegionSettings, OneTalkerSettings):
     # The prior does the narrowing, so the search spans the room's whole height.
     min_height: MinHeight = 0.0
     max_height: MaxHeight = 100.0
@@ -28,7 +30,7 @@ class HeSrcEstimator(PeakEstimator):
 
     def _known(self) -> np.ndarray:
         heads, tracked = self._heads, super()._known()
-        unseen = (floor_distances(tracked, heads) > SAME_PERSON).all(axis=1)
+        unseen = (floor_distances(tracked, heads) > OWN_HEAD).all(axis=1)
         return np.vstack([heads, tracked[unseen]])
 
 
@@ -38,5 +40,5 @@ METHOD = Method(
     settings=HeSrcSettings,
     step_samples=HeSrcSettings.step_samples,
     front_end=CurveFrontEnd,
-    estimator=HeSrcEstimator,
+    estimator=partial(HeSrcEstimator, contract_around_heads),
 )

@@ -8,14 +8,19 @@ from pydantic import Field
 from roomtrack.core.messages import Observation, Track
 from roomtrack.filters.kalman import position_sensor
 from roomtrack.filters.single import KalmanSettings, KalmanTalker
+from roomtrack.methods.hughes import published
+from roomtrack.methods.published import Publishable
 from roomtrack.roles import Context
 from roomtrack.room.model import Room
+from roomtrack.search.base import Search
 from roomtrack.search.curve_estimator import SearchingEstimator, SearchSettings
 
 NOBODY = np.zeros((0, 3))
 
 
-class OneTalkerSettings(KalmanSettings, SearchSettings):
+class OneTalkerSettings(Publishable, KalmanSettings, SearchSettings):
+    PUBLISHED = published.ONE_TALKER
+
     kalman: bool = Field(True, description="Filter the peaks. Otherwise rows are the raw peaks.")
     min_power: float = Field(
         0.02, ge=-1, le=1, description="Least SRP of a detection; a lone, dry source has 1."
@@ -28,8 +33,10 @@ class OneTalkerSettings(KalmanSettings, SearchSettings):
 class PeakEstimator(SearchingEstimator):
     """Each search is told where the talker was, so it must wait for the step before."""
 
-    def __init__(self, room: Room, settings: OneTalkerSettings, context: Context) -> None:
-        super().__init__(room, settings, context)
+    def __init__(
+        self, search: Search, room: Room, settings: OneTalkerSettings, context: Context
+    ) -> None:
+        super().__init__(search, room, settings, context)
         self._talker = KalmanTalker(settings, settings.step_seconds(), self._box)
         self._settings = settings
 

@@ -10,16 +10,16 @@ from roomtrack.methods.hughes.one_talker import (
 from roomtrack.roles import Context
 from roomtrack.room.model import Room
 from roomtrack.search.curve_estimator import HUGHES
-from roomtrack.search.pso import ParticleSwarm
+from roomtrack.search.pso import SwarmSettings, search_by_swarm
 
 
-class PsoSettings(ParticleSwarm, OneTalkerSettings):
+class PsoSettings(SwarmSettings, OneTalkerSettings):
     """The search's settings and defaults come before the shared ones."""
 
 
 def _estimator(room: Room, settings: PsoSettings, context: Context) -> PeakEstimator:
     kind = PeakEstimator if settings.height_bias else IndependentPeakEstimator
-    return kind(room, settings, context)
+    return kind(search_by_swarm, room, settings, context)
 
 
 METHOD = Method(

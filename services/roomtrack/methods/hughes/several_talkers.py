@@ -6,22 +6,27 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from roomtrack.core.messages import Observation, Track
+from roomtrack.core.messages import PAUSE, Observation, Track
+from roomtrack.core.settings import FUSION_ONLY
 from roomtrack.dsp.curves import Average, Frame
 from roomtrack.filters.gmphd import Detections, GmPhd, PhdModel, spread_births
 from roomtrack.filters.motion import linear_motion
 from roomtrack.filters.motion_settings import LinearOnly, MotionSettings
-from roomtrack.filters.phd_rows import PhdRows
+from roomtrack.filters.roster import Reach, Roster
 from roomtrack.filters.single import WALKING
+from roomtrack.methods.hughes import published
+from roomtrack.methods.published import Publishable
 from roomtrack.roles import Context
 from roomtrack.room.model import Room
+from roomtrack.search.base import Search
 from roomtrack.search.curve_estimator import SearchingEstimator, SearchSettings
 
-SAME_TALKER = 0.5  # m
 THINNEST = 0.5  # m; densities in a flat box are those of one this tall
 
 
-class SeveralTalkersSettings(MotionSettings, SearchSettings):
+class SeveralTalkersSettings(Publishable, MotionSettings, SearchSettings):
+    PUBLISHED = published.SEVERAL_TALKERS
+
     frame: Frame = 0.064
     average: Average = 4
     motion: LinearOnly = "constant-velocity"
@@ -52,14 +57,24 @@ class SeveralTalkersSettings(MotionSettings, SearchSettings):
     memory: float = Field(
         10.0, ge=0, le=3600, description="Seconds for which a silent talker keeps their id."
     )
+    hold: float = Field(
+        PAUSE,
+        ge=0,
+        le=60,
+        description="Seconds for which a talker stays active once lost.",
+        json_schema_extra=FUSION_ONLY,
+    )
+    reach: Reach = 0.5
 
 
 class PhdEstimator(SearchingEstimator):
-    def __init__(self, room: Room, settings: SeveralTalkersSettings, context: Context) -> None:
-        super().__init__(room, settings, context)
+    def __init__(
+        self, search: Search, room: Room, settings: SeveralTalkersSettings, context: Context
+    ) -> None:
+        super().__init__(search, room, settings, context)
         self._settings, step = settings, settings.step_seconds()
         self._phd = _phd_filter(settings, self._box)
-        self._rows = PhdRows(room.extent, step, SAME_TALKER, settings.memory)
+        self._rows = Roster(room.extent, step, settings.reach, settings.memory, settings.hold)
         self._speaking = np.zeros((0, 3))
 
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Track]:

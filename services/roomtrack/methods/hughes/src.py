@@ -1,13 +1,15 @@
 """Stochastic region contraction, with a Kalman filter."""
 
+from functools import partial
+
 from roomtrack.dsp.curves import CurveFrontEnd
 from roomtrack.methods.base import Method
 from roomtrack.methods.hughes.one_talker import IndependentPeakEstimator, OneTalkerSettings
-from roomtrack.search.contraction import RegionContraction
+from roomtrack.search.contraction import RegionSettings, contract_region
 from roomtrack.search.curve_estimator import HUGHES
 
 
-class SrcSettings(RegionContraction, OneTalkerSettings):
+class SrcSettings(RegionSettings, OneTalkerSettings):
     """The search's settings and defaults come before the shared ones."""
 
 
@@ -17,5 +19,5 @@ METHOD = Method(
     settings=SrcSettings,
     step_samples=SrcSettings.step_samples,
     front_end=CurveFrontEnd,
-    estimator=IndependentPeakEstimator,
+    estimator=partial(IndependentPeakEstimator, contract_region),
 )

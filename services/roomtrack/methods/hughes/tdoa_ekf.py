@@ -6,23 +6,27 @@ import numpy as np
 from pydantic import Field
 
 from roomtrack.core.messages import Observation, Track
+from roomtrack.core.settings import FUSION_ONLY
 from roomtrack.dsp.curves import CurveFrontEnd, Frame
 from roomtrack.filters.kalman import DelaySensor
 from roomtrack.filters.single import KalmanSettings, KalmanTalker
 from roomtrack.methods.base import Method
+from roomtrack.methods.hughes import published
 from roomtrack.methods.hughes.lines import floor_crossing
+from roomtrack.methods.published import Publishable
 from roomtrack.roles import Context
 from roomtrack.room.model import Room
 from roomtrack.search.curve_estimator import HUGHES, RoomSettings, voice_activity
 from roomtrack.search.objective import Pairs
 
 FEWEST_PAIRS = 2
-AGREEING = 2 / 3  # of the usable pairs; half of a few would fit almost any position
 START_SIGMA = 0.5  # m, of a crossing of bearings
 LOST_SIGMA = 2.0  # m, of the room's middle, where the filter starts if no bearings cross
 
 
-class EkfSettings(KalmanSettings, RoomSettings):
+class EkfSettings(Publishable, KalmanSettings, RoomSettings):
+    PUBLISHED = published.HEARING | published.UNGATED | {"min_peak": 1e-6}
+
     frame: Frame = 0.064
     iterations: int = Field(
         5, ge=1, le=100, description="Most linearisations per update: 1 is the EKF, more the IEKF."
@@ -32,6 +36,14 @@ class EkfSettings(KalmanSettings, RoomSettings):
     )
     min_peak: float = Field(
         0.07, gt=0, le=1, description="Least GCC peak of a usable pair; a pure delay has 1."
+    )
+    # Half of a few pairs would fit almost any position.
+    agreeing: float = Field(
+        2 / 3,
+        ge=0,
+        lt=1,
+        description="Share of the usable pairs that must pass the gate.",
+        json_schema_extra=FUSION_ONLY,
     )
 
 
@@ -59,7 +71,7 @@ class EkfEstimator:
     def _update(self, delays: np.ndarray, usable: np.ndarray) -> bool:
         """Take in the delays that pass the gate, if most do."""
         inliers = usable & self._talker.inliers(delays, self._sigma, self._sensor(slice(None)))
-        if agreed := bool(inliers.sum() > AGREEING * usable.sum()):
+        if agreed := bool(inliers.sum() > self._settings.agreeing * usable.sum()):
             sensor = self._sensor(inliers)
             self._talker.accept(delays[inliers], self._sigma, sensor, self._settings.iterations)
         return agreed

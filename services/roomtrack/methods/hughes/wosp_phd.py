@@ -1,13 +1,15 @@
 """Waves of Swarm Particles into a GM-PHD filter."""
 
+from functools import partial
+
 from roomtrack.dsp.curves import CurveFrontEnd
 from roomtrack.methods.base import Method
 from roomtrack.methods.hughes.several_talkers import PhdEstimator, SeveralTalkersSettings
 from roomtrack.search.curve_estimator import HUGHES
-from roomtrack.search.waves import SwarmWaves
+from roomtrack.search.waves import WaveSettings, search_by_waves
 
 
-class WospSettings(SwarmWaves, SeveralTalkersSettings):
+class WospSettings(WaveSettings, SeveralTalkersSettings):
     """The search's settings and defaults come before the shared ones."""
 
 
@@ -17,5 +19,5 @@ METHOD = Method(
     settings=WospSettings,
     step_samples=WospSettings.step_samples,
     front_end=CurveFrontEnd,
-    estimator=PhdEstimator,
+    estimator=partial(PhdEstimator, search_by_waves),
 )

@@ -40,7 +40,7 @@ TWIN_SECONDS, TWIN_LIFE_SHARE = 1.0, 0.05  # frozen longer than either, a class 
 BIRTH_SPREAD = (3.0, 15.0)  # degrees, and degrees a second
 TURN_SECONDS = 2.0  # how long a turn rate persists
 UNSTEADINESS = 0.5  # of the turn rate, added to the agility: walkers change pace
-COAST_SECONDS = 1.5
+LONGEST_PREDICTION = 1.5  # s of silence, after which a talker stands still
 GRID_VARIANCE = 1.0  # degrees²; keeps a class wider than the grid of azimuths
 TEMPER = 0.5  # neighbouring votes share their errors, so each moves a class by half
 
@@ -73,7 +73,7 @@ class MovingTalker(Talker):
         return float(self.covariance[0, 0]) + GRID_VARIANCE
 
     def predict(self, step: float, agility: float) -> None:
-        if self.quiet > COAST_SECONDS:
+        if self.quiet > LONGEST_PREDICTION:
             self.turn_rate, self.covariance = 0.0, _birth_covariance()
             return
         kept = np.exp(-step / TURN_SECONDS)

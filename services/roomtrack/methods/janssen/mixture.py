@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from roomtrack.core.settings import FUSION_ONLY
 from roomtrack.methods.janssen.aliasing import Aliasing
 from roomtrack.methods.janssen.votes import AZIMUTHS_DEG, Votes
 from roomtrack.methods.janssen.wrapped import (
@@ -17,8 +18,6 @@ from roomtrack.methods.janssen.wrapped import (
     wrapped_normal,
 )
 from roomtrack.room.view import wrapped
-
-BIRTH_WEIGHT = 0.1  # π_add, which the paper leaves open
 
 
 class JanssenSettings(AdaptiveSettings):
@@ -39,6 +38,13 @@ class JanssenSettings(AdaptiveSettings):
     )
     birth_at: Literal["peak", "mean"] = Field(
         "peak", description="Janssen's rules: which floor votes count: the densest, or all."
+    )
+    birth_weight: float = Field(
+        0.1,
+        gt=0,
+        le=1,
+        description="Janssen's rules: a new class's mixing coefficient (π_add).",
+        json_schema_extra=FUSION_ONLY,
     )
     inertia: float = Field(
         10, gt=0, le=10_000, description="Janssen's rules: votes that the last mean is worth (β)."
@@ -106,4 +112,4 @@ class WrappedMixture:
         if unexplained.sum() >= settings.birth_votes:
             mean = (unexplained * confidences) @ np.exp(1j * np.radians(azimuths))
             azimuth = float(np.angle(mean, deg=True)) % 360
-            self._talkers.append(Talker(azimuth, BIRTH_WEIGHT, settings.first_life))
+            self._talkers.append(Talker(azimuth, settings.birth_weight, settings.first_life))

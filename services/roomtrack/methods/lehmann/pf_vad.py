@@ -2,7 +2,7 @@
 
 Lehmann and Johansson 2007, §2. Each array gives the likelihood of their eq. 4 and these are
 multiplied, so with one array, or `shared_clock`, it is theirs. They start the particles on the
-talker; here the grid that normalises the likelihood also shows where to start.
+talker; unless told where that is, the grid that normalises the likelihood shows where to start.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,12 +14,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from roomtrack.core.messages import Observation, Track
+from roomtrack.core.settings import FUSION_ONLY
 from roomtrack.dsp.curves import Average, CurveFrontEnd, Step
 from roomtrack.filters.motion import Motion, SwitchingMotion, motion_model
 from roomtrack.filters.motion_settings import AnyMotion, Beta, MotionSettings, Sigma
 from roomtrack.filters.particle import ParticleFilter
-from roomtrack.filters.single import COAST, WALKING, only_talker
+from roomtrack.filters.single import LONGEST_PREDICTION, WALKING, only_talker
 from roomtrack.methods.base import Method
+from roomtrack.methods.published import Publishable
 from roomtrack.roles import Context
 from roomtrack.room.model import Room
 from roomtrack.search.base import is_flat
@@ -30,11 +32,12 @@ from roomtrack.search.objective import Objective, Pairs
 FINEST, COARSEST, GRID_POINTS = 0.03, 0.15, 12_000  # m, m and points
 EVIDENCE_MEMORY = 0.4  # s
 START_AFTER = 0.15  # s of voice from which the grid shows where to start
-LOST_LEAD = 2.0  # log-likelihood by which the best grid point leads particles that are lost
 LEAST_LIKELIHOOD = 1e-6  # of one array, so that none has a veto
 
 
-class PfVadSettings(MotionSettings, RoomSettings):
+class PfVadSettings(Publishable, MotionSettings, RoomSettings):
+    PUBLISHED = {"shared_clock": True, "high_hz": 3000, "restart": False}
+
     step: Step = 0.02
     average: Average = 1
     particles: int = Field(75, ge=2, le=100_000, description="N: number of particles.")
@@ -46,6 +49,27 @@ class PfVadSettings(MotionSettings, RoomSettings):
     )
     restart: bool = Field(
         True, description="Start the particles afresh when the sound is clearly elsewhere."
+    )
+    lost_lead: float = Field(
+        2.0,
+        ge=0,
+        le=1000,
+        description="Log-likelihood by which the grid must lead them for that.",
+        json_schema_extra=FUSION_ONLY,
+    )
+    start_x: float | None = Field(
+        None,
+        ge=0,
+        le=1000,
+        description="Where the talker is known to begin, in metres, with start_y.",
+        json_schema_extra=FUSION_ONLY,
+    )
+    start_y: float | None = Field(
+        None,
+        ge=0,
+        le=1000,
+        description="Without both, the grid shows where to start.",
+        json_schema_extra=FUSION_ONLY,
     )
     sigma_phi: Sigma | None = Field(
         None, description="Heading noise in radians, if not the preset."
@@ -61,9 +85,11 @@ class PfVadSettings(MotionSettings, RoomSettings):
     )
 
     @model_validator(mode="after")
-    def _check_switching(self) -> Self:
+    def _check_pairs(self) -> Self:
         if self.switch_on_voice and self.second_motion is None:
             raise ValueError("switch_on_voice needs a second_motion to switch to.")
+        if (self.start_x is None) != (self.start_y is None):
+            raise ValueError("give both start_x and start_y, or neither.")
         return self
 
 
@@ -93,7 +119,7 @@ class PfVadEstimator:
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Track]:
         voice = voice_activity(observations)
         self._silent_steps += 1
-        if self._filter and (voice > 0 or self._silent_steps * self._step <= COAST):
+        if self._filter and (voice > 0 or self._silent_steps * self._step <= LONGEST_PREDICTION):
             self._filter.predict(self._motion_given(voice))
         fading = exp(-self._step / EVIDENCE_MEMORY)
         self._grid_evidence *= fading
@@ -133,14 +159,17 @@ class PfVadEstimator:
 
     def _is_time_to_start(self) -> bool:
         if not self._filter:
-            return self._counters["frames"] * self._step >= START_AFTER
+            told = self._settings.start_x is not None
+            return told or self._counters["frames"] * self._step >= START_AFTER
         best, typical = self._grid_evidence.max(), np.median(self._grid_evidence)
-        lost = best - self._own_evidence > max(LOST_LEAD, (best - typical) / 2)
+        lost = best - self._own_evidence > max(self._settings.lost_lead, (best - typical) / 2)
         return self._settings.restart and bool(lost)
 
     def _start(self) -> None:
         count, rng = self._settings.particles, self._rng
         place = self._grid[self._grid_evidence.argmax()]
+        if not self._filter and self._settings.start_x is not None:
+            place = np.array([self._settings.start_x, self._settings.start_y, place[2]])
         kinematics = rng.normal(0, [self._spacing] * 3 + [WALKING, WALKING, 0], (count, 6))
         kinematics[:, :3] = np.clip(place + kinematics[:, :3], *self._box)
         self._filter = ParticleFilter(self._motion.start(kinematics), self._box, rng)

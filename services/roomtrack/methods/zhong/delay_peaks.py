@@ -90,14 +90,18 @@ class DelayPeaks:
         least_strength: float,
         least_share: float,
         favour_onsets: bool,
+        noise_gate: float,
     ) -> None:
         gcc = Correlator.of(pairs, frame)
         self._gcc, self._find, self._pairs = gcc, find, pairs.channels
         self._shape = (len(self._pairs), peaks)
         self._least_strength, self._least_share = least_strength, least_share
         self._spectra = Spectra(pairs.mics, gcc.frame, HOP)
-        onsets = Onsets(len(self._pairs) * len(gcc.omegas), HOP, 1, 0, echo_decay=ECHO_DECAY)
-        self._weights = PairWeights(self._pairs, gcc.frame, onsets if favour_onsets else None)
+        bins = len(self._pairs) * len(gcc.omegas)
+        onsets = Onsets(bins, HOP, 1, noise_gate, echo_decay=ECHO_DECAY)
+        self._weights = PairWeights(
+            self._pairs, gcc.frame, onsets if favour_onsets else None
+        )
 
     @property
     def layout(self) -> Layout:

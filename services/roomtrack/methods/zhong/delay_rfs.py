@@ -6,23 +6,27 @@ import numpy as np
 from pydantic import Field
 
 from roomtrack.core.messages import RATE, Observation, Track
+from roomtrack.core.settings import FUSION_ONLY, SENT_IF_CHANGED
 from roomtrack.dsp.delay_pairs import DelayPairs
 from roomtrack.dsp.delay_settings import DelaySettings
 from roomtrack.dsp.pair_weights import STEP_SAMPLES
 from roomtrack.filters.motion import linear_motion
+from roomtrack.filters.roster import Reach, Roster
+from roomtrack.methods.published import Publishable
 from roomtrack.methods.zhong.delay_peaks import DelayPeaks, PeakFinder
+from roomtrack.methods.zhong.labels import Labels, Proof
 from roomtrack.methods.zhong.rfs import Delays, RfsFilter, RfsModel
-from roomtrack.methods.zhong.rfs_rows import RfsRows
 from roomtrack.roles import Context
 from roomtrack.room.model import MicArray, Room
 
 SOURCE = "Zhong and Hopgood 2015"
 STEP = STEP_SAMPLES / RATE
-WEAK_ODDS = 9.0  # that a peak which only just passes `least_strength` is false
-ECHO_ODDS = 0.7  # that a peak nearly as strong as its pair's strongest is an echo of that one
+ROAMING = 1.0  # m/s at which a silent talker may walk on
 
 
-class RfsSettings(DelaySettings):
+class RfsSettings(Publishable, DelaySettings):
+    PUBLISHED = {"filter_decides": True, "hold": 0}
+
     frame_samples: int = Field(
         512, ge=128, le=2048, multiple_of=128, description="Length of a spectrum's frame at 16 kHz."
     )
@@ -48,6 +52,47 @@ class RfsSettings(DelaySettings):
     height_spread: float = Field(
         0.2, ge=0, le=2, description="Deviation of `height` between talkers; 0 fixes it."
     )
+    noise_gate: float = Field(
+        3,
+        ge=0,
+        le=1000,
+        description="With favour_onsets, a bin counts above this many times its steady noise.",
+        json_schema_extra=SENT_IF_CHANGED,
+    )
+    weak_odds: float = Field(
+        9.0,
+        ge=0,
+        le=1000,
+        description="Odds that a peak at `least_strength` is false.",
+        json_schema_extra=FUSION_ONLY,
+    )
+    echo_odds: float = Field(
+        0.7,
+        ge=0,
+        le=1000,
+        description="Odds that a peak nearly as strong as its pair's best is an echo.",
+        json_schema_extra=FUSION_ONLY,
+    )
+    filter_decides: bool = Field(
+        False,
+        description="Report every talker that the filter holds, heard or not.",
+        json_schema_extra=FUSION_ONLY,
+    )
+    new_evidence: float = Field(
+        0.4,
+        ge=0,
+        le=10,
+        description="Otherwise: recent delays per pair that prove a talker.",
+        json_schema_extra=FUSION_ONLY,
+    )
+    heard_evidence: float = Field(
+        0.2,
+        ge=0,
+        le=10,
+        description="And that show a proven talker to be speaking.",
+        json_schema_extra=FUSION_ONLY,
+    )
+    reach: Reach = 0.5
 
 
 def peak_front_end(
@@ -61,16 +106,18 @@ def peak_front_end(
         least_strength=settings.least_strength,
         least_share=settings.least_share,
         favour_onsets=settings.favour_onsets,
+        noise_gate=settings.noise_gate,
     )
 
 
-def clutter_chances(strengths: np.ndarray, floor: float, least: float) -> np.ndarray:
+def clutter_chances(strengths: np.ndarray, settings: RfsSettings) -> np.ndarray:
     """p_f for each of (pairs, peaks). The paper picks one value for each room; here a
     room's echoes raise it by themselves, since they make peaks weaker and more numerous."""
+    floor, least = settings.clutter, settings.least_strength
     strengths = np.maximum(strengths, least)
     behind = strengths.max(axis=1, keepdims=True) / strengths
-    odds = floor / (1 - floor) + WEAK_ODDS * (least / strengths) ** 4
-    odds += ECHO_ODDS * behind * (behind > 1)
+    odds = floor / (1 - floor) + settings.weak_odds * (least / strengths) ** 4
+    odds += settings.echo_odds * behind * (behind > 1)
     return np.asarray(odds / (1 + odds))
 
 
@@ -87,12 +134,16 @@ class RfsEstimator:
         )
         self._settings, self._pairs = settings, pairs
         self._filter = RfsFilter(room.extent, pairs, motion, STEP, model, context.rng)
-        self._rows = RfsRows(room.extent, len(pairs.ends), STEP, settings.hold, settings.memory)
+        proof = Proof(settings.new_evidence, settings.heard_evidence)
+        self._labels = Labels(len(pairs.ends), STEP, None if settings.filter_decides else proof)
+        self._roster = Roster(
+            room.extent, STEP, settings.reach, settings.memory, settings.hold, ROAMING
+        )
 
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Track]:
         seconds = self._pairs.gather(observations, "delays", self._settings.peaks)
         strengths = self._pairs.gather(observations, "strengths", self._settings.peaks)
         found = strengths > 0
-        clutter = clutter_chances(strengths, self._settings.clutter, self._settings.least_strength)
+        clutter = clutter_chances(strengths, self._settings)
         delays = Delays(np.nonzero(found)[0].copy(), seconds[found], clutter[found])
-        return self._rows.step(time, self._filter.step(delays))
+        return self._roster.step(time, self._labels.step(self._filter.step(delays)))

@@ -19,7 +19,7 @@ from roomtrack.methods.zhong.rfs_association import CLUTTER, update_particles
 
 LEAST_DELAY_ERROR = 20e-6  # s
 NEWBORN_SPEED = 0.4  # m/s, the deviation along each axis
-SAME_TALKER = 0.4  # m between two particles' talkers that count as one
+MODE_RADIUS = 0.4  # m between two particles' talkers that count as one
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ class RfsFilter:
             heaviest = np.argmax((left * weights[:, None]).ravel())
             apart = np.linalg.norm(floor - floor.reshape(-1, 2)[heaviest], axis=2)
             nearest = everyone, np.where(left, apart, np.inf).argmin(axis=1)
-            agrees = left[nearest] & (apart[nearest] < SAME_TALKER)
+            agrees = left[nearest] & (apart[nearest] < MODE_RADIUS)
             left[nearest] &= ~agrees
             if (mass := weights @ agrees) > 0.5:
                 shares = weights * agrees / mass
