@@ -15,7 +15,8 @@ def command(
 ) -> None:
     """Run a Monte Carlo experiment, and write results.csv, summary.csv and report.html.
 
-    EXPERIMENT is a TOML file, or one of smoke, hughes, lehmann, zhong, antonacci and janssen.
+    EXPERIMENT is a TOML file, or one of smoke, lived-in, hughes, hughes-height, lehmann, zhong,
+    zhong-lab, antonacci and janssen.
     Run the same command again to resume. The exit status is 1 if any trial failed.
     """
     from roomtrack_cluster.evaluation import REPORT, evaluate

@@ -16,7 +16,9 @@ from roomtrack.files.text import resolve_path
 from roomtrack.methods import MODULES, find_method, reference_of
 from roomtrack.methods.plugins import top_module
 from roomtrack.pipeline.recipe import Recipe, choose_recipe
+from roomtrack.roles import TakesPeople
 from roomtrack.scoring.positions import Scoring
+from roomtrack_cluster.camera import Camera
 from roomtrack_cluster.experiment_file import (
     Conditions,
     ExperimentFile,
@@ -54,6 +56,7 @@ class Variant:
     method: str
     settings: Mapping[str, Any]
     scenes: Sequence[str] = ()  # empty for all
+    camera: Camera | None = None
 
     @property
     def output(self) -> Output:
@@ -99,7 +102,10 @@ class Experiment:
         """All that decides a trial's result or its row, part by part."""
         own = {top_module(reference_of(v.method)) for v in self.variants if v.method not in MODULES}
         code = {"your method's code": [gather(top).digest for top in sorted(own)]} if own else {}
-        return code | {
+        cameras = {each.label: each.camera.model_dump() for each in self.variants if each.camera}
+        return {
+            **code,
+            **({"cameras": cameras} if cameras else {}),
             "scenes, recordings or conditions": [
                 (case.name, case.conditions, case.source.identity()) for case in self.cases
             ],
@@ -128,7 +134,9 @@ def load_experiment(experiment: str | Path, runs: int | None = None) -> Experime
         )
         for case, variant in loaded.cells():
             with naming(f"{variant.label} on {case.name}"):
-                variant.recipe(case)
+                recipe = variant.recipe(case)
+                if variant.camera:
+                    _check_camera(recipe, case)
     return loaded
 
 
@@ -157,6 +165,13 @@ def _deciding(settings: Settings) -> dict[str, Any]:
         and getattr(settings, name) == field.default
     }
     return settings.model_dump(exclude=unchanged)
+
+
+def _check_camera(recipe: Recipe, case: Case) -> None:
+    if not isinstance(case.source, SceneSource):
+        raise InputError("a camera is simulated in scenes only. Limit the method with `scenes`.")
+    if not isinstance(recipe.estimator(), TakesPeople):
+        raise InputError("this method takes no camera. Remove it, or use he-src or he-src-av.")
 
 
 def _check_size(file: ExperimentFile, runs: int) -> None:
@@ -212,7 +227,9 @@ def _variants(methods: Sequence[MethodTable], folder: Path) -> list[Variant]:
                 label = " ".join([table.label or table.name, *pairs])
                 if label in variants:
                     raise InputError(f"{label!r} occurs twice. Give one a `label`, or remove it.")
-                variants[label] = Variant(len(variants), label, table.name, settings, table.scenes)
+                variants[label] = Variant(
+                    len(variants), label, table.name, settings, table.scenes, table.camera
+                )
     return list(variants.values())
 
 

@@ -9,6 +9,7 @@ from roomtrack.core.errors import InputError, suggest
 from roomtrack.core.settings import Settings, validate
 from roomtrack.files.text import read_toml
 from roomtrack.scoring.positions import Scoring
+from roomtrack_cluster.camera import Camera
 from roomtrack_cluster.figures import TITLES
 
 BUILT_IN = Path(__file__).with_name("experiments")
@@ -54,6 +55,7 @@ class MethodTable(Settings):
     scenes: Several[str] = []  # the scenes and recordings it runs on; default: all
     settings: dict[str, Any] = {}
     vary: dict[str, Several[Any]] = {}
+    camera: Camera | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -11,6 +11,7 @@ from roomtrack.core.errors import InputError
 from roomtrack.pipeline.blocks import Pipeline
 from roomtrack.roles import Counts
 from roomtrack.scoring.positions import Scoring
+from roomtrack_cluster.camera import track_with_camera
 from roomtrack_cluster.connection import use_one_thread
 from roomtrack_cluster.experiment import Variant
 from roomtrack_cluster.figures import Run, measure
@@ -64,7 +65,10 @@ def run_trial(
             counters.update(pipeline.estimator.counters())
 
     try:
-        if isinstance(room, Simulation):
+        if isinstance(room, Simulation) and variant.camera:
+            chosen = variant.method, variant.settings, trial.seed
+            rows = track_with_camera(room, variant.camera, *chosen, keep_counters)
+        elif isinstance(room, Simulation):
             rows = room.track(variant.method, variant.settings, trial.seed, on_finish=keep_counters)
         else:
             rows = room.track(audio, variant.method, variant.settings, trial.seed, keep_counters)

@@ -16,6 +16,7 @@ MODULES = {
     "srp-grid": "hughes.srp_grid",
     "src": "hughes.src",
     "he-src": "hughes.he_src",
+    "he-src-av": "hughes.he_src_av",
     "pso": "hughes.pso",
     "tdoa-ekf": "hughes.tdoa_ekf",
     "pf-vad": "lehmann.pf_vad",

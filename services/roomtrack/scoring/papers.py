@@ -27,8 +27,8 @@ LINES = HUGHES_LINES | ZHONG_LINES | ANTONACCI_LINES
 
 
 def hughes_figures(truth: Trajectories, tracks: Trajectories) -> dict[str, float]:
-    """The average location error of §4.4. He estimates in every frame, so silent tracks count."""
-    seen = instants(truth, _always_active(tracks), 0, 0)
+    """The average location error of §4.4."""
+    seen = instants(truth, tracks, 0, 0)
     return {"location_error": _mean([e**0.5 for each in seen for e in _squared_errors(each, 3)])}
 
 

@@ -52,4 +52,4 @@ def test_real_respeaker_recordings(exam):
         false += int((distances.min(axis=1) > 10).sum())
     found = [error for error in errors if error <= 10]
     print(f"{len(found)} of {len(errors)} found, {false} false, mean error {np.mean(found):.1f}°")
-    assert len(errors) == 18 and len(found) >= 15 and false <= 2
+    assert len(errors) == 18 and len(found) == 18 and false == 0 and np.mean(found) < 1

@@ -14,9 +14,11 @@ def standing(x, y, flags):
     return Trajectory.of([((k + 1) / 10, x, y, 1, int(f)) for k, f in enumerate(flags) if f != " "])
 
 
-def mean_figures(figures, scene, t60, method, runs):
-    rooms = (render(load_scene(scene).varied(t60=t60), 1000 + run) for run in range(runs))
-    found = [figures(room.truth, from_rows(room.track(method))) for room in rooms]
+def mean_figures(figures, scene, t60, method, runs, settings=None, **conditions):
+    rooms = (
+        render(load_scene(scene).varied(t60=t60, **conditions), 1000 + run) for run in range(runs)
+    )
+    found = [figures(room.truth, from_rows(room.track(method, settings))) for room in rooms]
     return {name: np.mean([each[name] for each in found]) for name in found[0]}
 
 
@@ -59,17 +61,27 @@ def test_trinicon_swarm_in_antonaccis_mild_room():
     assert figures["coverage"] >= 0.9
 
 
-LOCKS_ON_ECHOES = pytest.mark.xfail(reason="0.56 m: in some runs a filter locks onto an echo")
+@pytest.mark.slow
+@pytest.mark.parametrize("scene", ["antonacci", "antonacci-random"])
+def test_the_published_swarm_in_antonaccis_live_room(scene):
+    settings = {"as_published": True, "height": 1.6}
+    figures = mean_figures(antonacci_figures, scene, 0.6, "trinicon-swarm", 15, settings)
+    assert figures["rms_error"] <= 0.45
+    assert figures["coverage"] >= 0.55  # it waits for stable delays
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "scene", ["antonacci", pytest.param("antonacci-random", marks=LOCKS_ON_ECHOES)]
-)
-def test_trinicon_swarm_in_antonaccis_live_room(scene):
-    figures = mean_figures(antonacci_figures, scene, 0.6, "trinicon-swarm", 15)
+def test_the_default_swarm_covers_more_of_it():
+    figures = mean_figures(antonacci_figures, "antonacci", 0.6, "trinicon-swarm", 15)
     assert figures["rms_error"] <= 0.45
     assert figures["coverage"] >= 0.75
+
+
+@pytest.mark.parametrize("runs", [3, pytest.param(20, marks=pytest.mark.slow)])
+def test_the_published_duet_filter_counts_talkers_at_0_db(runs):
+    settings = {"as_published": True, "height": 1.7, "height_spread": 0}
+    figures = mean_figures(zhong_figures, "zhong", 0.1, "duet-rfs", runs, settings, snr_db=0)
+    assert figures["right_count"] >= (0.75 if runs == 20 else 0.65)
 
 
 @pytest.mark.slow

@@ -28,7 +28,7 @@ LEAST_DELAY_ERROR = 10e-6  # s
 
 
 class TriniconSettings(Publishable, DelaySettings):
-    PUBLISHED = {"start_evidence": 0.17}
+    PUBLISHED = {"start_evidence": 0.17, "heard_agreement": 0.16, "restart": False, "extrema": 1}
 
     high_hz: float = Field(7000, ge=500, le=8000, description="Upper end of the band.")
     taps: int = Field(128, ge=16, le=2048, description="Length of each demixing filter at 16 kHz.")

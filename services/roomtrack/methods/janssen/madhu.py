@@ -9,6 +9,7 @@ from roomtrack.methods.base import Method
 from roomtrack.methods.janssen.madhu_mixture import MadhuMixture, MadhuMixtureSettings
 from roomtrack.methods.janssen.rows import DirectionRows
 from roomtrack.methods.janssen.votes import PAPER_VOTES, VoteFrontEnd, VoteSettings
+from roomtrack.methods.published import Publishable
 from roomtrack.roles import Context
 from roomtrack.room.model import Room
 
@@ -21,8 +22,8 @@ DEFAULTS = PAPER_VOTES | {
 }
 
 
-class MadhuSettings(MadhuMixtureSettings, VoteSettings):
-    pass
+class MadhuSettings(Publishable, MadhuMixtureSettings, VoteSettings):
+    PUBLISHED = {"least_votes": 70}
 
 
 def _with_defaults() -> type[MadhuSettings]:

@@ -1,9 +1,9 @@
-"""Janssen's wrapped Gaussian mixture: our default for directions, and his four variants."""
+"""Janssen's wrapped Gaussian mixture: his four variants, and one with our rules."""
 
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from roomtrack.core.messages import RATE
 from roomtrack.methods.base import Method
@@ -14,12 +14,13 @@ from roomtrack.methods.janssen.rows import DirectionRows
 from roomtrack.methods.janssen.spread import VoteSpread
 from roomtrack.methods.janssen.votes import PAPER_VOTES, Bands, VoteFrontEnd, VoteSettings
 from roomtrack.methods.janssen.wrapped import Mixture
+from roomtrack.methods.published import Publishable
 from roomtrack.roles import Context
 from roomtrack.room.model import MicArray, Room
 from roomtrack.room.view import view_of
 
 # Tables 4.2 and A.2, with the first time to live in frames of 16 ms and the greatest in seconds.
-# Per band, birth_votes, inertia, floor and overlap_deg are retuned: see docs/directions.md.
+# Per band, birth_votes, inertia and floor are retuned: see docs/methods-janssen.md.
 _PAPER = {**PAPER_VOTES, "rules": "janssen", "overlap_deg": 40, "min_weight": 0.01}
 _BROADBAND = _PAPER | {
     "broadband": True,
@@ -37,7 +38,6 @@ _PER_BAND = _PAPER | {
     "life_gain": 8,
     "longest_life": 15,
     "alias_deg": 15,
-    "overlap_deg": 25,
 }
 
 
@@ -54,14 +54,16 @@ PRESETS: dict[str, dict[str, Any]] = {
     | {"birth_votes": 8, "inertia": 50, "sigma_deg": 14, "min_weight": 0.001},
     "per-band-ds": _PER_BAND
     | _beam("delay-and-sum", 1.8, 4)
-    | {"birth_votes": 25, "inertia": 35, "floor": 0.002},
+    | {"birth_votes": 30, "inertia": 50, "floor": 0.002},
     "per-band-capon": _PER_BAND
     | _beam("capon", 1.4, 10)
     | {"birth_votes": 24, "inertia": 30, "floor": 0.001},
 }
 
 
-class WgmmSettings(JanssenSettings, EvidenceSettings, VoteSettings):
+class WgmmSettings(Publishable, JanssenSettings, EvidenceSettings, VoteSettings):
+    PUBLISHED = {"preset": "per-band-ds"}
+
     preset: Literal["none", "broadband-ds", "broadband-capon", "per-band-ds", "per-band-capon"] = (
         Field("none", description="Start from one of the paper's variants, not from the defaults.")
     )
@@ -69,10 +71,10 @@ class WgmmSettings(JanssenSettings, EvidenceSettings, VoteSettings):
         "evidence", description="What opens, moves and sustains a class."
     )
 
-    @model_validator(mode="before")
     @classmethod
-    def _apply_preset(cls, values: Mapping[str, Any]) -> Mapping[str, Any]:
-        return {**PRESETS.get(str(values.get("preset")), {}), **values}
+    def starting_values(cls, given: Mapping[str, Any], published: bool) -> Mapping[str, Any]:
+        start = super().starting_values(given, published)
+        return {**start, **PRESETS.get(str({**start, **given}.get("preset")), {})}
 
 
 def _estimator(room: Room, settings: WgmmSettings, _context: Context) -> DirectionRows:

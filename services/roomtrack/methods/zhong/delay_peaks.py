@@ -99,9 +99,7 @@ class DelayPeaks:
         self._spectra = Spectra(pairs.mics, gcc.frame, HOP)
         bins = len(self._pairs) * len(gcc.omegas)
         onsets = Onsets(bins, HOP, 1, noise_gate, echo_decay=ECHO_DECAY)
-        self._weights = PairWeights(
-            self._pairs, gcc.frame, onsets if favour_onsets else None
-        )
+        self._weights = PairWeights(self._pairs, gcc.frame, onsets if favour_onsets else None)
 
     @property
     def layout(self) -> Layout:

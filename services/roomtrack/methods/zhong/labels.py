@@ -62,7 +62,10 @@ class Labels:
         if self._proof is None:
             return True
         thread.proven |= thread.evidence >= self._proof.new_evidence
-        heard = thread.talker.support > LEAST_SUPPORT * self._pairs and thread.evidence >= self._proof.heard_evidence
+        heard = (
+            thread.talker.support > LEAST_SUPPORT * self._pairs
+            and thread.evidence >= self._proof.heard_evidence
+        )
         return thread.proven and heard
 
     def _match(self, talkers: Sequence[Talker]) -> list[_Thread]:
