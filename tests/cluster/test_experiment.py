@@ -16,13 +16,18 @@ METHOD = SCENES + '[[methods]]\nname = "pso"\n'
 
 def test_there_is_a_built_in_experiment_for_each_paper():
     papers = {"antonacci", "hughes", "janssen", "lehmann", "zhong"}
-    assert set(built_in_experiments()) == papers | {"lived-in", "smoke"}
+    assert set(built_in_experiments()) == papers | {
+        "hughes-height",
+        "zhong-lab",
+        "lived-in",
+        "smoke",
+    }
 
 
 @pytest.mark.parametrize("name", built_in_experiments())
 def test_a_built_in_experiment_loads_and_includes_the_default_method(name):
     experiment = load_experiment(name)
-    defaults = [v for v in experiment.variants if v.label in ("cell-lmb", "wgmm")]
+    defaults = [v for v in experiment.variants if v.label in ("cell-lmb", "cell-directions")]
     assert all(any(v.runs_on(case) for v in defaults) for case in experiment.cases)
     if experiment.tuning:
         assert SearchSpace(experiment).distributions

@@ -37,9 +37,11 @@ def test_a_setting_that_is_given_wins_and_false_is_off():
     assert choose_recipe(ROOM, "src", {"as_published": "false"}).settings.frame == 0.032
 
 
-@pytest.mark.parametrize("name", ["gcc-rfs", "trinicon-swarm", "wgmm"])
-def test_published_methods_give_rows(name):
-    room = render(load_scene("zhong").varied(seconds=2, talkers=1), 1)
+@pytest.mark.parametrize(
+    ("name", "scene"), [("gcc-rfs", "zhong"), ("trinicon-swarm", "zhong"), ("wgmm", "janssen-e1")]
+)
+def test_published_methods_give_rows(name, scene):
+    room = render(load_scene(scene).varied(seconds=2, talkers=1), 1)
     assert any(row.active for row in room.track(name, {"as_published": True}))
 
 
