@@ -71,14 +71,14 @@ def test_silence_and_missing_observations_give_no_rows(variant):
     room = room_of(SEVEN)
     assert not follow(room, np.zeros((RATE // 2, 7)), **variant)
     settings = dict(variant)
-    recipe = choose_recipe(room, settings.pop("method", None), settings)
+    recipe = choose_recipe(room, settings.pop("method", "wgmm"), settings)
     assert recipe.estimator().step(1.0, [None]) == []
 
 
 @every_variant
 def test_observations_fit_the_link_and_settings_survive_it(variant):
     settings = dict(variant)
-    recipe = choose_recipe(room := room_of(SEVEN), settings.pop("method", None), settings)
+    recipe = choose_recipe(room := room_of(SEVEN), settings.pop("method", "wgmm"), settings)
     layout = recipe.layout(room.arrays[0]).values()
     size = sum(np.dtype(slot.dtype).itemsize * np.prod(slot.shape) for slot in layout)
     assert size / recipe.time_after(1) < 28_000

@@ -35,7 +35,9 @@ def test_the_histogram_counts_every_alias_within_a_cell_less_chance(seed):
 @pytest.mark.parametrize("delays", DELAYS)
 def test_peaks_find_both_talkers_far_above_the_aliasing_frequency(method, delays):
     audio = mixture([babble(2, 1), babble(2, 2)], delays)
-    steps, _ = observe(method, audio, low_hz=1000, least_share=0)
+    # Babble that never pauses would be its own noise floor, so the room is first heard empty.
+    quiet = np.random.default_rng(0).normal(0, 0.01 * audio.std(), (4 * 1024, 2))
+    steps = observe(method, np.vstack([quiet, audio]), low_hz=1000, least_share=0)[0][4:]
     found = np.array([step["delays"][0] * RATE for step in steps[1:]])
     # Close talkers share many aliases, and DUET's first mask takes those bins from the second.
     share = 0.4 if method == "duet-rfs" and np.ptp(delays) < 10 else 0.7
