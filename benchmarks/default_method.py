@@ -49,11 +49,22 @@ def best_time(work, repeats=7, clock=time.process_time):
     return min(times)
 
 
-def stft_time(audio):
-    channels = np.ascontiguousarray(audio.T)
-    return best_time(
-        lambda: scipy.fft.rfft(sliding_window_view(channels, 512, axis=1)[:, ::160] * WINDOW)
-    )
+def floor_time(audio):
+    """Ten frames of every channel at a time, so that they stay in the processor's cache."""
+    frames = sliding_window_view(np.ascontiguousarray(audio.T), 512, axis=1)[:, ::160]
+    start = time.process_time()
+    for first in range(0, frames.shape[1], 10):
+        scipy.fft.rfft(frames[:, first : first + 10] * WINDOW)
+    return time.process_time() - start
+
+
+def floors(long, short, extra_audio):
+    """What `long` costs beyond `short`, over the floor of the audio that it has more."""
+    short()  # compiles
+    ratios = [
+        (best_time(long, 1) - best_time(short, 1)) / floor_time(extra_audio) for _ in range(7)
+    ]
+    return np.median(ratios)
 
 
 def read(array):
@@ -61,25 +72,26 @@ def read(array):
         return recording.read(recording.frames), recording.rate
 
 
-def against_stft(room_file, folder):
+def against_floor(room_file, folder):
     room = roomtrack.load_room(room_file)
     audio, rate = read(room.arrays[0])
+    once, thrice = (repeated(room_file, folder, times) for times in (1, 3))
 
-    def edge():
+    def edge(times):
         stream = choose_recipe(room).stream(room.arrays[0], rate)
-        for start in range(0, len(audio), rate // 20):
+        for start in [*range(0, len(audio), rate // 20)] * times:
             stream.push(audio[start : start + rate // 20])
 
-    def whole():
-        write_rows(roomtrack.track(room_file), folder / "tracks.csv", "positions")
+    def whole(file):
+        write_rows(roomtrack.track(file), folder / "tracks.csv", "positions")
 
-    everything = np.hstack([read(array)[0] for array in room.arrays])
-    print(f"edge, {audio.shape[1]} microphones: {best_time(edge) / stft_time(audio):.1f} STFTs")
-    spent = best_time(whole)
-    print(
-        f"track, {everything.shape[1]} channels: {spent / stft_time(everything):.1f} STFTs, "
-        f"{len(audio) / rate / spent:.0f} times faster than real time"
-    )
+    cost = floors(lambda: edge(3), lambda: edge(1), np.tile(audio, (2, 1)))
+    print(f"edge, {audio.shape[1]} microphones: {cost:.1f} floors")
+    sounds = [read(array)[0] for array in room.arrays]
+    everything = np.tile(np.hstack([sound[: min(map(len, sounds))] for sound in sounds]), (2, 1))
+    cost = floors(lambda: whole(thrice), lambda: whole(once), everything)
+    pace = 3 * len(audio) / rate / best_time(lambda: whole(thrice), 1)
+    print(f"track, {everything.shape[1]} channels: {cost:.1f} floors, {pace:.0f} times real time")
 
 
 def hall_time(columns, rows, size):
@@ -108,7 +120,7 @@ def repeated(room_file, folder, times):
     room, arrays = roomtrack.load_room(room_file), []
     for index, array in enumerate(room.arrays):
         audio, rate = read(array)
-        path = folder / f"{index}-{times}.wav"
+        path = folder / f"{index}-{times}.{'flac' if audio.shape[1] <= 8 else 'wav'}"
         soundfile.write(path, np.resize(audio, (int(len(audio) * times), audio.shape[1])), rate)
         arrays.append(replace(array, audio=(path,), channels=None))
     write_room(replace(room, arrays=tuple(arrays)), folder / f"{times}.toml")
@@ -139,7 +151,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         room_file = sys.argv[1] if sys.argv[1:] else render(load_scene("meeting"), 0).save(folder)
-        against_stft(room_file, folder)
+        against_floor(room_file, folder)
         scaling()
         as_a_command(room_file, folder)
 

@@ -14,6 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from threadpoolctl import threadpool_limits
 
 import roomtrack
+from roomtrack.methods.cells.edge.clusters import STEP
 from roomtrack.methods.janssen.wgmm import PRESETS
 from roomtrack.results.reader import read_trajectories
 from roomtrack.room.view import angles_deg, wrapped
@@ -26,9 +27,10 @@ ONSET_ROWS, OFFSET_ROWS = 3, 6  # of 0.1 s, in which a talker may be reported or
 def speed() -> None:
     scene = load_scene("janssen-e6")
     simulation = render(scene, 0)
-    simulation.track("wgmm")  # compiles
     variants = [("wgmm", {}), *(("wgmm", {"preset": name}) for name in PRESETS), ("madhu", {})]
+    variants.append(("cell-directions", {}))
     for method, settings in variants:
+        simulation.track(method, settings)  # compiles
         start = time.process_time()
         simulation.track(method, settings)
         share = (time.process_time() - start) / scene.seconds
@@ -39,9 +41,9 @@ def accuracy(folder: Path) -> None:
     room = roomtrack.load_room(folder / "room.toml")
     truth = list(read_trajectories(folder / "truth.csv").values())
     heard = defaultdict(list)
-    for row in roomtrack.track(room, method="wgmm"):
+    for row in roomtrack.track(room, method="cell-directions"):
         if row.active:
-            heard[row.array, round(row.time / 0.032)].append(row.azimuth_deg)
+            heard[row.array, round(row.time / STEP)].append(row.azimuth_deg)
     speaking = np.array([talker.active for talker in truth])
     needed = found = reported = 0
     errors = []
@@ -50,7 +52,7 @@ def accuracy(folder: Path) -> None:
         for k, moment in enumerate(truth[0].times):
             must = speaking[:, max(k - ONSET_ROWS, 0) : k + 1].all(axis=1)
             may = speaking[:, max(k - OFFSET_ROWS, 0) : k + 1].any(axis=1)
-            tracks = np.array(heard[array.name, round(moment / 0.032)])
+            tracks = np.array(heard[array.name, round(moment / STEP)])
             apart = np.abs(wrapped(tracks[:, None] - azimuths[may, k]))
             rows, columns = linear_sum_assignment(np.minimum(apart, GATE_DEG))
             near = apart[rows, columns] < GATE_DEG

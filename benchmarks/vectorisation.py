@@ -6,11 +6,14 @@ import sys
 import tempfile
 
 HOT = {
-    "methods.cells.edge.kernels": "cut_frames split_spectra onset_weights whiten dominant_vectors",
+    "methods.cells.layers": "dense dense_rows recur",
+    "methods.cells.edge.kernels": "cut_frames split_spectra whiten dominant_vectors",
+    "methods.cells.edge.onsets": "describe_frames weigh_frames",
     "methods.cells.edge.trust": "describe_cells judge_cells",
-    "methods.cells.fusion.table": "_tabulate",
-    "methods.cells.fusion.joint": "inverse_rivals scan join",
-    "methods.cells.fusion.steering": "steer match add_slope add_curvature",
+    "methods.cells.fusion.table": "tabulate",
+    "methods.cells.fusion.joint": "against scan join",
+    "methods.cells.fusion.steering": "steer",
+    "methods.cells.fusion.bearings": "take_aim match add_bearings",
 }
 
 

@@ -16,7 +16,7 @@ from roomtrack.core.errors import InputError
 from roomtrack.methods.cells.fusion import bank, features, judge
 from roomtrack.methods.cells.tuning import Tuning
 from roomtrack.room.view import view_of
-from tools.fitting.recording import GATE, as_directions, gaps, match, record
+from tools.fitting.recording import GATE, as_directions, gaps, lately, match, record
 from tools.fitting.rooms import RoomFolder
 from tools.fitting.training import dense, descend, new_layer, new_recurrence, recur, save
 
@@ -25,10 +25,6 @@ LENGTH, BATCH, ROUNDS = 160, 32, 5000
 ONSET_STEPS, PAUSE_STEPS = 3, 9  # in which a turn's start can hardly be known, or its end
 OLD_EDGES = 0.1  # share of the sources whose verdicts on speech are hidden
 SPEECH_FEATURES = len(features.BY_SPEECH)
-
-
-def lately(active, steps):
-    return np.any([np.roll(active, shift, axis=0) for shift in range(steps + 1)], axis=0)
 
 
 def lives(folder, observations, array=None):

@@ -25,6 +25,7 @@ CHANCES = (
     "cell_share",
     "nearest_misses",
     "born_walking",
+    "proven_reality",
     "born_standing",
     "novelty_decay",
     "seat_discount",

@@ -5,9 +5,9 @@
 The voice model is a linear discriminant, fitted on pairs of turns from one room.
 """
 
+import multiprocessing
 import sys
 from collections import Counter
-from functools import cache
 from itertools import combinations, count
 from pathlib import Path
 
@@ -23,22 +23,26 @@ from roomtrack.methods.cells.people.people import People
 from roomtrack.methods.cells.people.sightings import speaking
 from roomtrack.methods.cells.people.turns import Turn
 from roomtrack.methods.cells.tuning import Habits, Tuning
+from tools.fitting.recording import lately
 from tools.fitting.rooms import RoomFolder
 from tools.fitting.search import rewrite, search
-from tools.fitting.training import save
 
 GATE, SPARE_ID_COST = 0.6, 0.15  # m; and the F1 that one more id for each person is worth
 LEAST_STEPS, SHRINKAGE = 4.0, 0.15
 CHANCES = ("walkers", "seat_loyalty", "sitter_moves", "to_other_seat")
 
 
-@cache
-def _room(path):
+ROOMS = {}
+
+
+def _sight(path):
     """The floor's area, each step's sightings, and the talker whom each of those is, or −1."""
     folder, settings = RoomFolder(Path(path)), CellSettings()
     sources, observations = room_sources(folder.room, settings, Tuning()), folder.observations()
     truth, steps, owners = folder.truth(len(observations)), [], []
-    for heard, places, active in zip(observations, truth.places, truth.active, strict=True):
+    for heard, places, active in zip(
+        observations, truth.places, lately(truth.active, 12), strict=True
+    ):
         sources.step(heard)
         steps.append(speaking(sources, settings))
         gaps = [np.hypot(*(places - each.position).T[:2]) + 9 * ~active for each in steps[-1]]
@@ -47,7 +51,7 @@ def _room(path):
 
 
 def _turns(path):
-    _, steps, owners = _room(path)
+    _, steps, owners = ROOMS[path]
     turns = {}
     for at, (sightings, talkers) in enumerate(zip(steps, owners, strict=True)):
         for sighting, talker in zip(sightings, talkers, strict=True):
@@ -84,13 +88,13 @@ def fit_voice(paths):
                 0.5,
                 0,
             ]
-    save("voice", [axes, variances])
+    np.savez(fitted.FOLDER / "voice.npz", np.float16(axes), np.float16(variances))
     fitted.layers.cache_clear()
 
 
 def identity_figures(habits, path):
-    """Identity F1 among the rightly placed rows, and the ids for each person."""
-    area, steps, owners = _room(path)
+    """Identity F1 over the talkers that were sighted, and the ids for each person."""
+    area, steps, owners = ROOMS[path]
     people, hits = People(area, 1.0, habits, count(1).__next__, lambda _: False), Counter()
     for sightings, talkers in zip(steps, owners, strict=True):
         talker_of = {
@@ -103,9 +107,9 @@ def identity_figures(habits, path):
     if not talkers:
         return 1.0, 1.0
     table = np.array([[hits[talker, name] for name in ids] for talker in talkers])
-    return table[linear_sum_assignment(table, maximize=True)].sum() / table.sum(), len(ids) / len(
-        talkers
-    )
+    wanted = sum(len(set(each) - {-1}) for each in owners)
+    kept = table[linear_sum_assignment(table, maximize=True)].sum()
+    return 2 * kept / (wanted + hits.total()), len(ids) / len(talkers)
 
 
 def cost(habits, paths):
@@ -114,6 +118,8 @@ def cost(habits, paths):
 
 
 def main(pairs, *paths):
+    with multiprocessing.get_context("fork").Pool() as pool:
+        ROOMS.update(zip(set(paths), pool.map(_sight, set(paths)), strict=True))
     fit_voice(paths)
     rng = np.random.default_rng(0)
     cases = [rng.choice(paths, 4) for _ in range(int(pairs))]

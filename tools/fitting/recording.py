@@ -23,6 +23,10 @@ class Step(NamedTuple):
     speaks: np.ndarray
 
 
+def lately(active, steps):
+    return np.any([np.roll(active, shift, axis=0) for shift in range(steps + 1)], axis=0)
+
+
 def record(room, observations, tuning, array=None):
     """Each step's living sources: of the room, or the directions from one array."""
     if array is None:

@@ -9,10 +9,8 @@ from roomtrack_sim.scene import checked_scene
 
 def unusual(scene, seed):
     rng = np.random.default_rng(seed)
-    change = (
-        CHANGES[seed // 2 % len(CHANGES)]
-        if seed <= 200
-        else LATER_CHANGES[seed % len(LATER_CHANGES)]
+    change = next(
+        changes[seed // step % len(changes)] for last, step, changes in PLAN if seed <= last
     )
     count = int(rng.integers(3, 9)) if change is _crowd else int(rng.integers(1, 4))
     drawn = scene.varied(
@@ -99,5 +97,28 @@ def _empty_room(values, size, rng):
         )
 
 
-CHANGES = (_crowd, _close_to_lines, _spanning, _wide_pairs, _crowd)
-LATER_CHANGES = (_empty_room, _close_arrays, _empty_room, _wide_pairs)
+def _crossing(values, size, rng):
+    """People who walk past each other, talking."""
+    _crowd(values, size, rng)
+    if rng.random() < 0.5:
+        values["room"]["furnishing"] = values["background"] = None
+    middle, reach = size[:2] / 2, np.minimum(size[:2] / 2 - 0.6, 2.5)
+    values["talkers"], times = (values["talkers"] * 2)[:2], [0, 10, 20]
+    for index, angle in enumerate(rng.uniform(0, 7) + np.array([0, rng.uniform(0.7, 3)])):
+        way, height = reach * [np.cos(angle), np.sin(angle)], rng.uniform(1.45, 1.75)
+        path = [[*(middle + side * way + rng.normal(0, 0.1, 2)), height] for side in (-1, 1, -1)]
+        turns = [(rng.uniform(0.05, 2), 20)]
+        values["talkers"][index] = {
+            **values["talkers"][index],
+            "path": path,
+            "times": times,
+            "turns": turns,
+            "quiet": [],
+        }
+
+
+PLAN = (  # up to which seed, how many seeds apart, and what
+    (200, 2, (_crowd, _close_to_lines, _spanning, _wide_pairs, _crowd)),
+    (260, 1, (_empty_room, _close_arrays, _empty_room, _wide_pairs)),
+    (np.inf, 1, (_crossing,)),
+)

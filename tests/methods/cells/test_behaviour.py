@@ -7,7 +7,13 @@ import pytest
 
 from roomtrack import Pipeline
 from roomtrack.pipeline.recipe import choose_recipe
+from roomtrack.results.trajectory import from_rows
 from roomtrack.room.geometry import rotation
+from roomtrack.room.model import MicArray
+from roomtrack.room.presets import ring
+from roomtrack.room.view import wrapped
+from roomtrack.scoring.positions import Scoring, position_figures
+from roomtrack_sim import load_scene, render
 from tests.methods.cells.rooms import (
     OTHER_SEAT,
     RINGS,
@@ -146,3 +152,109 @@ def test_random_observations_give_finite_rows():
     rows = [row for _ in range(30) for row in estimator.step(0, [garbage() for _ in range(4)])]
     assert np.isfinite(estimator.heat_map()).all()
     assert all(np.isfinite([*row.position, *row.covariance.flat]).all() for row in rows)
+
+
+def talk_among(seed, **settings):
+    noise = {"position": [4.4, 1.6, 1.0], "level_db": 0, "sound": "clatter"}
+    talkers = [{"position": SEAT, "turns": [[4, 9]]}]
+    return figures(simulate(talkers, 20, seed, noises=[noise]), settings=settings)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_only_speech_makes_a_talker_unless_any_sound_is_wanted(seed):
+    found = talk_among(seed)
+    assert found["ghost_time"] <= 0.5
+    assert found["recall"] > 0.8
+    assert talk_among(seed, any_sound=True)["ghost_time"] > 2
+
+
+def test_an_edge_that_sends_no_verdicts_on_speech_still_gives_tracks():
+    simulation, recipe = conversation(), choose_recipe(conversation().room)
+    heard = [recipe.stream(a, 16_000).push(simulation.audio[a.name]) for a in recipe.room.arrays]
+    estimator, rows = recipe.estimator(), []
+    for number, step in enumerate(zip(*heard, strict=True), start=1):
+        earlier = [{name: each[name] for name in each.keys() - {"speech"}} for each in step]
+        rows += estimator.step(recipe.time_after(number), earlier)
+    assert_tracked(position_figures(simulation.truth, from_rows(rows), Scoring()))
+
+
+def test_an_edge_of_seven_microphones_sends_under_40_kb_a_second():
+    recipe = choose_recipe(conversation().room)
+    layout = recipe.layout(MicArray("seven", ring(7, 0.04)))
+    assert (
+        sum(np.prod(slot.shape) * np.dtype(slot.dtype).itemsize for slot in layout.values()) < 1800
+    )
+
+
+def test_turned_arrays_are_trued_up_while_someone_walks():
+    path = [[1.6, 1.5, 1.6], [4.4, 1.5, 1.6], [4.4, 3.5, 1.6], [1.6, 3.5, 1.6], [3.5, 2.2, 1.6]]
+    simulation, found = simulate([{"path": path, "turns": [[0.3, 16]]}], 16), {}
+    arrays = list(simulation.room.arrays)
+    turned = (arrays[2].mics - arrays[2].centre) @ rotation(-5, 0, 0).T + arrays[2].centre
+    arrays[2] = replace(arrays[2], mics=turned)
+    mismeasured = replace(simulation, room=replace(simulation.room, arrays=tuple(arrays)))
+    mismeasured.track(on_finish=lambda pipeline: found.update(pipeline.estimator.corrections()))
+    assert found.pop("c").turn_deg == pytest.approx(5, abs=1.5)
+    assert all(abs(other.turn_deg) < 1.5 for other in found.values())
+
+
+@pytest.mark.parametrize("error", [-0.3, 0.3])
+def test_a_size_that_is_wrong_does_little_harm(error):
+    simulation = conversation()
+    wrong = replace(simulation.room, size=simulation.room.size + error)
+    assert_tracked(figures(replace(simulation, room=wrong)), 0.08)
+
+
+def test_the_ellipse_is_long_on_the_line_between_two_arrays():
+    arrays = [{**RINGS[0], "name": n, "position": [x, 2.5, 1.2]} for n, x in (("a", 1), ("b", 5))]
+    rows = simulate([{"position": [3, 2.5, 1.25]}], 4, arrays=arrays).track()
+    covariance = next(row for row in reversed(rows) if row.active).covariance
+    assert covariance[0, 0] > 9 * covariance[1, 1]
+
+
+def test_the_demos_heights_are_usable():
+    simulation = render(load_scene("demo"), 0)
+    rows = [row for row in simulation.track() if row.active]
+    assert len({row.id for row in rows}) == 3
+    for truth in simulation.truth.values():
+        gaps = np.array([row.position - truth.at(np.array([row.time]))[0] for row in rows])
+        assert abs(np.median(gaps[np.hypot(*gaps.T[:2]) < 0.3, 2])) < 0.2
+
+
+def test_a_spanning_array_whose_coordinates_are_15_cm_off():
+    corners = [[x, y, z] for x, z in ((0.4, 1), (3, 2.2), (5.6, 1.3)) for y in (0.4, 4.6)]
+    arrays = [{"name": "walls", "mics": [*corners, [0.3, 2.5, 2.3], [5.7, 2.4, 2.4]]}]
+    simulation = simulate([{"position": SEAT, "turns": [[0.5, 5]]}], 5, arrays=arrays)
+    errors = np.random.default_rng(0).standard_normal((8, 3))
+    (array,) = simulation.room.arrays
+    mics = array.mics + 0.15 * errors / np.linalg.norm(errors, axis=1, keepdims=True)
+    room = replace(simulation.room, arrays=(replace(array, mics=mics),))
+    assert figures(replace(simulation, room=room))["recall"] > 0.8
+
+
+def test_rows_depend_on_no_later_sound():
+    def rows(simulation):
+        return [(r.time, r.id, *r.position, r.active) for r in simulation.track() if r.time <= 3]
+
+    assert rows(with_audio(conversation(), lambda _, audio: audio[:49_600])) == rows(conversation())
+
+
+def test_one_direction_for_a_talker_right_under_a_ceiling_array():
+    array = {**RINGS[0], "position": [3, 2.5, 2.8]}
+    simulation = simulate([{"position": [3.1, 2.6, 1.2], "turns": [[0.5, 6]]}], 6, arrays=[array])
+    rows = [row for row in simulation.track() if row.active]
+    assert {row.id for row in rows} == {1}
+    assert len(rows) > 90
+    assert np.median([row.elevation_deg for row in rows]) < -75
+
+
+def test_directions_of_two_talkers_from_each_array():
+    simulation = conversation()
+    rows = [row for row in simulation.track("cell-directions") if row.active]
+    for array in simulation.room.arrays:
+        true = np.degrees(np.angle((np.array([SEAT, OTHER_SEAT]) - array.centre) @ [1, 1j, 0]))
+        errors = abs(
+            wrapped(np.array([[r.azimuth_deg] for r in rows if r.array == array.name]) - true)
+        )
+        assert np.mean(errors.min(axis=1) < 8) > 0.9
+        assert (errors < 8).sum(axis=0).min() > 35

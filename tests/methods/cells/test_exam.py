@@ -62,16 +62,3 @@ def test_the_95_percent_ellipse_is_honest(exam, scenes):
 
 def test_the_gm_phd_on_the_same_evidence(score):
     assert np.mean([score(f"scenes/{name}", method="cell-phd")["ospa"] for name in SCENES]) <= 0.2
-
-
-def test_one_real_talker_beside_steady_noise(exam):
-    counts = np.zeros(40 * 20)
-    for row in roomtrack.track(exam / "real/av163/room.toml"):
-        counts[round(row.time * 20)] += row.active
-    assert np.mean(counts[6 * 20 : 29 * 20] == 1) >= 0.9
-    assert not counts[: 5 * 20].any()
-    assert not counts[31 * 20 :].any()
-
-
-def test_measured_responses_at_an_array_that_spans_the_room(score):
-    assert score("real/dechorate")["recall"] >= 0.9

@@ -23,7 +23,9 @@ SPEECH = 9  # the chance that this step's sound is speech
 CROWDED = 10  # s in one place with another
 BY_BASELINES = 11  # nats
 REAL = 12  # the judge's chance that it is a source of its own, and no echo or twin
-TALLIES = 13
+PROVEN = 13  # s heard while the judge was sure of that
+SHARE = 14  # of the cells, that it could expect among its rivals
+TALLIES = 15
 
 
 class Bank(NamedTuple):

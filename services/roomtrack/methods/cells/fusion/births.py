@@ -60,8 +60,8 @@ def best_candidate(
     sums, best = novelty.sums, -1
     for patch in range(len(novelty.patches) - 1):
         own = slice(novelty.patches[patch], novelty.patches[patch + 1])
-        inverses = against(rivals, step, novelty.nearest[own.start], -1, tuning)
-        scan(ratios, novelty.rows[own], novelty.hears[own], inverses, tuning, sums[own])
+        inverses, share = against(rivals, step, novelty.nearest[own.start], -1, tuning)
+        scan(ratios, novelty.rows[own], novelty.hears[own], inverses, share, tuning, sums[own])
     echoes = tuning.echo_share * rivals.claims[step].sum()
     for point in range(len(sums)):
         value = max(sums[point] - echoes, 0)

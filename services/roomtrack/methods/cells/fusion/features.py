@@ -142,11 +142,8 @@ def _evidence(
     features: np.ndarray,
 ) -> int:
     """Also fills `alone` with each cell's chance without rivals. Returns the best cluster."""
-    near, joined, prior = (
-        bank.near[k],
-        bank.joined[k],
-        f32(tuning.cell_share / (1 - tuning.cell_share)),
-    )
+    near, joined, share = bank.near[k], bank.joined[k], bank.tallies[k, slot.SHARE]
+    prior = f32(share / (1 - share))
     odds, work = joined[len(near)], np.zeros((3, CELLS), np.float32)
     part, clear, gains = work[0], work[1], work[2]
     best, first, second, worst, unseconded, direct = near[0], -9.0, -9.0, np.inf, np.inf, ZERO
@@ -161,7 +158,7 @@ def _evidence(
             part[c] = prior * joined[n, c]
             clear[c] = max(clear[c], shape[CLEAR, c])
             direct += ONE - shape[BASE, c]
-        single = evidence_of(part, tuning)
+        single = evidence_of(part, share, tuning)
         if single > first:
             best = a
         first, second, worst = (
@@ -171,15 +168,15 @@ def _evidence(
         )
         for c in range(CELLS):
             part[c] = odds[c] / joined[n, c]
-        unseconded = min(unseconded, evidence_of(part, tuning))
-    unopposed, thirds = evidence_of(alone, tuning), np.empty(3)
+        unseconded = min(unseconded, evidence_of(part, share, tuning))
+    unopposed, thirds = evidence_of(alone, share, tuning), np.empty(3)
     for c in range(CELLS):
         part[c] = odds[c] * clear[c] + prior * (ONE - clear[c])
         alone[c] /= ONE + alone[c]
         gains[c] = max(fast_log(ONE + odds[c]) - f32(2) * prior, ZERO)
     for third in range(3):
-        thirds[third] = evidence_of(odds[THIRDS[third] : THIRDS[third + 1]], tuning)
-    overall = bank.tallies[k, slot.EVIDENCE], unopposed, evidence_of(part, tuning)
+        thirds[third] = evidence_of(odds[THIRDS[third] : THIRDS[third + 1]], share, tuning)
+    overall = bank.tallies[k, slot.EVIDENCE], unopposed, evidence_of(part, share, tuning)
     by_cluster = unseconded, first, second, worst
     cells = clear.sum() / 8.0, direct / (4.0 * len(near))
     _put(features, EVIDENCE_AT, (*overall, thirds[0], thirds[1], thirds[2], *by_cluster, *cells))

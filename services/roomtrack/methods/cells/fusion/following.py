@@ -22,8 +22,7 @@ from roomtrack.methods.cells.tuning import Tuning
 
 LEAST_PRESENCE = 0.08
 YOUNG_PATIENCE, PATIENCE_PER_SOUNDED = 0.35, 3.0  # s, and its growth: a click is soon forgotten
-SETTLED = 1.0  # s of age; a younger source that meets another was a part of it
-TWIN = 0.15  # chance of being real, below which it was too
+SETTLED = 1.0  # s heard, beyond which more adds nothing to a source's worth
 LONGEST_PASSING = 3.0  # s that two sounding sources can share a place
 BASELINE_REACH = 0.9  # m within which the long pairs' position is a known source's
 BASELINE_INFORMATION = np.diag(np.array([0.15, 0.15, 0.3]) ** -2)
@@ -62,7 +61,11 @@ def predict(
         motion.predict(belief, geometry, near, renewed, bounds, tuning)
         presence = tally[slot.VIGOUR] / (tally[slot.VIGOUR] + tuning.half_present_vigour)
         rivals.presence[step, k] = max(presence, LEAST_PRESENCE)
-        rivals.standing[k] = tally[slot.REAL] / (1 + tuning.doubt_floor - tally[slot.REAL])
+        real = max(
+            tally[slot.REAL],
+            tuning.proven_reality * min(tally[slot.PROVEN] / tuning.proven_seconds, 1),
+        )
+        rivals.standing[k] = real / (1 + tuning.doubt_floor - real)
     return slots
 
 
@@ -98,14 +101,14 @@ def listen(
                 hears[near[n]] = chance
         for k in slots:
             near, joined, hears = bank.near[k], bank.joined[k], rivals.hears[step, k]
-            join(
-                rivals.ratios[step, k], hears, near, against(rivals, step, near, k, tuning), joined
-            )
+            inverses, share = against(rivals, step, near, k, tuning)
+            join(rivals.ratios[step, k], hears, near, inverses, joined)
+            bank.tallies[k, slot.SHARE] = share
             add_bearings(
                 aim_of(aims, k), near, hears, joined, tuning, bank.slopes[k], bank.curvatures[k]
             )
             bank.tallies[k, slot.EVIDENCE] = rivals.claims[step, k] = evidence_of(
-                joined[-1], tuning
+                joined[-1], share, tuning
             )
 
 
@@ -188,6 +191,7 @@ def _count(bank: Bank, k: int, evidence: float, tuning: Tuning) -> None:
     if evidence > tuning.heard_evidence:
         tally[slot.SILENCE] = 0
         tally[slot.SOUNDED] += STEP
+        tally[slot.PROVEN] += STEP * tally[slot.REAL] ** 4
 
 
 @kernel
@@ -209,7 +213,7 @@ def retire(bank: Bank, slots: np.ndarray, bounds: Bounds, tuning: Tuning) -> Non
             if j != k and other[slot.SERIAL] and gap < tuning.same_place:
                 crowded = True
                 if _worth(other) >= _worth(own):
-                    twin = own[slot.AGE] < SETTLED or own[slot.REAL] < TWIN
+                    twin = own[slot.PROVEN] < tuning.proven_seconds
                     gone |= twin or own[slot.CROWDED] > LONGEST_PASSING
         own[slot.CROWDED] = (own[slot.CROWDED] + STEP) * crowded
         if gone:

@@ -52,8 +52,11 @@ def hearing(
 @kernel
 def against(
     rivals: Rivals, step: int, near: np.ndarray, without: int, tuning: Tuning
-) -> np.ndarray:
-    """(near + 1, CELLS): one over what each cluster hears of the rivals, then the joint odds."""
+) -> tuple[np.ndarray, float]:
+    """(near + 1, CELLS): one over what each cluster hears of the rivals, then the joint odds.
+
+    And the share of the cells that a talker can expect among them.
+    """
     ratios, presence = rivals.ratios[step], rivals.presence[step].copy()
     # A doubtful source counts for little against a sure one, or twins would share out one talker.
     own = tuning.seniority * rivals.standing[without] if without >= 0 else 0.0
@@ -82,19 +85,20 @@ def against(
                     part[c] *= hears * ratios[k, a, c] * inverses[n, c] + ONE - hears
             for c in range(CELLS):
                 inverses[len(near), c] += part[c]
-    odds = f32(tuning.cell_share / (1 - tuning.cell_share) * (1 + tuning.rival_odds * present))
+    share = tuning.cell_share / (1 + tuning.masking * present)
+    odds = f32(share / (1 - share) * (1 + tuning.rival_odds * present))
     for c in range(CELLS):
         inverses[len(near), c] = odds / inverses[len(near), c]
-    return inverses
+    return inverses, share
 
 
 @kernel
-def evidence_of(odds: np.ndarray, tuning: Tuning) -> float:
+def evidence_of(odds: np.ndarray, share: float, tuning: Tuning) -> float:
     """From each cell's odds of being the talker's."""
     total = ZERO
     for c in range(len(odds)):
         total += fast_log(ONE + odds[c])
-    return float(tuning.independence * (total + len(odds) * np.log(1 - tuning.cell_share)))
+    return float(tuning.independence * (total + len(odds) * np.log(1 - share)))
 
 
 @kernel
@@ -119,11 +123,12 @@ def scan(
     rows_of_point: np.ndarray,
     hears: np.ndarray,
     inverses: np.ndarray,
+    share: float,
     tuning: Tuning,
     evidence: np.ndarray,
 ) -> None:
     """Add the `evidence` at grid points that share their clusters, and so their rivals."""
-    count, nothing = rows_of_point.shape[1], CELLS * np.log(1 - tuning.cell_share)
+    count, nothing = rows_of_point.shape[1], CELLS * np.log(1 - share)
     joint = np.empty(CELLS, np.float32)
     for point in range(len(evidence)):
         row, chance = rows_of_point[point, 0], hears[point, 0]

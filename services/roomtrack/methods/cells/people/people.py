@@ -7,7 +7,7 @@ only when their turn ends, so a wrong first guess leaves nothing behind.
 import json
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from math import hypot
+from math import exp, hypot, inf
 
 import numpy as np
 
@@ -61,59 +61,80 @@ class People:
 
     def _follow(self, serial: int, sighting: Sighting) -> None:
         turn, continues = self._turns.get(serial), 0
-        if turn and turn.has_left_seat:
-            # Either a sitter has got up, or the source has slid over to whoever speaks next.
-            continues, turn = turn.id, None
-            self._close(serial, at_seat=True)
-        if turn is None:
-            if continues or (sighting.log_odds > STARTS and sighting.silence < MISSING):
-                turn = self._turns[serial] = Turn(self._now, sighting, self._habits)
-                turn.continues = continues
-                self._name(turn)
-        elif turn.reviewed_at + REVIEW_EVERY <= turn.heard < SETTLED:
+        due = turn is not None and turn.reviewed_at + REVIEW_EVERY <= turn.heard
+        if turn and turn.id and (turn.has_left_seat or (due and self._has_taken_seat(turn))):
+            # Either someone is on the move, or the source has slid over to whoever speaks next.
+            continues = turn.id
+            self._close(serial, at_seat=turn.has_left_seat)
+            turn = None
+        if turn is None and (
+            continues or (sighting.log_odds > STARTS and sighting.silence < MISSING)
+        ):
+            turn = self._turns[serial] = Turn(self._now, sighting, self._habits, continues)
+        if turn and (not turn.id or (due and turn.heard < SETTLED)):
             self._name(turn)
+        if turn and due:
+            turn.reviewed_at = turn.heard
+
+    def _has_taken_seat(self, turn: Turn) -> bool:
+        others = (each for name, each in self._memories.items() if name != turn.id)
+        return any(each.walker < 0.5 and turn.has_come_to(each) for each in others)
 
     def _name(self, turn: Turn) -> None:
-        habits, new = self._habits, turn.arrival()
-        holders = {each.id: serial for serial, each in self._turns.items() if each is not turn}
-        known = dict(self._memories)
+        habits = self._habits
+        holders = {t.id: serial for serial, t in self._turns.items() if t.id and t is not turn}
+        fits = self._fits(turn, holders)
+        stranger = turn.id if turn.id not in self._memories else 0
+        cost = habits.naming_cost * (not stranger and turn.heard < habits.naming_seconds)
+        fits[stranger] = Fit(-cost, turn.arrival().walker)
+        name = max(
+            fits, key=lambda n: fits[n].log_odds + habits.second_thoughts * (0 < n == turn.id)
+        )
+        if not name and not turn.id and not self._has_earned_id(turn):
+            return
+        if name in holders:
+            self._close(holders[name])
+        if stranger and name != stranger:
+            del self._last_seen[stranger]
+        turn.id, turn.walker = name or self._new_id(), fits[name].walker
+        self._last_seen.setdefault(turn.id, (turn.sighting.position, turn.sighting.covariance))
+
+    def _fits(self, turn: Turn, holders: Mapping[int, int]) -> dict[int, Fit]:
+        """For everyone who was free to speak."""
+        habits, known = self._habits, dict(self._memories)
         for name, serial in holders.items():
             known.pop(name, None)
             if _lost_to(self._turns[serial], turn):
                 known[name] = self._turns[serial].departure(self._memories.get(name))
-        seats, ignored = list(known.values()), self._is_ignored(turn.sighting.position)
+        new, seats = turn.arrival(), list(known.values())
+        ignored = self._is_ignored(turn.sighting.position)
         fits = {
             name: fit(new, old, seats, self._area, habits)
             for name, old in known.items()
-            if old.time < turn.began + habits.overlap
+            if (old.time < turn.began + habits.overlap or _gap(old, new) < habits.twin_reach)
             and (not ignored or self._is_ignored(self._last_seen[name][0]))
         }
         if turn.continues in fits:
-            odds = max(fits[turn.continues].log_odds, 0) + habits.continuity
-            fits[turn.continues] = Fit(odds, 0.5)
-        stranger = turn.id if turn.id not in self._memories else 0
-        cost = habits.naming_cost * (not stranger and turn.heard < habits.naming_seconds)
-        fits[stranger] = Fit(-cost, new.walker)
-        name = max(
-            fits, key=lambda n: fits[n].log_odds + habits.second_thoughts * (n == turn.id != 0)
-        )
-        if name in holders:
-            self._close(holders[name])
-        if name != turn.id and stranger:
-            self._last_seen.pop(stranger, None)
-        turn.id, turn.walker, turn.reviewed_at = (
-            name or self._new_id(),
-            fits[name].walker,
-            turn.heard,
-        )
-        self._last_seen.setdefault(turn.id, (turn.sighting.position, turn.sighting.covariance))
+            fits[turn.continues] = Fit(
+                max(fits[turn.continues].log_odds, 0) + habits.continuity, 0.5
+            )
+        return fits
+
+    def _has_earned_id(self, turn: Turn) -> bool:
+        """A stranger must convince for longer beside someone who speaks, whose twin they may be."""
+        habits, here = self._habits, turn.sighting.position
+        others = (t.sighting.position for t in self._turns.values() if t.id)
+        gap = min((hypot(*(other - here)[:2]) for other in others), default=inf)
+        crowding = habits.twin_conviction * exp(-((gap / habits.twin_reach) ** 2))
+        return turn.conviction > habits.conviction + crowding
 
     def _close(self, serial: int, at_seat: bool = False) -> None:
         turn = self._turns.pop(serial)
-        memory = self._memories[turn.id] = turn.departure(self._memories.get(turn.id), at_seat)
-        position = np.array([memory.x, memory.y, turn.sighting.position[2]])
-        self._last_seen[turn.id] = position, turn.sighting.covariance
-        self._forget()
+        if turn.id:
+            memory = self._memories[turn.id] = turn.departure(self._memories.get(turn.id), at_seat)
+            position = np.array([memory.x, memory.y, turn.sighting.position[2]])
+            self._last_seen[turn.id] = position, turn.sighting.covariance
+            self._forget()
 
     def _forget(self) -> None:
         def time_left(name: int) -> float:
@@ -141,7 +162,7 @@ class People:
 
     def memories(self) -> dict[int, str]:
         known = dict(self._memories)
-        for turn in self._turns.values():
+        for turn in (turn for turn in self._turns.values() if turn.id):
             known[turn.id] = turn.departure(known.get(turn.id))
         return {
             name: json.dumps(
@@ -172,6 +193,10 @@ class People:
                     self._memories[name] = memory
                     self._last_seen[name] = position, np.eye(3) * memory.variance
         self._forget()
+
+
+def _gap(first: Memory, second: Memory) -> float:
+    return hypot(first.x - second.x, first.y - second.y)
 
 
 def _lost_to(old: Turn, new: Turn) -> bool:

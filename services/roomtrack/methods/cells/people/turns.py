@@ -1,6 +1,6 @@
 """One source's stretch of speech, while it lasts."""
 
-from math import hypot
+from math import hypot, tanh
 from typing import NamedTuple
 
 import numpy as np
@@ -30,14 +30,15 @@ class Sighting(NamedTuple):
 
 
 class Turn:
-    def __init__(self, now: float, sighting: Sighting, habits: Habits) -> None:
+    def __init__(self, now: float, sighting: Sighting, habits: Habits, continues: int = 0) -> None:
         self._habits = habits
         self.began = self.last_heard = now
         self.id = 0  # none until it is named
         self.walker = habits.walkers  # the chance, given who it is
-        self.continues = 0  # the id that the same source had just before
+        self.continues = continues  # the id that the same source had just before
         self.sighting = sighting
         self.heard, self.reviewed_at = 0.0, 0.0  # s of speech
+        self.conviction = 0.0  # s, each weighed by how sure the judge was
         self.voice = voice.new_voice()
         self._first = self._seat = self._here = (*sighting.position[:2].tolist(),)
         self._variance, self._seated_steps, self.walked = 0.0, 0, 0.0
@@ -45,6 +46,7 @@ class Turn:
 
     def add(self, now: float, sighting: Sighting) -> None:
         self.sighting = sighting
+        self.conviction += STEP * tanh(sighting.log_odds / 4)
         if sighting.silence and self.heard:
             return
         self.last_heard, self.heard = now, self.heard + STEP
@@ -68,9 +70,14 @@ class Turn:
     @property
     def has_left_seat(self) -> bool:
         habits = self._habits
-        sat = self.walker < 0.5 and self._seated_steps > SAT_STEPS and not self.continues
+        sat = self.walker < 0.5 and self._seated_steps > SAT_STEPS
         gap = hypot(self._here[0] - self._seat[0], self._here[1] - self._seat[1])
         return sat and self.walked < habits.walker_distance and gap > habits.seat_reach
+
+    def has_come_to(self, seat: Memory) -> bool:
+        now, first = (hypot(x - seat.x, y - seat.y) for x, y in (self._here, self._first))
+        reach = self._habits.seat_reach
+        return self.sighting.still > 0.5 and now < reach / 2 and first > now + reach
 
     def arrival(self) -> Memory:
         """As it began, with all that has been learnt since."""
