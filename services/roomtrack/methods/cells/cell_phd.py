@@ -7,7 +7,7 @@ import numpy as np
 from roomtrack.core.messages import Observation, Track
 from roomtrack.filters.gmphd import Detections, GmPhd, PhdModel
 from roomtrack.filters.motion import linear_motion
-from roomtrack.filters.phd_rows import PhdRows
+from roomtrack.filters.roster import Roster
 from roomtrack.methods.cells.edge.clusters import STEP
 from roomtrack.methods.cells.parts import CellSettings, RoomEstimator, cell_method
 from roomtrack.methods.cells.people.sightings import speaking
@@ -26,7 +26,7 @@ class CellPhd(RoomEstimator):
         super().__init__(room, settings)
         model = PhdModel(clutter_density=CLUTTER, detection=DETECTION, birth_density=BIRTHS)
         self._phd = GmPhd(linear_motion("cu-lan", STEP, sigma_v=WANDER, beta_v=0.3), model)
-        self._rows, self._settings = PhdRows(room.extent, STEP, REACH, settings.memory), settings
+        self._rows, self._settings = Roster(room.extent, STEP, REACH, settings.memory), settings
 
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Track]:
         self.sources.step(observations)
