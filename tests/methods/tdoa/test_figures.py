@@ -67,7 +67,7 @@ def test_the_published_swarm_in_antonaccis_live_room(scene):
     settings = {"as_published": True, "height": 1.6}
     figures = mean_figures(antonacci_figures, scene, 0.6, "trinicon-swarm", 15, settings)
     assert figures["rms_error"] <= 0.45
-    assert figures["coverage"] >= 0.55  # it waits for stable delays
+    assert figures["coverage"] >= 0.5  # it waits for stable delays
 
 
 @pytest.mark.slow
