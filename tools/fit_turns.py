@@ -13,7 +13,7 @@ WIDTH, STRIDES = 32, (1, 2, 4, 8, 16, 1)
 CROP, BATCH = 160, 24  # steps, crops
 UPDATES, LEARNING_RATE, DECAY = 5000, 3e-3, 0.05
 INPUT_NOISE = 0.15  # of each cue's spread
-CHECK_EVERY = 8  # one room in so many is kept back
+CHECK_EVERY = 11  # one room in so many is kept back
 
 
 def main() -> None:

@@ -35,9 +35,15 @@ class Turns:
 
 def main() -> None:
     rows = [
-        (*describe(turn.frames), str(turn.speaker), turn.speaker[0], f"{room}.{number}", turn.post)
+        (
+            *describe(turn.frames),
+            str(turn.speaker),
+            turn.speaker[0],
+            f"{room}.{example.arrays}",
+            turn.post,
+        )
         for room, found in enumerate(gathered(__doc__))
-        for number, example in enumerate(found)
+        for example in found
         for turn in example.turns
     ]
     columns = [np.array(each) for each in zip(*(r for r in rows if r[1] > SHORTEST), strict=True)]

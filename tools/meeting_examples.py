@@ -14,8 +14,9 @@ from roomtrack import load_room
 from roomtrack.core.messages import RATE
 from roomtrack.meeting.cues import POOLED, Watch
 from roomtrack.meeting.first_guess import first_guess, lone_array
-from roomtrack.meeting.posts import posts
-from roomtrack.meeting.sightings import ASSUMED_RANGE, Sighting
+from roomtrack.meeting.posts import Post, posts
+from roomtrack.meeting.sightings import ASSUMED_RANGE
+from roomtrack.meeting.utterances import MARGIN_SECONDS, WINDOW_SECONDS
 from roomtrack.meeting.windows import windows
 from roomtrack.room.model import Room
 from roomtrack_sim import Simulation, render
@@ -23,9 +24,9 @@ from roomtrack_sim.scene_file import parse_scene
 from roomtrack_sim.sounds import load_sounds
 from tools.pretended_guess import pretended_guess
 
-CACHE_NOTE = "Each room takes about 3 MB and 3 s. Empty the cache after changing tracker or cues."
-SECONDS = 36
-RANGES = {"arrays": [2, 4], "talkers": [2, 7], "snr_db": [2, 28]}
+CACHE_NOTE = "Each room takes about 5 MB and 4 s. Empty the cache after changing tracker or cues."
+SECONDS = 48
+RANGES = {"arrays": [2, 4], "talkers": [2, 7], "snr_db": [2, 28], "clatter_share": 0.5}
 SPEEDS = (0.9, 1.0, 1.1)  # each makes another speaker of a file
 FARTHEST, SEEN_NEARER = 1.0, 0.4  # m from a post to its talker, and what a sighting is worth
 
@@ -39,6 +40,7 @@ class Turn:
 
 @dataclass
 class Example:
+    arrays: int
     cues: np.ndarray  # (posts, steps, cues)
     watched: np.ndarray  # (posts, steps)
     speaking: np.ndarray  # (posts, steps)
@@ -50,16 +52,16 @@ def gathered(description: str | None) -> list[list[Example]]:
     parser = argparse.ArgumentParser(description=description, epilog=CACHE_NOTE)
     parser.add_argument("voices", type=Path, help="a folder with one file of speech per speaker")
     parser.add_argument("--sounds", type=Path, help="a folder of clatter")
-    parser.add_argument("--rooms", type=int, default=240)
+    parser.add_argument("--rooms", type=int, default=160)
     parser.add_argument("--cache", type=Path, default=Path("build/meetings"))
     given = parser.parse_args()
     return [examples(seed, given.voices, given.sounds, given.cache) for seed in range(given.rooms)]
 
 
 def examples(seed: int, voices: Path, sounds: Path | None, cache: Path) -> list[Example]:
-    """A room with all its arrays, and every third also with its first alone.
+    """A room with all its arrays, and every fifth also with its first alone.
 
-    Odd seeds start from the tracker's guess, and even ones from the truth with made-up errors.
+    Every fourth starts from the truth with made-up errors, and the rest from the tracker's guess.
     """
     file = cache / f"{seed}.pickle"
     if not file.exists():
@@ -78,20 +80,26 @@ def examples(seed: int, voices: Path, sounds: Path | None, cache: Path) -> list[
         simulation = render(scene.model_copy(update={"talkers": talkers}), seed, audio)
         with tempfile.TemporaryDirectory() as folder:
             room = load_room(simulation.save(folder))
-            rooms = [room, replace(room, arrays=room.arrays[:1])][: 1 + (seed % 3 == 0)]
-            guess = first_guess if seed % 2 else lambda each: pretended_guess(each, simulation, rng)
-            found = [_example(each, guess(each), simulation, names) for each in rooms]
+            rooms = [room, replace(room, arrays=room.arrays[:1])][: 1 + (seed % 5 == 0)]
+            found = []
+            for each in rooms:
+                seen = first_guess(each) if seed % 4 else pretended_guess(each, simulation, rng)
+                own, memory = posts(seen), {}
+                for window in windows(each, WINDOW_SECONDS, MARGIN_SECONDS):
+                    if not (watch := Watch(each, window, own, memory)).silent:
+                        found.append(_example(each, watch, own, simulation, names))
         cache.mkdir(parents=True, exist_ok=True)
-        file.write_bytes(pickle.dumps([each for each in found if each]))
+        file.write_bytes(pickle.dumps(found))
     return pickle.loads(file.read_bytes())
 
 
 def _example(
-    room: Room, seen: list[Sighting], simulation: Simulation, names: list[tuple[str, float]]
-) -> Example | None:
-    watch = Watch(room, next(windows(room, 2 * SECONDS, 0)), posts(seen), {})
-    if watch.silent:
-        return None
+    room: Room,
+    watch: Watch,
+    everywhere: list[Post],
+    simulation: Simulation,
+    names: list[tuple[str, float]],
+) -> Example:
     truth = list(simulation.truth.values())
     rows = np.minimum((watch.times * 10).astype(int), len(truth[0].times) - 1)
     active = np.array([talker.active[rows] for talker in truth])
@@ -111,8 +119,20 @@ def _example(
         for talker, own in enumerate(speaking[post]):
             edges = np.flatnonzero(np.diff(own, prepend=False, append=False)).reshape(-1, 2)
             for start, end in edges * POOLED:
-                turns.append(Turn(names[talker % len(names)], post, frames[start:end].copy()))
-    return Example(watch.cues().astype(np.float16), watch.watched, speaking.any(axis=1), turns)
+                turns.append(
+                    Turn(
+                        names[talker % len(names)],
+                        everywhere.index(watch.posts[post]),
+                        frames[start:end].copy(),
+                    )
+                )
+    return Example(
+        len(room.arrays),
+        watch.cues().astype(np.float16),
+        watch.watched,
+        speaking.any(axis=1),
+        turns,
+    )
 
 
 def _apart(room: Room, places: np.ndarray, mouths: np.ndarray) -> np.ndarray:

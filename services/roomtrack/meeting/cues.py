@@ -36,6 +36,8 @@ MEMORY = 0.6  # the share of a seat's evidence that passes to the next window
 UNSEEN_WEIGHT = 0.02  # of a post, while its shape is learnt, where the tracker did not see it
 NEARBY = 0.7  # m, within which another post may well be the same talker
 
+Memory = dict[tuple[object, ...], np.ndarray]  # each key ends with a post
+
 
 @dataclass(frozen=True, eq=False)
 class _Heard:
@@ -52,15 +54,15 @@ class _Heard:
 class Watch:
     """The posts that are watched during one window, and what the arrays make of them."""
 
-    def __init__(
-        self, room: Room, window: Window, posts: Sequence[Post], memory: dict[object, np.ndarray]
-    ) -> None:
-        """`memory` carries seats' shapes from one window to the next."""
+    def __init__(self, room: Room, window: Window, posts: Sequence[Post], memory: Memory) -> None:
+        """`memory` carries what was learnt of each post from one window to the next."""
         frames = (window.end - window.start) // FRAMING.hop + 1
         times = (window.start // FRAMING.hop + np.arange(frames)) * FRAMING.step
         self.times = times[: frames // POOLED * POOLED : POOLED] + FRAMING.step / 2  # of the steps
         self.posts = [post for post in posts if post.watched(times[::POOLED]).any()]
         self._heard: list[_Heard] = []
+        for key in [key for key in memory if key[-1] not in self.posts]:
+            del memory[key]
         if not self.posts or not len(self.times):
             return
         self._room, self._memory = room, memory
@@ -182,25 +184,39 @@ class Watch:
         for place, key in enumerate(keys):
             if not self.posts[self._owners[place]].moving:
                 self._memory[key] = MEMORY * (earlier[:, place] + scatter[:, place])
-        cues, clarity = self._cues(by_geometry, masks, salience, levels / floor)
+        cues, clarity = self._cues(index, by_geometry, masks, salience, levels / floor)
         return _Heard(spectra, levels, NOISE_OVER_FLOOR * floor, shapes, cues, clarity)
 
     def _cues(
-        self, by_geometry: np.ndarray, masks: np.ndarray, salience: np.ndarray, snr: np.ndarray
+        self,
+        index: int,
+        by_geometry: np.ndarray,
+        masks: np.ndarray,
+        salience: np.ndarray,
+        snr: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         shares, salient = self._by_band(masks, np.ones_like(snr)), self._by_band(masks, salience)
         band_snr = _pooled(_band_sums(snr)) / np.diff(BAND_EDGES)[:, None]
         own = np.log(self._by_band(masks, snr) * band_snr[:, None] + 0.1)  # (bands, posts, steps)
-        seen = _pooled(self._seen) + np.float32(1e-3)
-        usual = np.log((np.exp(own) * seen).sum(axis=2) / seen.sum(axis=1))[..., None]
         overall = salient.mean(axis=0)
+        habits = self._while_seen(index, np.concatenate([np.exp(own), overall[None]]))
+        usual, clarity = np.log(habits[:-1, :, None]), habits[-1] + 1e-3
         top = np.sort(np.vstack([0 * overall[0], overall]), axis=0)[-2:]
         rival = np.where(overall == top[1], top[0], top[1])
         everyone = [1 - overall.sum(axis=0), np.log(band_snr.mean(axis=0) + 0.1) / 4]
         everyone.append(_pooled(salience.mean(axis=0)))
         parts = [*by_geometry, *shares, *salient, *own / 4, *(own - usual) / 4, rival, *everyone]
-        clarity = (overall * seen).sum(axis=1) / seen.sum(axis=1) + 1e-3
         return np.stack(np.broadcast_arrays(*parts), axis=2, dtype=np.float32), clarity
+
+    def _while_seen(self, index: int, values: np.ndarray) -> np.ndarray:
+        """Means of (values, posts, steps) over the sightings so far, or else everyone's mean."""
+        counted = np.concatenate([values, np.ones_like(values[:1])])
+        sums = (counted * (_pooled(self._seen) + 1e-6)).sum(axis=2)
+        for number, post in enumerate(self.posts):
+            sums[:, number] += self._memory.get((index, post), 0)
+            self._memory[index, post] = MEMORY * sums[:, number]
+        sums += sums.sum(axis=1, keepdims=True) / sums[-1].sum()
+        return np.asarray(sums[:-1] / sums[-1])
 
     def _by_band(self, masks: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(bands, posts, steps): each post's weighted mean mask."""

@@ -64,7 +64,10 @@ def log_likelihood(table: np.ndarray, priors: Priors) -> float:
     walks = np.minimum(np.hypot(*(table[:, FROM] - table[:, TO]).T) + 0.2 * moving, 1).sum()
     # Someone who is seen to walk mostly keeps to their own part of the floor.
     haunt = min(walks / 2, 1) / (np.ptp(table[:, FROM], axis=0) + 2 * WALKWAY_WIDTH).prod()
-    reach = errors[-1] + np.square(WALKING_SPEED * gaps) / 2
+    passing = np.maximum(table[1:, WALKWAY], table[:-1, WALKWAY]) > 0
+    reach = (
+        np.where(passing, priors.walker_error**2, errors[-1]) + np.square(WALKING_SPEED * gaps) / 2
+    )
     in_time = np.exp(-np.square(squares / reach / 6))
     moved = np.maximum(_bell(squares, reach), in_time * np.maximum(anywhere, haunt))
     moved *= np.exp(priors.same_track_odds * (np.diff(table[:, TRACK]) == 0) * (squares > 0))

@@ -13,7 +13,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from roomtrack.meeting.movement import END, START, SURE, WALKWAY, log_likelihood, tabulated
+from roomtrack.meeting.movement import BREAKS, END, START, SURE, WALKWAY, log_likelihood, tabulated
 from roomtrack.meeting.posts import Post
 from roomtrack.meeting.priors import Priors
 from roomtrack.meeting.utterances import Utterance
@@ -52,6 +52,8 @@ class _Group:
     def odds(self, other: "_Group") -> float:
         """The log odds that both are one person."""
         voices = self.voice.likeness(other.voice, moved=self.posts != other.posts)
+        # Each further turn adds to the evidence of place, so should to that of voice.
+        voices *= min(len(self.table), len(other.table)) ** self.priors.voice_growth
         return (self + other).fit - self.fit - other.fit + self.priors.voice_weight * voices
 
 
@@ -85,7 +87,8 @@ def _sittings(groups: list[_Group], least_odds: float) -> list[_Group]:
     def odds_of(one: _Group, other: _Group) -> float:
         # A walker may have been anywhere between two visits.
         away = one.table[-1, WALKWAY] and other.table[0, START] - one.table[-1, END] > LONGEST_STOP
-        return -np.inf if away else one.odds(other)
+        after_break = other.table[0, BREAKS] > one.table[-1, BREAKS]
+        return -np.inf if away or after_break else one.odds(other)
 
     groups, odds = list(groups), [odds_of(*pair) for pair in pairwise(groups)]
     while odds and max(odds) > least_odds:

@@ -11,7 +11,7 @@ from roomtrack.meeting.sightings import Sighting
 
 SEAT_RADIUS = 0.35  # m on the floor plan
 WATCH_PER_SECOND = 6.0  # s for which a seat is watched, before and after, per second heard from it
-LONGEST_WATCH, WALK_WATCH = 300.0, 0.8  # s
+SHORTEST_WATCH, LONGEST_WATCH, WALK_WATCH = 3.0, 300.0, 1.0  # s
 STRIDE = 0.5  # m of a walk that count as one place
 
 
@@ -52,8 +52,8 @@ class Post:
         return float(np.diff(self.spans).sum())
 
     def watched(self, times: np.ndarray) -> np.ndarray:
-        reach = WALK_WATCH if self.moving else min(WATCH_PER_SECOND * self.seconds, LONGEST_WATCH)
-        return self.seen(times, max(reach, WALK_WATCH))
+        reach = min(SHORTEST_WATCH + WATCH_PER_SECOND * self.seconds, LONGEST_WATCH)
+        return self.seen(times, WALK_WATCH if self.moving else reach)
 
     @cached_property
     def _strides(self) -> list[np.ndarray]:

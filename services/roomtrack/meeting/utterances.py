@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import expit
 
 from roomtrack.core.messages import PAUSE, RATE
-from roomtrack.meeting.cues import FRAMING, NEARBY, STEP, Watch
+from roomtrack.meeting.cues import FRAMING, NEARBY, STEP, Memory, Watch
 from roomtrack.meeting.network import fitted, run
 from roomtrack.meeting.posts import Post
 from roomtrack.meeting.voice import Voice
@@ -16,7 +16,7 @@ from roomtrack.meeting.windows import windows
 from roomtrack.results.speaker_turns import runs
 from roomtrack.room.model import Room
 
-WINDOW_SECONDS, MARGIN_SECONDS = 40.0, 1.5
+WINDOW_SECONDS, MARGIN_SECONDS = 30.0, 1.5
 LIKELY, SURE = 0.45, 0.7  # speech is likely throughout an utterance, and sure somewhere in it
 ONE_HEAD = 0.45  # m, within which two cannot both be speaking
 SHORTEST = 0.15  # s
@@ -40,7 +40,7 @@ def utterances(
 ) -> tuple[list[Utterance], float]:
     """In order of their starts; and the length of the recordings in seconds."""
     found: dict[Post, list[Utterance]] = {post: [] for post in posts}
-    memory: dict[object, np.ndarray] = {}
+    memory: Memory = {}
     seconds = 0.0
     for window in windows(room, WINDOW_SECONDS, MARGIN_SECONDS):
         watch = Watch(room, window, posts, memory)
