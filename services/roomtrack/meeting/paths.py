@@ -5,16 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.ndimage import maximum_filter1d
 
 from roomtrack.jit import kernel
 from roomtrack.meeting.utterances import Utterance
 
 STEP = 0.1  # s between the points of a path
 ROW_ERRORS = np.array([0.15, 0.15, 0.4])  # m, of the tracker's rows, in x, y and z
-ROWS_PER_ERROR = 8  # neighbouring rows share their error, so count for less
-TRACKER_LAG = 0.15  # s by which a walker's rows trail them
-SEATED_DRIFT, WALKING_DRIFT, RISING_DRIFT = 0.04, 1.0, 0.05  # m per root second
+ROWS_PER_ERROR = 4  # neighbouring rows share their error, so count for less
+TRACKER_LAG = 0.1  # s by which a walker's rows trail them
+SEATED_DRIFT, STANDING_DRIFT, WALKING_DRIFT, RISING_DRIFT = 0.08, 0.4, 1.0, 0.05  # m per root second
 ACCELERATION = 0.8  # m/s per root second
+RESTLESS = 8.0  # s before and after a walk in which someone may be shifting their feet
 MOVED = 0.5  # m between utterances, from which someone has walked in silence
 
 
@@ -50,7 +52,8 @@ def smooth_path(utterances: Sequence[Utterance]) -> Path:
         if last_place is not None and np.hypot(*(places[0] - last_place)[:2]) > MOVED:
             walking[max(min(last_step, at[0]) - 2, 0) : at[0] + 2] = True
         last_step, last_place = at[-1], places[-1]
-    level = np.where(walking[:-1], WALKING_DRIFT, SEATED_DRIFT)
+    restless = maximum_filter1d(walking, round(2 * RESTLESS / STEP))
+    level = np.select([walking, restless], [WALKING_DRIFT, STANDING_DRIFT], SEATED_DRIFT)[:-1]
     positions, variances = np.empty((2, steps, 3), np.float32)
     for axis, drifts in enumerate((level, level, np.where(walking[:-1], 3, 1) * RISING_DRIFT)):
         weight = 1 / (ROWS_PER_ERROR * ROW_ERRORS[axis] ** 2)

@@ -101,7 +101,7 @@ def _row(person: Person, step: int, active: bool) -> Track:
     index = min(max(step - path.first, 0), len(path.positions) - 1)
     velocity = (path.at(time + paths.STEP) - path.at(time - paths.STEP)) / (2 * paths.STEP)
     unseen = abs(step - path.first - index) * paths.STEP
-    covariance = np.diag(path.variances[index] + unseen * paths.SEATED_DRIFT**2).astype(float)
+    covariance = np.diag(path.variances[index] + unseen * paths.STANDING_DRIFT**2).astype(float)
     return Track(
         time, person.id, path.at(time).astype(float), velocity.astype(float), covariance, active
     )
