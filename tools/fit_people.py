@@ -24,7 +24,7 @@ from roomtrack.meeting.utterances import utterances
 from roomtrack.results.speaker_turns import read_turns
 from roomtrack.scoring.diarisation import diarisation_figures
 
-FACTORS = (1.7, 1.3)  # one for each round
+FACTOR = 1.7
 MISCOUNT_COST = 0.05  # of a wrong number of people, in diarisation error
 LEAST_GAIN = 0.001
 
@@ -54,14 +54,13 @@ def main() -> None:
         return float(np.mean(costs))
 
     best, least = Priors(), cost(Priors())
-    for factor in FACTORS:
-        for name in asdict(best):
-            for scale in (factor, 1 / factor):
-                tried = replace(best, **{name: round(getattr(best, name) * scale, 3)})
-                if (found := cost(tried)) < least - LEAST_GAIN:
-                    best, least = tried, found
-                    break
-            print(f"{name} = {getattr(best, name):g}: cost {least:.4f}", flush=True)
+    for name in asdict(best):
+        for scale in (FACTOR, 1 / FACTOR):
+            tried = replace(best, **{name: round(getattr(best, name) * scale, 3)})
+            if (found := cost(tried)) < least - LEAST_GAIN:
+                best, least = tried, found
+                break
+        print(f"{name} = {getattr(best, name):g}: cost {least:.4f}", flush=True)
     FILE.write_text(json.dumps(asdict(best), indent=1) + "\n", encoding="utf-8")
 
 

@@ -14,7 +14,12 @@ STEP = 0.1  # s between the points of a path
 ROW_ERRORS = np.array([0.15, 0.15, 0.4])  # m, of the tracker's rows, in x, y and z
 ROWS_PER_ERROR = 4  # neighbouring rows share their error, so count for less
 TRACKER_LAG = 0.1  # s by which a walker's rows trail them
-SEATED_DRIFT, STANDING_DRIFT, WALKING_DRIFT, RISING_DRIFT = 0.08, 0.4, 1.0, 0.05  # m per root second
+SEATED_DRIFT, STANDING_DRIFT, WALKING_DRIFT, RISING_DRIFT = (
+    0.08,
+    0.4,
+    1.0,
+    0.05,
+)  # m per root second
 ACCELERATION = 0.8  # m/s per root second
 RESTLESS = 8.0  # s before and after a walk in which someone may be shifting their feet
 MOVED = 0.5  # m between utterances, from which someone has walked in silence

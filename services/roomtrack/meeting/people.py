@@ -19,9 +19,10 @@ from roomtrack.meeting.priors import Priors
 from roomtrack.meeting.utterances import Utterance
 from roomtrack.meeting.voice import Voice
 
+ONE_WORD = 0.3  # s
 LONGEST_STOP = 5.0  # s
-SHADOW_SHARE = 0.85  # of someone's speech; if so much lies within one other's, they are an echo
-LONGEST_SHADOW = 0.3  # as a share of that other's speech
+ECHO_SHARE, ECHO_TURNS = 0.85, 4  # of an echo's time that lies within its talker's; and utterances
+BRIEF_ECHO = 0.3  # as a share of its talker's speech
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +36,17 @@ class _Group:
     @cached_property
     def fit(self) -> float:
         """The log-probability of such a person, voice apart."""
-        brief = np.exp(-self.table[:, SURE].sum() / self.priors.brief_seconds)
+        brief = np.exp(-self.sure_seconds / self.priors.brief_seconds)
         cost = self.priors.new_person_cost + self.priors.brief_person_cost * brief
         return float(log_likelihood(self.table, self.priors) - cost)
 
     @property
     def seconds(self) -> float:
         return float((self.table[:, END] - self.table[:, START]).sum())
+
+    @cached_property
+    def sure_seconds(self) -> float:
+        return float(self.table[:, SURE].sum())
 
     def __add__(self, other: "_Group") -> "_Group":
         table = np.vstack([self.table, other.table])
@@ -118,9 +123,26 @@ def _merged(groups: list[_Group], least_odds: float, fewest: int) -> list[_Group
 
 
 def _is_someone(group: _Group, everyone: Sequence[_Group]) -> bool:
+    echo = any(
+        _is_echo(group, other) for other in everyone if other.sure_seconds > group.sure_seconds
+    )
+    # In a recording of a few words, a few words are enough.
+    most = max(other.sure_seconds for other in everyone)
+    return not echo and group.sure_seconds >= np.clip(
+        most / 2, ONE_WORD, group.priors.least_sure_seconds
+    )
+
+
+def _is_echo(group: _Group, other: _Group) -> bool:
+    """It sounds only with the other: either briefly, or turn after turn in the same voice."""
+
+    def shared(starts: np.ndarray, ends: np.ndarray) -> float:
+        both = np.minimum(ends, other.table[:, END]) - np.maximum(starts, other.table[:, START])
+        return float(np.maximum(both, 0).sum() / (ends - starts).sum())
+
     starts, ends = group.table[:, START, None], group.table[:, END, None]
-    for other in (each for each in everyone if group.seconds < LONGEST_SHADOW * each.seconds):
-        shared = np.minimum(ends, other.table[:, END]) - np.maximum(starts, other.table[:, START])
-        if np.maximum(shared, 0).sum() > SHADOW_SHARE * group.seconds:
-            return False
-    return bool(group.table[:, SURE].sum() >= group.priors.least_sure_seconds)
+    if shared(starts, ends) < ECHO_SHARE:
+        return False
+    by_chance = shared(starts[:1], ends[-1:]) > ECHO_SHARE - 0.1
+    alike = len(starts) >= ECHO_TURNS and group.voice.likeness(other.voice, moved=True) > 0
+    return group.seconds < BRIEF_ECHO * other.seconds or (alike and not by_chance)
