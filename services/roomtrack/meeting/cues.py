@@ -92,11 +92,14 @@ class Watch:
     def cues(self) -> np.ndarray:
         """(posts, steps, cues): at the post's clearest array, on average, and at its second."""
         cues = np.array([heard.cues for heard in self._heard])
-        clarity = np.array([heard.clarity for heard in self._heard])
-        ranks, posts = np.argsort(-clarity, axis=0), np.arange(len(self.posts))
-        weights = clarity**2 / (clarity**2).sum(axis=0)
-        mean = np.einsum("ap,apsc->psc", weights.astype(np.float32), cues)
-        second = cues[ranks[min(1, len(ranks) - 1)], posts, :, : 3 * BANDS]
+        # An array that has stopped must not pass for one that hears silence.
+        recording = np.array([_pooled(heard.levels.max(axis=0)) > 0 for heard in self._heard])
+        clarity = np.array([heard.clarity for heard in self._heard])[..., None] * recording[:, None]
+        ranks, several = np.argsort(-clarity, axis=0)[..., None], recording.sum(axis=0) > 1
+        weights = clarity**2 / ((clarity**2).sum(axis=0) + 1e-20)
+        mean = np.einsum("aps,apsc->psc", weights.astype(np.float32), cues)
+        first, *others = np.take_along_axis(cues, ranks[:2], axis=0)
+        second = np.where(several[:, None], [first, *others][-1], first)[..., : 3 * BANDS]
         heard = mean[..., 2 * BANDS : 3 * BANDS].mean(axis=2)
         seen = _pooled(self._seen)
         closeness = np.exp(-np.square(self.distances() / NEARBY))
@@ -107,10 +110,10 @@ class Watch:
             np.minimum(seen.sum(axis=0) - seen, 1),
             np.array([[post.moving] for post in self.posts]),
             np.array([[np.log1p(min(post.seconds, 12)) / 2] for post in self.posts]),
-            np.array(len(ranks) > 1),
+            several,
             np.array(1),
         ]
-        parts = [cues[ranks[0], posts], mean, second, np.stack(np.broadcast_arrays(*facts), axis=2)]
+        parts = [first, mean, second, np.stack(np.broadcast_arrays(*facts), axis=2)]
         return np.asarray(np.concatenate(parts, axis=2, dtype=np.float32) * self.watched[..., None])
 
     def distances(self) -> np.ndarray:
