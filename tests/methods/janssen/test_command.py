@@ -21,7 +21,7 @@ def room_file(tmp_path):
 def test_one_line_array_without_a_room_size(roomtrack, room_file):
     picture = room_file.with_name("plot.svg")
     done = roomtrack("directions", room_file, "--plot", picture)
-    assert done.stdout.startswith("time,array,id,azimuth,elevation,active,mirror_azimuth\n")
+    assert done.stdout.startswith("time,array,id,azimuth,elevation,active,mirror_azimuth,zone\n")
     last = list(csv.DictReader(io.StringIO(done.stdout)))[-1]
     assert (last["array"], last["id"], last["active"]) == ("$bar$", "1", "1")
     assert (apart([float(last["azimuth"]), float(last["mirror_azimuth"])], [60, 300]) < 1).all()
