@@ -14,9 +14,8 @@ import optax
 
 from roomtrack.core.errors import InputError
 from roomtrack.methods.cells.fusion import bank, features, judge
-from roomtrack.methods.cells.tuning import Tuning
-from roomtrack.room.view import view_of
-from tools.fitting.recording import GATE, as_directions, gaps, lately, match, record
+from roomtrack.methods.cells.tuning import OneArray, Tuning
+from tools.fitting.recording import GATE, gaps, lately, match, record, see_as_directions
 from tools.fitting.rooms import RoomFolder
 from tools.fitting.training import dense, descend, new_layer, new_recurrence, recur, save
 
@@ -29,14 +28,13 @@ SPEECH_FEATURES = len(features.BY_SPEECH)
 
 def lives(folder, observations, array=None):
     """Each source's (steps, features + 4): its features, then both labels, then their weights."""
-    steps, centre = record(folder.room, observations, Tuning(), array), None
+    steps, centre = (
+        record(folder.room, observations, Tuning() if array is None else OneArray(), array),
+        None,
+    )
     talkers, noises = folder.truth(len(steps)), folder.truth(len(steps), "noises.csv")
     if array is not None:
-        true = folder.true_room.arrays[array]
-        stated, view = folder.room.arrays[array], view_of(folder.room, folder.room.arrays[array])
-        centre = stated.centre
-        for truth in (talkers, noises):
-            truth.places = as_directions(truth.places + centre - true.centre, stated, view)
+        centre = see_as_directions(folder, array, talkers, noises)
     held, fresh = lately(talkers.active, PAUSE_STEPS), lately(~talkers.active, ONSET_STEPS)
     noisy, untimed = lately(noises.active, PAUSE_STEPS), noises.active.mean(axis=0) > 0.98
     found = defaultdict(list)

@@ -10,6 +10,7 @@ from roomtrack.methods.cells.fusion.judge import SPEAKS
 from roomtrack.methods.cells.fusion.motion import SUMMARY
 from roomtrack.methods.cells.fusion.space import RADIUS, STEEP
 from roomtrack.methods.cells.parts import CellSettings, array_sources, room_sources
+from roomtrack.room.view import view_of
 
 CUTOFF = 0.7  # m, of OSPA
 GATE = 0.8  # m within which a source may stand for a talker
@@ -49,7 +50,16 @@ def record(room, observations, tuning, array=None):
     return steps
 
 
-def as_directions(places, array, view):
+def see_as_directions(folder, array, *truths):
+    """Move the truths onto one array's sphere, and return its centre."""
+    stated, true = folder.room.arrays[array], folder.true_room.arrays[array]
+    for truth in truths:
+        moved = truth.places + stated.centre - true.centre
+        truth.places = _as_directions(moved, stated, view_of(folder.room, stated))
+    return stated.centre
+
+
+def _as_directions(places, array, view):
     """True places as the array's sources would have them: on its sphere, and on its own side."""
     units = places - array.centre
     units /= np.linalg.norm(units, axis=-1, keepdims=True)

@@ -46,6 +46,7 @@ def search(start, cost, cases, pairs, rng, chances=(), fixed=()):
 def rewrite(numbers):
     file = Path(tuning.__file__)
     text = file.read_text(encoding="utf-8")
+    before, title, text = text.partition(f"class {type(numbers).__name__}(")
     for name, value in numbers._asdict().items():
-        text = re.sub(rf"(?m)^(    {name}: float = )\S+", rf"\g<1>{value}", text)
-    file.write_text(text, encoding="utf-8")
+        text = re.sub(rf"(?m)^(    {name}: float = )\S+", rf"\g<1>{value}", text, count=1)
+    file.write_text(before + title + text, encoding="utf-8")

@@ -117,8 +117,32 @@ def _crossing(values, size, rng):
         }
 
 
+def _shelves(values, size, rng):
+    """Small arrays, each right beside a wall."""
+    values["arrays"], shape = [], ring(int(rng.choice([4, 4, 6])), rng.uniform(0.03, 0.046))
+    for wall in rng.permutation(4)[: rng.choice([3, 3, 4])]:
+        centre, gap = (
+            np.append(rng.uniform(0.25, 0.75, 2) * size[:2], rng.uniform(0.8, 1.5)),
+            rng.uniform(0.08, 0.3),
+        )
+        centre[wall % 2] = gap if wall < 2 else size[wall % 2] - gap
+        mics = shape @ rotation(rng.uniform(0, 360), 0, 0).T + centre
+        values["arrays"].append(
+            {"name": f"s{wall}", "mics": mics.tolist(), "tape_error": 0.02, "yaw_error": 1.5}
+        )
+
+
+def _busy(values, size, rng):
+    """Clatter from all sides, as loud as the speech."""
+    places = rng.uniform([0.1, 0.1, 0.7], [*size[:2] - 0.1, 1.3], (5, 3)).tolist()
+    values["noises"] = [
+        {"position": p, "sound": "clatter", "level_db": rng.uniform(-5, 1)} for p in places
+    ]
+
+
 PLAN = (  # up to which seed, how many seeds apart, and what
     (200, 2, (_crowd, _close_to_lines, _spanning, _wide_pairs, _crowd)),
     (260, 1, (_empty_room, _close_arrays, _empty_room, _wide_pairs)),
-    (np.inf, 1, (_crossing,)),
+    (290, 1, (_crossing,)),
+    (np.inf, 1, (_shelves, _busy, _close_arrays, _shelves, _busy, _empty_room)),
 )

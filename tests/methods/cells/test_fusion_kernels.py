@@ -129,7 +129,9 @@ def test_ratios_average_one_over_the_room(step):
 def test_the_tables_give_the_same_map_and_it_peaks_at_the_talker(step):
     novelty = births.new_novelty(step.sources.space.grid, step.evidence, TUNING)
     step.rivals.presence[:] = step.rivals.claims[:] = 0
-    best = births.best_candidate(novelty, step.evidence.ratios, step.rivals, step.now, 0.0, TUNING)
+    best = births.best_candidate(
+        novelty, step.evidence.ratios, step.sources.bank, step.rivals, step.now, 0.0, TUNING
+    )
     assert np.hypot(*(novelty.points[best] - SEAT)[:2]) < 0.3
     hears = novelty.hears[..., None]
     by_hand = mixture_evidence(

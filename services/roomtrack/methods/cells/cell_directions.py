@@ -14,7 +14,7 @@ from roomtrack.methods.cells.fusion.space import RADIUS
 from roomtrack.methods.cells.parts import SourceSettings, array_sources, cell_method
 from roomtrack.methods.cells.people.people import People
 from roomtrack.methods.cells.people.sightings import speaking
-from roomtrack.methods.cells.tuning import Habits, Tuning
+from roomtrack.methods.cells.tuning import Habits, OneArray
 from roomtrack.room.model import Room
 from roomtrack.room.view import view_of
 
@@ -26,7 +26,7 @@ class _Array:
         array = room.arrays[index]
         self.name, self._centre, self._view = array.name, array.centre, view_of(room, array)
         self._settings, self._ignored = settings, [zone for zone in room.zones if zone.ignore]
-        self._sources = array_sources(room, index, settings, Tuning())
+        self._sources = array_sources(room, index, settings, OneArray())
         area = self._sources.space.area
         self.people = People(area, settings.memory, Habits(), new_id, self._is_ignored)
 

@@ -15,7 +15,7 @@ from roomtrack.methods.cells.edge.front_end import CellFrontEnd
 from roomtrack.methods.cells.fusion.evidence import clusters_of
 from roomtrack.methods.cells.fusion.sources import Sources
 from roomtrack.methods.cells.fusion.space import direction_space, room_space
-from roomtrack.methods.cells.tuning import Tuning
+from roomtrack.methods.cells.tuning import OneArray, Tuning
 from roomtrack.roles import Correction, Estimator
 from roomtrack.room.model import Room
 from roomtrack.room.view import view_of
@@ -62,12 +62,15 @@ def room_sources(room: Room, settings: CellSettings, tuning: Tuning) -> Sources:
     return Sources(room, clusters, space, settings.threshold, tuning)
 
 
-def array_sources(room: Room, index: int, settings: SourceSettings, tuning: Tuning) -> Sources:
+def array_sources(room: Room, index: int, settings: SourceSettings, own: OneArray) -> Sources:
     """The directions from one array."""
     array = room.arrays[index]
     view = view_of(room, array)
     clusters = [each._replace(array=index) for each in clusters_of([array])]
-    space = direction_space(room, array, view, len(clusters))
+    space, tuning = (
+        direction_space(room, array, view, len(clusters)),
+        Tuning()._replace(**own._asdict()),
+    )
     return Sources(room, clusters, space, settings.threshold, tuning)
 
 

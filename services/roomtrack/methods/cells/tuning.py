@@ -68,12 +68,14 @@ class Tuning(NamedTuple):
     grid_spread: float = 0.158  # m, likewise
     novelty_decay: float = 0.91
     echo_share: float = 0.0756  # of the sources' evidence, which their echoes lend to any place
-    seat_discount: float = 0.415  # share of the threshold that a known seat is let off
+    clatter_echo: float = 0.3  # how much of that counts where the source is not speech
+    seat_discount: float = 0.55  # share of the threshold that a known seat is let off
     vigour_rate: float = 0.157
     half_present_vigour: float = 1.46
     heard_evidence: float = 1.64
     patience: float = 1.6  # s of silence after which a source is dropped
     same_place: float = 0.362  # m
+    resolved_range: float = 2.7  # m; further off, sources are as close as their bearings make them
     proven_seconds: float = 0.6  # that let a source pass another there, and not be its twin
     proven_reality: float = 0.7  # the least that a proven source counts for against its rivals
     elbow_room: float = 0.51  # m about a sounding source within which no other is born
@@ -83,6 +85,29 @@ class Tuning(NamedTuple):
     tape_error: float = 0.025  # m
     yaw_error: float = 0.03  # rad
     place_bias_share: float = 0.775  # of the lasting error's variance, which stays with a place
+
+
+class OneArray(NamedTuple):
+    """What differs for directions, where no second array confirms or contradicts."""
+
+    sharpness_scale: float = 0.462
+    odds_scale: float = 1.63
+    cell_share: float = 0.166
+    masking: float = 0.337
+    split_odds: float = 0.24
+    seniority: float = 1.36
+    aim_scale: float = 2.23
+    echo_turn: float = 0.0211
+    echo_stretch: float = 0.0489
+    sway: float = 0.0543
+    birth_share: float = 0.361
+    look_share: float = 1.2
+    novelty_decay: float = 0.878
+    echo_share: float = 0.045
+    leak_share: float = 0.198
+    heard_evidence: float = 0.776
+    same_place: float = 0.228
+    elbow_room: float = 0.479
 
 
 class Habits(NamedTuple):

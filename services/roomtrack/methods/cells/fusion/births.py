@@ -10,7 +10,7 @@ from roomtrack.methods.cells.fusion import bank as slot
 from roomtrack.methods.cells.fusion import motion
 from roomtrack.methods.cells.fusion.bank import Bank, belief_of, living
 from roomtrack.methods.cells.fusion.evidence import HISTORY, Evidence, Geometry
-from roomtrack.methods.cells.fusion.following import hold_to, leak
+from roomtrack.methods.cells.fusion.following import echoing, hold_to, leak, separation
 from roomtrack.methods.cells.fusion.grid import Grid
 from roomtrack.methods.cells.fusion.joint import Rivals, against, hearing, scan
 from roomtrack.methods.cells.fusion.motion import SUMMARY
@@ -54,7 +54,13 @@ def _hearing_everywhere(
 
 @kernel
 def best_candidate(
-    novelty: Novelty, ratios: np.ndarray, rivals: Rivals, step: int, least: float, tuning: Tuning
+    novelty: Novelty,
+    ratios: np.ndarray,
+    bank: Bank,
+    rivals: Rivals,
+    step: int,
+    least: float,
+    tuning: Tuning,
 ) -> int:
     """Add a step. Returns the grid point with the most novelty above `least`, or −1."""
     sums, best = novelty.sums, -1
@@ -62,7 +68,9 @@ def best_candidate(
         own = slice(novelty.patches[patch], novelty.patches[patch + 1])
         inverses, share = against(rivals, step, novelty.nearest[own.start], -1, tuning)
         scan(ratios, novelty.rows[own], novelty.hears[own], inverses, share, tuning, sums[own])
-    echoes = tuning.echo_share * rivals.claims[step].sum()
+    echoes = 0.0
+    for k in living(bank):
+        echoes += echoing(bank, k, tuning) * rivals.claims[step, k]
     for point in range(len(sums)):
         value = max(sums[point] - echoes, 0)
         if value + novelty.welcomes[point] > least:
@@ -121,6 +129,7 @@ def admit(
     strength: float,
     spoken: int,
     threshold: float,
+    geometry: Geometry,
     bounds: Bounds,
     tuning: Tuning,
 ) -> bool:
@@ -129,7 +138,10 @@ def admit(
     born = strength > threshold * (1 - tuning.seat_discount * seatness(places, position, bounds))
     vigour = max(strength, 0) / spoken * min(spoken * tuning.vigour_rate, 1)
     for other in living(bank):
-        if born and apart(bounds, position, bank.means[other, SUMMARY]) < tuning.elbow_room:
+        near = apart(bounds, position, bank.means[other, SUMMARY]) < tuning.elbow_room
+        if born and (
+            near or separation(bank, k, other, geometry, bounds, tuning) < tuning.same_place
+        ):
             born = vigour > tuning.outshines * bank.tallies[other, slot.VIGOUR]
             bank.tallies[other, slot.SERIAL] *= not born
     for age in range(HISTORY):

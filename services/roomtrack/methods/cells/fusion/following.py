@@ -16,7 +16,7 @@ from roomtrack.methods.cells.fusion.bearings import Aim, add_bearings, aim_of, m
 from roomtrack.methods.cells.fusion.evidence import HISTORY, Geometry, Heard
 from roomtrack.methods.cells.fusion.joint import Rivals, against, evidence_of, hearing, join
 from roomtrack.methods.cells.fusion.motion import GAITS, SUMMARY
-from roomtrack.methods.cells.fusion.small_matrices import copy_into, distance, times
+from roomtrack.methods.cells.fusion.small_matrices import copy_into, distance, times, towards
 from roomtrack.methods.cells.fusion.space import Bounds, apart
 from roomtrack.methods.cells.tuning import Tuning
 
@@ -113,6 +113,27 @@ def listen(
 
 
 @kernel
+def echoing(bank: Bank, k: int, tuning: Tuning) -> float:
+    """Clatter's echoes are held less against others: the judge can tell them from speech."""
+    speech = bank.tallies[k, slot.SPEECH]
+    return float(tuning.echo_share * (speech + tuning.clatter_echo * (1 - speech)))
+
+
+@kernel
+def separation(
+    bank: Bank, k: int, other: int, geometry: Geometry, bounds: Bounds, tuning: Tuning
+) -> float:
+    """The distance between two sources, but less where no cluster can tell them apart."""
+    first, second, turn = bank.means[k, SUMMARY], bank.means[other, SUMMARY], 0.0
+    for a in bank.near[k]:
+        centre = geometry.centres[a]
+        turn = max(turn, distance(towards(centre, first), towards(centre, second), 2))
+    return min(
+        apart(bounds, first, second), np.inf if bounds.radius else tuning.resolved_range * turn
+    )
+
+
+@kernel
 def leak(
     bank: Bank, k: int, claims: np.ndarray, own: float, bounds: Bounds, tuning: Tuning
 ) -> float:
@@ -121,7 +142,9 @@ def leak(
     for other in range(len(claims)):
         if claims[other] > own and other != k:
             gap = apart(bounds, bank.about[k], bank.about[other]) / tuning.leak_reach
-            total += claims[other] * (tuning.echo_share + tuning.leak_share * np.exp(-gap * gap))
+            total += claims[other] * (
+                echoing(bank, other, tuning) + tuning.leak_share * np.exp(-gap * gap)
+            )
     return total
 
 
@@ -200,7 +223,9 @@ def _worth(tally: np.ndarray) -> float:
 
 
 @kernel
-def retire(bank: Bank, slots: np.ndarray, bounds: Bounds, tuning: Tuning) -> None:
+def retire(
+    bank: Bank, slots: np.ndarray, geometry: Geometry, bounds: Bounds, tuning: Tuning
+) -> None:
     """Drop the silent. Two sources may pass each other, but cannot stay in one place."""
     tallies = bank.tallies
     for k in slots:
@@ -209,7 +234,7 @@ def retire(bank: Bank, slots: np.ndarray, bounds: Bounds, tuning: Tuning) -> Non
         gone = own[slot.SILENCE] > min(patience, tuning.patience)
         for j in slots:
             other = tallies[j]
-            gap = apart(bounds, bank.means[k, SUMMARY], bank.means[j, SUMMARY])
+            gap = separation(bank, k, j, geometry, bounds, tuning)
             if j != k and other[slot.SERIAL] and gap < tuning.same_place:
                 crowded = True
                 if _worth(other) >= _worth(own):

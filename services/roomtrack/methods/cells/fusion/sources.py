@@ -65,7 +65,7 @@ class Sources:
         following.update(bank, slots, evidence.geometry, bounds, tuning)
         if taker >= 0:
             following.hold_to(bank, taker, baseline, following.BASELINE_INFORMATION, bounds)
-        following.retire(bank, slots, bounds, tuning)
+        following.retire(bank, slots, evidence.geometry, bounds, tuning)
         if baseline[3] and taker < 0:
             near = nearest_clusters(baseline[None, :3], evidence.geometry.centres)[0]
             self._examine(baseline[:3], near, -np.inf)
@@ -84,7 +84,7 @@ class Sources:
         novelty, evidence, tuning = self._novelty, self.evidence, self._tuning
         least = tuning.look_share * self._threshold
         point = births.best_candidate(
-            novelty, evidence.ratios, self.rivals, evidence.now, least, tuning
+            novelty, evidence.ratios, self.bank, self.rivals, evidence.now, least, tuning
         )
         if point >= 0:
             born = self._examine(novelty.points[point], novelty.nearest[point], self._threshold)
@@ -112,7 +112,7 @@ class Sources:
             births.begin(bank, k, start, UNKNOWN_SPREAD, geometry, bounds, tuning)
             following.update(bank, slots, geometry, bounds, tuning)
         run = now, strength, steps, threshold
-        if not births.admit(bank, k, rivals, self.places, *run, bounds, tuning):
+        if not births.admit(bank, k, rivals, self.places, *run, geometry, bounds, tuning):
             return False
         bank.tallies[k, SERIAL] = self._births = self._births + 1
         births.seat(bank, k, self.places, bounds, tuning)
