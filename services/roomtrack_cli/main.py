@@ -45,6 +45,14 @@ COMMANDS = {
 }
 NAMES = [name for group in COMMANDS.values() for name in group]
 SPELLINGS = {"diarize": "diarise"}
+NO_RAY = (
+    "this runs on Ray, which is not installed. It comes with `pip install .` on Linux (x86-64 or "
+    "ARM64) and Apple silicon, with Python up to 3.14. On Windows, use WSL."
+)
+NOT_INSTALLED = (
+    "this needs {}, which is not installed. An edge's install leaves some packages out; "
+    "`pip install .` brings them all."
+)
 
 
 class LazyCommands(click.Group):
@@ -79,6 +87,9 @@ def main() -> None:
         roomtrack(prog_name="roomtrack")
     except InputError as error:
         sys.exit(f"error: {error}")
+    except ModuleNotFoundError as error:
+        missing = NO_RAY if error.name == "ray" else NOT_INSTALLED.format(error.name)
+        sys.exit(f"error: {missing}")
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         sys.exit(f"error: {place}{error.strerror or error}")

@@ -74,6 +74,10 @@ def _check_sources(room: "Room") -> None:
 
 
 async def _run(name: Path, room: "Room", options: list[str], scene_seed: int | None) -> None:
+    from roomtrack.methods import MODULES
+
+    # An edge runs someone's own method only if told to. Told a built-in one, it would insist.
+    own = [o for o in options if o.startswith("--method=") and o.partition("=")[2] not in MODULES]
     # A replay has an end to reach, so there an error is final. Live, the rest carry on.
     replay = "--replay" in options
     async with Supervisor("roomtrack_cli") as supervisor:
@@ -89,7 +93,9 @@ async def _run(name: Path, room: "Room", options: list[str], scene_seed: int | N
         edges = []
         for array in room.arrays:
             arguments = (f"--array={array.name}", "--", str(name))
-            edges.append(await supervisor.start(f"edge {array.name!r}", "edge", *links, *arguments))
+            edges.append(
+                await supervisor.start(f"edge {array.name!r}", "edge", *own, *links, *arguments)
+            )
         for each in simulator:
             announce("simulator", each["grpc"])
         for what, where in fusion.items():

@@ -89,6 +89,13 @@ def test_an_edge_imports_only_what_its_install_brings(tmp_path):
             edge.wait()
 
 
+@pytest.mark.parametrize(("package", "words"), [("ray", "runs on Ray"), ("jinja2", "needs jinja2")])
+def test_a_package_that_is_not_installed_is_named(tmp_path, package, words):
+    prelude = f"import sys; sys.modules.update(dict.fromkeys(['ray', {package!r}]))"
+    with Services() as services:
+        assert words in services.start("evaluate", "smoke", "-o", tmp_path, prelude=prelude).wait(1)
+
+
 @pytest.mark.slow
 def test_the_edge_install_is_small_and_compiled(tmp_path):
     subprocess.run([sys.executable, DEPLOY / "install_edge.py", tmp_path], check=True)
