@@ -30,7 +30,7 @@ def kernel(function: Function) -> Function:
     # Without `forceinline`, a call between kernels may reach differently rounding copies of the
     # callee in the run that compiles and in those that load the cache.
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "forceinline": True}
-    compiled = numba.njit(**options)(function)
+    compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
     if function.__closure__ is None:  # what a closure holds is not in its source
         with suppress(OSError):  # no source, as at the prompt
             compiled._cache = _KernelCache(function)

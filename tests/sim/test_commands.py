@@ -1,6 +1,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -55,6 +56,10 @@ def test_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
     installed = tmp_path / "installed"
     with ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(installed)
+    for kernel in PROJECT.glob("s*/roomtrack*/**/*.nbc"):  # or all would be compiled again
+        copy = installed.joinpath(*kernel.relative_to(PROJECT).parts[1:])
+        copy.parent.mkdir(exist_ok=True)
+        shutil.copy(kernel, copy)
     # -S leaves .pth files unread, so the dependencies are found and the checkout is not.
     path = os.pathsep.join([str(installed), sysconfig.get_path("purelib")])
     options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": path}}

@@ -5,6 +5,8 @@ python -m tools.fitting.judge FOLDER...
 
 import sys
 from collections import defaultdict
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import jax
@@ -26,12 +28,11 @@ OLD_EDGES = 0.1  # share of the sources whose verdicts on speech are hidden
 SPEECH_FEATURES = len(features.BY_SPEECH)
 
 
-def lives(folder, observations, array=None):
+def lives(folder, room, observations, array=None):
     """Each source's (steps, features + 4): its features, then both labels, then their weights."""
-    steps, centre = (
-        record(folder.room, observations, Tuning() if array is None else OneArray(), array),
-        None,
-    )
+    steps = record(room, observations, Tuning() if array is None else OneArray(), array)
+    centre, centres = None, np.array([each.centre for each in room.arrays])
+    centres = centres if array is None and len(centres) > 1 else None
     talkers, noises = folder.truth(len(steps)), folder.truth(len(steps), "noises.csv")
     if array is not None:
         centre = see_as_directions(folder, array, talkers, noises)
@@ -41,12 +42,12 @@ def lives(folder, observations, array=None):
     for at, step in enumerate(steps):
         labels, weights = np.zeros((len(step.tallies), 2)), np.ones((len(step.tallies), 2))
         who = np.flatnonzero(held[at])
-        rows, columns, _ = match(talkers.places[at, who], step, centre)
+        rows, columns, _ = match(talkers.places[at, who], step, centre, centres)
         labels[columns] = 1
         weights[columns] = np.where(fresh[at, who[rows]], 0.3, 1)[:, None]
         weights[columns[~talkers.active[at, who[rows]]]] = 0
         what = np.flatnonzero(noisy[at])
-        labels[match(noises.places[at, what], step, centre)[1], 1] = 1
+        labels[match(noises.places[at, what], step, centre, centres)[1], 1] = 1
         unknown = untimed | (noisy[at] & ~noises.active[at])
         weights[
             (gaps(noises.places[at, unknown], step.positions, centre) < GATE).any(axis=0), 1
@@ -61,17 +62,18 @@ def lives(folder, observations, array=None):
 
 
 def all_lives(folder, rng):
-    """In the room, and in the directions from some of its arrays."""
-    observations, found = folder.observations(), []
-    if len(folder.room.arrays) > 1 or folder.room.arrays[0].aperture > 1.5:
-        found += lives(folder, observations)
-    try:
-        for array in rng.permutation(len(folder.room.arrays))[
-            : 1 if len(observations) > 500 else 3
-        ]:
-            found += lives(folder, observations[:800], array)
-    except InputError:  # that array yields no directions
-        pass
+    """In the room, in the same with fewer arrays, and in the directions from some of them."""
+    room, observations, found = folder.room, folder.observations(), []
+    count = len(room.arrays)
+    if count > 1 or room.arrays[0].aperture > 1.5:
+        found += lives(folder, room, observations)
+    if count > 2:
+        kept = rng.permutation(count)[: rng.choice([2, count // 2 + 1])]
+        fewer = replace(room, arrays=tuple(room.arrays[k] for k in kept))
+        found += lives(folder, fewer, [[step[k] for k in kept] for step in observations[:800]])
+    for array in rng.permutation(count)[: 1 if len(observations) > 500 else 2]:
+        with suppress(InputError):  # it yields no directions
+            found += lives(folder, room, observations[:800], array)
     return found
 
 

@@ -14,6 +14,7 @@ from roomtrack.room.view import view_of
 
 CUTOFF = 0.7  # m, of OSPA
 GATE = 0.8  # m within which a source may stand for a talker
+SAME_BEARING = 0.13  # rad
 FAINTNESS_COST = 0.7  # m; of two sources near a talker, the more vigorous is the better match
 
 
@@ -81,10 +82,23 @@ def gaps(places, positions, centre=None):
     return 1.2 * abs(true[:, None] - found)
 
 
-def match(places, step, centre=None):
-    """Indices of `places` and of the step's sources, and their distances."""
+def _turns(places, positions, arrays):
+    """(places, positions): the most by which any array's bearings to the two differ, in radians."""
+    true, found = ((each[:, None] - arrays) @ [1, 1j, 0] for each in (places, positions))
+    return abs(np.angle(true[:, None] * found.conj())).max(axis=2)
+
+
+def match(places, step, centre=None, arrays=None):
+    """Indices of `places` and of the step's sources, and their distances.
+
+    Given the `arrays`' centres, a source also matches whose bearings are right but leave its range
+    open. It is still a talker, and its covariance tells the rest.
+    """
     distances = gaps(places, step.positions, centre)
+    near = distances < GATE
+    if arrays is not None:
+        near |= (_turns(places, step.positions, arrays) < SAME_BEARING) & (distances < 3 * GATE)
     costs = distances + FAINTNESS_COST / (1 + step.tallies[:, bank.VIGOUR] / 2)
-    rows, columns = linear_sum_assignment(np.where(distances < GATE, costs, 9))
-    close = distances[rows, columns] < GATE
+    rows, columns = linear_sum_assignment(np.where(near, costs, 9))
+    close = near[rows, columns]
     return rows[close], columns[close], distances[rows, columns][close]

@@ -1,18 +1,22 @@
 import csv
 import io
 
+import numpy as np
 import pytest
 import soundfile
 
 from roomtrack import Direction
 from roomtrack.results import direction_plot
 from roomtrack.results.direction_summary import DirectionSummary
-from tests.methods.janssen.waves import LINE, RATE, apart, plane_wave, room_of, syllables, with_hiss
+from roomtrack_sim.voice import Voice
+from tests.methods.janssen.waves import LINE, RATE, apart, plane_wave, room_of, with_hiss
 
 
 @pytest.fixture
 def room_file(tmp_path):
-    soundfile.write(tmp_path / "bar.wav", with_hiss(plane_wave(LINE, syllables(2), 60)), RATE)
+    rng = np.random.default_rng(0)
+    speech = np.pad(0.03 * Voice.draw(120, rng).speak(2 * RATE, rng), (RATE // 3, 0))
+    soundfile.write(tmp_path / "bar.wav", with_hiss(plane_wave(LINE, speech, 60)), RATE)
     path = tmp_path / "room.toml"
     path.write_text(f'[[arrays]]\nname = "$bar$"\naudio = "bar.wav"\nmics = {LINE.tolist()}\n')
     return path

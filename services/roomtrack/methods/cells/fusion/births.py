@@ -10,7 +10,7 @@ from roomtrack.methods.cells.fusion import bank as slot
 from roomtrack.methods.cells.fusion import motion
 from roomtrack.methods.cells.fusion.bank import Bank, belief_of, living
 from roomtrack.methods.cells.fusion.evidence import HISTORY, Evidence, Geometry
-from roomtrack.methods.cells.fusion.following import echoing, hold_to, leak, separation
+from roomtrack.methods.cells.fusion.following import echoing, hold_to, leak
 from roomtrack.methods.cells.fusion.grid import Grid
 from roomtrack.methods.cells.fusion.joint import Rivals, against, hearing, scan
 from roomtrack.methods.cells.fusion.motion import SUMMARY
@@ -129,7 +129,6 @@ def admit(
     strength: float,
     spoken: int,
     threshold: float,
-    geometry: Geometry,
     bounds: Bounds,
     tuning: Tuning,
 ) -> bool:
@@ -138,10 +137,7 @@ def admit(
     born = strength > threshold * (1 - tuning.seat_discount * seatness(places, position, bounds))
     vigour = max(strength, 0) / spoken * min(spoken * tuning.vigour_rate, 1)
     for other in living(bank):
-        near = apart(bounds, position, bank.means[other, SUMMARY]) < tuning.elbow_room
-        if born and (
-            near or separation(bank, k, other, geometry, bounds, tuning) < tuning.same_place
-        ):
+        if born and apart(bounds, position, bank.means[other, SUMMARY]) < tuning.elbow_room:
             born = vigour > tuning.outshines * bank.tallies[other, slot.VIGOUR]
             bank.tallies[other, slot.SERIAL] *= not born
     for age in range(HISTORY):

@@ -10,6 +10,7 @@ from roomtrack.methods.cells.fusion import births, features, following, judge
 from roomtrack.methods.cells.fusion.agreement import Agreement
 from roomtrack.methods.cells.fusion.bank import MOST_SOURCES, SERIAL, new_bank
 from roomtrack.methods.cells.fusion.baselines import BaselineSearch
+from roomtrack.methods.cells.fusion.calls import FixedCalls
 from roomtrack.methods.cells.fusion.evidence import HISTORY, Cluster, Evidence
 from roomtrack.methods.cells.fusion.grid import nearest_clusters
 from roomtrack.methods.cells.fusion.motion import SUMMARY
@@ -50,72 +51,68 @@ class Sources:
         self._states = np.zeros((MOST_SOURCES, len(self._layers[2]) - 1), np.float32)
         self.log_odds = np.zeros((MOST_SOURCES, judge.VERDICTS))
         self._moves = WIDE_MOVES if self.evidence.geometry.spreads.max() > WIDE_SPREAD else MOVES
+        self._call = FixedCalls()
         self._births = self._audible_steps = 0
         self._review()  # so that nothing is left to compile in mid-speech
 
     def step(self, observations: Sequence[Observation | None]) -> None:
         evidence, bank, rivals, tuning = self.evidence, self.bank, self.rivals, self._tuning
         audible = evidence.take(observations, self._agreement.says)
-        scene, bounds = (evidence.geometry, evidence.heard, evidence.now), self._bounds
+        call, geometry, now = self._call, evidence.geometry, evidence.now
+        scene, model = (geometry, evidence.heard, now), (self._bounds, tuning)
         baseline = self._baselines.find(observations)
-        slots = following.predict(bank, rivals, evidence.geometry, evidence.now, bounds, tuning)
-        following.listen(bank, slots, self._aims, rivals, *scene, 1, tuning)
-        claims = rivals.claims[evidence.now]
-        taker = following.credit(bank, slots, claims, baseline, bounds, tuning)
-        following.update(bank, slots, evidence.geometry, bounds, tuning)
+        slots = call(following.predict, bank, rivals, geometry, now, *model)
+        call(following.listen, bank, slots, self._aims, rivals, *scene, 1, tuning)
+        taker = call(following.credit, bank, slots, rivals.claims[now], baseline, *model)
+        call(following.update, bank, slots, geometry, *model)
         if taker >= 0:
-            following.hold_to(bank, taker, baseline, following.BASELINE_INFORMATION, bounds)
-        following.retire(bank, slots, evidence.geometry, bounds, tuning)
+            following.hold_to(bank, taker, baseline, following.BASELINE_INFORMATION, self._bounds)
+        call(following.retire, bank, slots, geometry, *model)
         if baseline[3] and taker < 0:
-            near = nearest_clusters(baseline[None, :3], evidence.geometry.centres)[0]
+            near = nearest_clusters(baseline[None, :3], geometry.centres)[0]
             self._examine(baseline[:3], near, -np.inf)
         if audible:
             self._seek()
-        features.describe_sources(bank, rivals, self.places, *scene, bounds, tuning, self.features)
+        call(features.describe_sources, bank, rivals, self.places, *scene, *model, self.features)
         judge.judge_sources(bank.tallies, self.features, self._states, self.log_odds, *self._layers)
         if audible:
-            remember(self.places, bank, evidence.geometry, self.truing.poses, bounds, tuning)
-            self._agreement.weigh(bank, rivals.ratios[evidence.now], rivals.hears[evidence.now])
+            call(remember, self.places, bank, geometry, self.truing.poses, *model)
+            self._agreement.weigh(bank, rivals.ratios[now], rivals.hears[now])
             self._audible_steps += 1
             if self._audible_steps % REVIEW_STEPS == 0:
                 self._review()
 
     def _seek(self) -> None:
         novelty, evidence, tuning = self._novelty, self.evidence, self._tuning
-        least = tuning.look_share * self._threshold
-        point = births.best_candidate(
-            novelty, evidence.ratios, self.bank, self.rivals, evidence.now, least, tuning
-        )
+        least, known = tuning.look_share * self._threshold, (self.bank, self.rivals, evidence.now)
+        point = self._call(births.best_candidate, novelty, evidence.ratios, *known, least, tuning)
         if point >= 0:
             born = self._examine(novelty.points[point], novelty.nearest[point], self._threshold)
             births.settle(novelty, point, born, 0.7 * least)
 
     def _examine(self, start: np.ndarray, near: np.ndarray, threshold: float) -> bool:
         """Start a source near `start`, if the last steps hold `threshold` nats for it."""
-        bank, rivals, bounds, tuning = self.bank, self.rivals, self._bounds, self._tuning
-        geometry, heard, now = self.evidence.geometry, self.evidence.heard, self.evidence.now
-        k = int(bank.tallies[:, SERIAL].argmin())
+        bank, rivals, tuning, call = self.bank, self.rivals, self._tuning, self._call
+        geometry, now, model = self.evidence.geometry, self.evidence.now, (self._bounds, tuning)
+        scene, k = (geometry, self.evidence.heard, now), int(bank.tallies[:, SERIAL].argmin())
         if bank.tallies[k, SERIAL]:
             return False
         bank.near[k], slots, steps = near, np.array([k]), HISTORY
-        births.begin(bank, k, start, tuning.grid_spread, geometry, bounds, tuning)
+        call(births.begin, bank, k, start, tuning.grid_spread, geometry, *model)
         bank.means[k, SUMMARY, 2] = start[2]
         for move in range(self._moves):
             if move and self._moves > MOVES:
-                bank.covariances[k, SUMMARY, :3, :3] += (
-                    tuning.grid_spread * ANNEALING**move
-                ) ** 2 * np.eye(3)
-            following.listen(bank, slots, self._aims, rivals, geometry, heard, now, steps, tuning)
-            strength, steps = births.strongest_run(
-                bank, k, rivals.claims, now, steps, bounds, tuning
-            )
-            births.begin(bank, k, start, UNKNOWN_SPREAD, geometry, bounds, tuning)
-            following.update(bank, slots, geometry, bounds, tuning)
+                spread = tuning.grid_spread * ANNEALING**move
+                bank.covariances[k, SUMMARY, :3, :3] += spread**2 * np.eye(3)
+            call(following.listen, bank, slots, self._aims, rivals, *scene, steps, tuning)
+            strength, steps = call(births.strongest_run, bank, k, rivals.claims, now, steps, *model)
+            call(births.begin, bank, k, start, UNKNOWN_SPREAD, geometry, *model)
+            call(following.update, bank, slots, geometry, *model)
         run = now, strength, steps, threshold
-        if not births.admit(bank, k, rivals, self.places, *run, geometry, bounds, tuning):
+        if not call(births.admit, bank, k, rivals, self.places, *run, *model):
             return False
         bank.tallies[k, SERIAL] = self._births = self._births + 1
-        births.seat(bank, k, self.places, bounds, tuning)
+        births.seat(bank, k, self.places, *model)
         return True
 
     def _review(self) -> None:
