@@ -1,6 +1,7 @@
-"""Feeds the file parsers damaged files: python -m benchmarks.fuzz wav|table|geometry SECONDS
+"""Feeds the parsers damaged input: python -m benchmarks.fuzz KIND SECONDS
 
-Each must give a result or an InputError, within a few seconds and a cap on memory.
+KIND is wav, table, geometry, turns or visca. Each input must give a result or an InputError, within
+a few seconds and a cap on memory.
 """
 
 import io
@@ -22,13 +23,16 @@ from roomtrack.audio.reader import Recording
 from roomtrack.audio.wav import read_header
 from roomtrack.core.errors import InputError
 from roomtrack.results.reader import read_trajectories
+from roomtrack.results.speaker_turns import read_turns
 from roomtrack.room.geometry_files import read_geometry
 from roomtrack.room.model import MicArray
 from roomtrack.room.presets import line
+from roomtrack_camera import visca
 from tests.results.test_reader import CLEAN
 from tests.room.test_file import ODAS, XML
 from tests.room.test_geometry_files import MICS, WRITERS
 
+SAMPLES = Path(__file__).parents[1] / "tests/scoring/samples"
 MOST_BYTES, MOST_SECONDS = 2 << 30, 5
 PIECES = [
     *(bytes([byte]) * count for byte in (0, 0x7F, 0x80, 0xFF) for count in (1, 2, 4, 8)),
@@ -43,6 +47,11 @@ def seeds(kind: str, folder: Path) -> list[tuple[str, bytes]]:
         record = '{"time": 1, "id": 1, "x": 1, "y": 1, "z": 1, "active": true}\n'
         texts = [CLEAN, CLEAN.replace(",", ";").replace(".", ","), "# " + CLEAN.replace(",", " ")]
         return [(".csv", text.encode()) for text in texts] + [(".jsonl", 3 * record.encode())]
+    if kind == "turns":
+        return [(path.suffix, path.read_bytes()) for path in sorted(SAMPLES.glob("turns-*"))]
+    if kind == "visca":
+        bare = [bytes.fromhex(each) for each in ("9041ff9051ff", "906141ff", "905000010203ff")]
+        return [("", head + each) for each in bare for head in (b"", b"\x01\x11" + bytes(6))]
     if kind == "geometry":
         for name, write in WRITERS.items():
             write(folder / name, MICS)
@@ -67,6 +76,11 @@ def damaged(data: bytes, rng: random.Random) -> bytes:
 def parse(kind: str, path: Path) -> None:
     if kind == "table":
         read_trajectories(path, truth=True, height=False)
+    elif kind == "turns":
+        read_turns(path)
+    elif kind == "visca":
+        visca.replies(path.read_bytes())
+        visca.replies_with_header(path.read_bytes())
     elif kind == "geometry":
         read_geometry(path)
     else:

@@ -118,12 +118,7 @@ def main(folder: Path, count: int, seed: int = 0) -> None:
     ]
     write_room(replace(simulation.room, arrays=tuple(arrays)), room := folder / "room.toml")
     for source in ("services", "sim"):
-        shutil.copytree(
-            PROJECT / source,
-            folder / "code",
-            dirs_exist_ok=True,
-            ignore=shutil.ignore_patterns("*.nbc"),
-        )
+        shutil.copytree(PROJECT / source, folder / "code", dirs_exist_ok=True)
     (folder / "code/sitecustomize.py").write_text(STEPPED_CLOCK.format(path=str(folder / "clock")))
     set_clock(folder, 0)
     sounds = {f"mic{name}": audio for name, audio in simulation.audio.items()}

@@ -192,7 +192,7 @@ def _read_json(path: Path) -> list[Turn]:
         values = [(float(row["start"]), float(row["end"]), str(row["speaker"])) for row in rows]
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, RecursionError):
+    except (ValueError, KeyError, TypeError, RecursionError, OverflowError):
         raise InputError(
             f'{path} must hold "turns", each with a start, an end and a speaker.'
         ) from None

@@ -1,5 +1,6 @@
 """Naming turns, on made-up sightings."""
 
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -30,11 +31,10 @@ def heard(sound, steps=40):
 
 def test_voices_differ_by_shape_and_pitch_but_not_by_loudness():
     low, high = heard(LOW), heard(HIGH)
-    assert voice.likeness(low, heard(levels(-1.6, 5, 50, 190))) == pytest.approx(
-        voice.likeness(low, low)
-    )
-    assert voice.likeness(low, high) < -3 < 2 < voice.likeness(low, low)
-    assert voice.likeness(low, voice.new_voice()) == pytest.approx(0, abs=0.05)
+    likeness = partial(voice.likeness, low, habits=Habits())
+    assert likeness(heard(levels(-1.6, 5, 50, 190))) == pytest.approx(likeness(low))
+    assert likeness(high) < -2 < 1 < likeness(low)
+    assert likeness(voice.new_voice()) == pytest.approx(0, abs=0.05)
     assert_allclose(voice.joined(low, high)[1], (low[1] + high[1]) / 2, atol=1e-6)
 
 

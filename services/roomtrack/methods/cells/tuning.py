@@ -25,26 +25,26 @@ class Tuning(NamedTuple):
     aim_scale: float = 2.33
     aim_sharpness: float = 0.677  # over the likelihood's: a wider peak averages the echoes out
     doubling_spread: float = 0.312  # m; a cluster this wide has twice that aim
-    curvature_scale: float = 1.05  # relative to the Gauss-Newton estimate
-    doubtful_curvature: float = 0.384  # what remains of it in a cell that may not be the talker's
+    curvature_scale: float = 0.86  # relative to the Gauss-Newton estimate
+    doubtful_curvature: float = 0.5  # what remains of it in a cell that may not be the talker's
     blur_scale: float = 0.316  # of the prediction's variance, by which a cell's peak is widened
     half_trusted_evidence: float = 2.34
     leak_share: float = 0.18  # of a close, louder source's evidence, which may be its echo
     leak_reach: float = 0.457  # m
-    step_bias_share: float = 0.906  # variance of a step's own error, over that of the lasting one
+    step_bias_share: float = 0.8  # variance of a step's own error, over that of the lasting one
 
     # The lasting error of a bearing, at 2.5 m from a very small cluster.
-    echo_turn: float = 0.0192  # rad
-    echo_stretch: float = 0.052  # echoes also scale all of a cluster's delays
+    echo_turn: float = 0.016  # rad
+    echo_stretch: float = 0.038  # echoes also scale all of a cluster's delays
     mean_shrink: float = 0.0412
-    halving_spread: float = 0.0484  # m; a cluster this wide has half these errors
+    halving_spread: float = 0.04  # m; a cluster this wide has half these errors
     distance_power: float = 0.392  # by which they grow
     wall_gain: float = 0.971  # how much larger they are right beside a wall
     bias_seconds: float = 5.32  # over which they change, as the head turns
     bias_walk: float = 1.46  # m, likewise
 
     # Motion.
-    sway: float = 0.0365  # m/√s, of someone who is still
+    sway: float = 0.042  # m/√s, of someone who is still
     walk_kick: float = 0.218  # m/s², the deviation of each step's acceleration
     turn_kick: float = 2.75
     drag: float = 0.00855
@@ -59,7 +59,7 @@ class Tuning(NamedTuple):
     height_spread: float = 0.0872  # m, about the usual height of the seated or the standing
     height_seconds: float = 25.8  # over which a height is drawn back to that
     seat_stillness: float = 3.44  # times likelier still, for someone born in a known seat
-    fidget: float = 0.104  # m by which a seated talker moves between turns
+    fidget: float = 0.085  # m by which a seated talker moves between turns
 
     # Births and deaths.
     birth_share: float = 0.9  # of the `threshold` setting
@@ -90,7 +90,7 @@ class Tuning(NamedTuple):
 class OneArray(NamedTuple):
     """What differs for directions, where no second array confirms or contradicts."""
 
-    sharpness_scale: float = 0.462
+    sharpness_scale: float = 0.45
     odds_scale: float = 1.63
     cell_share: float = 0.166
     masking: float = 0.337
@@ -100,40 +100,43 @@ class OneArray(NamedTuple):
     echo_turn: float = 0.0211
     echo_stretch: float = 0.0489
     sway: float = 0.0543
-    birth_share: float = 0.361
-    look_share: float = 1.2
+    birth_share: float = 0.45
+    look_share: float = 0.9
     novelty_decay: float = 0.878
-    echo_share: float = 0.045
+    echo_share: float = 0.05
     leak_share: float = 0.198
-    heard_evidence: float = 0.776
+    heard_evidence: float = 1.2
     same_place: float = 0.228
-    elbow_room: float = 0.479
+    elbow_room: float = 0.4
 
 
 class Habits(NamedTuple):
     """How people come and go, for telling who a voice at some place is."""
 
-    stranger_turns: float = 1.36  # a stranger is as likely as someone who has had so many turns
-    turns_power: float = 0.673  # of someone's turns so far, in their odds of the next
-    walkers: float = 0.282  # share of people
-    seat_reach: float = 0.514  # m
-    seat_inertia: float = 6.35  # s of earlier speech that a seat is averaged with
-    seat_spread: float = 0.105  # m
-    seat_seconds: float = 351.0  # of silence, over which a sitter comes to have perhaps moved
-    seat_loyalty: float = 0.52  # chance that they are back in that seat, however long it has been
-    sitter_moves: float = 0.00832  # chance that they move at once
-    to_other_seat: float = 0.477  # of those who move
-    stand_seconds: float = 2.72  # for which a walker stays where they stopped
-    walk_spread: float = 0.33  # m/s at which a walker strays
-    roamed_share: float = 0.151  # of the floor's area: the variance at which that stops
-    overlap: float = 0.411  # s by which two turns of one person may seem to overlap
-    continuity: float = 1.39  # nats for the person whom the same source just was
-    swerve: float = 0.323  # m that they can be off at once
-    walker_distance: float = 0.592  # m covered while speaking that make a walker
-    voice_weight: float = 0.566
-    second_thoughts: float = 0.723  # nats that a change of id in mid-turn must gain
-    conviction: float = 0.0672  # s for which the judge must be sure of a stranger
-    twin_conviction: float = 0.7  # and so much longer right beside someone who speaks
-    twin_reach: float = 0.511  # m
-    naming_cost: float = 1.36  # nats more for a new id, until its owner has spoken a while
-    naming_seconds: float = 0.877
+    stranger_turns: float = 1.05  # a stranger is as likely as someone who has had so many turns
+    turns_power: float = 0.796  # of someone's turns so far, in their odds of the next
+    walkers: float = 0.296  # share of people
+    seat_reach: float = 0.698  # m
+    seat_inertia: float = 7.28  # s of earlier speech that a seat is averaged with
+    seat_spread: float = 0.102  # m
+    seat_seconds: float = 304.0  # of silence, over which a sitter comes to have perhaps moved
+    seat_loyalty: float = 0.424  # chance that they are back in that seat, however long it has been
+    sitter_moves: float = 0.00538  # chance that they move at once
+    to_other_seat: float = 0.449  # of those who move
+    stand_seconds: float = 2.54  # for which a walker stays where they stopped
+    walk_spread: float = 0.366  # m/s at which a walker strays
+    roamed_share: float = 0.124  # of the floor's area: the variance at which that stops
+    overlap: float = 0.383  # s by which two turns of one person may seem to overlap
+    continuity: float = 1.08  # nats for the person whom the same source just was
+    swerve: float = 0.42  # m that they can be off at once
+    walker_distance: float = 0.449  # m covered while speaking that make a walker
+    stillness_seconds: float = 8.85  # of speaking from one spot, which halve the odds of a walker
+    timbre_weight: float = 0.373  # of the log likelihood ratio from the spectrum's shape
+    pitch_weight: float = 0.548
+    sameness_weight: float = 0.608  # of either, where it is for one talker: noise makes all alike
+    second_thoughts: float = 0.729  # nats that a change of id in mid-turn must gain
+    conviction: float = 0.0635  # s for which the judge must be sure of a stranger
+    twin_conviction: float = 0.707  # and so much longer right beside someone who speaks
+    twin_reach: float = 0.487  # m
+    naming_cost: float = 0.797  # nats more for a new id, until its owner has spoken a while
+    naming_seconds: float = 0.747

@@ -24,6 +24,8 @@ class Echoes(NamedTuple):
     """An echo's power over the direct sound's, where both have come equally far."""
 
     wall: float = 0.55
+    near_wall: float = 0.8  # within `near`: too soon after the direct sound for onsets to help
+    near: float = 0.45  # m
     ceiling: float = 0.42
     floor: float = 0.35
     table: float = 0.18  # times the chance that there is one
@@ -40,7 +42,11 @@ def mirrors_of(centre: np.ndarray, size: np.ndarray | None) -> np.ndarray:
     """(MIRRORS, 3): the surfaces that reflect towards a cluster, the nearest wall first."""
     if size is None:
         return np.zeros((MIRRORS, 3))
-    walls = [(axis, place, ECHOES.wall) for axis in (0, 1) for place in (0, size[axis])]
+    walls = [
+        (axis, place, ECHOES.near_wall if abs(centre[axis] - place) < ECHOES.near else ECHOES.wall)
+        for axis in (0, 1)
+        for place in (0, size[axis])
+    ]
     walls.sort(key=lambda wall: abs(centre[wall[0]] - wall[1]))
     above_tables = centre[2] > ECHOES.table_height + 0.15
     level = [

@@ -35,6 +35,7 @@ HALF_HEARD = 1.0  # s, at which a place counts half: ghosts do not last
 DEGREES_OF_FREEDOM, POSE_FREEDOM = 4.0, 8.0  # of the Student's t of a bearing's error, and a pose's
 LARGEST = 8.0  # usual errors; more is a mistake for `check` to name
 LEAST_DOUBT = 0.2  # of the usual error, which the filters allow for however sure this is
+USUAL_CARE_WEIGHT = 0.5  # determined corrections that the usual errors are worth
 
 
 class Truing:
@@ -46,18 +47,22 @@ class Truing:
         self._solvers = geometry.solvers.copy()
         tape = tuning.tape_error
         self._usual = np.array([tape, tape, tape / 2, tuning.yaw_error])
+        self._care = 1.0  # the errors of this room's survey, over the usual ones
         self.poses = np.zeros((len(self._centres), POSE))
         self.deviations = np.tile(self._usual, (len(self._centres), 1))
 
     def refine(self, places: Places) -> None:
         """One step of iteratively reweighted least squares."""
-        geometry, usual, freedom = self._geometry, self._usual, POSE_FREEDOM
+        geometry, usual, freedom = self._geometry, self._care * self._usual, POSE_FREEDOM
         normal, pull = _normal_equations(places, geometry, self.poses, self._tuning)
         prior = (freedom + 1) / (freedom * usual**2 + self.poses**2)
         covariance = np.linalg.inv(normal + np.diag(prior.ravel()))
-        self.poses[:] = (
-            (covariance @ pull).reshape(-1, POSE).clip(-LARGEST * usual, LARGEST * usual)
-        )
+        largest = LARGEST * self._usual
+        self.poses[:] = (covariance @ pull).reshape(-1, POSE).clip(-largest, largest)
+        # How well this room was measured, from the corrections that are determined (MacKay 1992).
+        determined = (1 - prior.ravel() * covariance.diagonal()).sum()
+        squares = np.square(self.poses / self._usual).sum()
+        self._care = min((squares + USUAL_CARE_WEIGHT) / (determined + USUAL_CARE_WEIGHT), 1) ** 0.5
         self.deviations = np.sqrt(covariance.diagonal().clip(0)).reshape(-1, POSE)
         cos, sin = np.cos(self.poses[:, 3]), np.sin(self.poses[:, 3])
         turns = np.zeros((len(cos), 3, 3))
@@ -66,7 +71,7 @@ class Truing:
         geometry.centres[:] = self._centres + self.poses[:, :3]
         geometry.offsets[:] = self._offsets @ turns.transpose(0, 2, 1)
         geometry.solvers[:] = turns @ self._solvers
-        geometry.pose_errors[:] = np.maximum(self.deviations, LEAST_DOUBT * usual)[:, ::3]
+        geometry.pose_errors[:] = np.maximum(self.deviations, LEAST_DOUBT * self._usual)[:, ::3]
 
 
 @kernel

@@ -63,5 +63,5 @@ def fit(new: Memory, old: Memory, seats: Sequence[Memory], area: float, habits: 
     as_sitter *= (1 - old.walker) * (1 - new.walker) / (1 - habits.walkers)
     place = as_walker + as_sitter + 1e-12
     prior = min(old.turns, MOST_TURNS) ** habits.turns_power / habits.stranger_turns
-    log_odds = log(prior * place * area) + habits.voice_weight * likeness(new.voice, old.voice)
+    log_odds = log(prior * place * area) + likeness(new.voice, old.voice, habits)
     return Fit(log_odds, min(max(as_walker / place, 1 - SURE), SURE))

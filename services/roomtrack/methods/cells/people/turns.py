@@ -83,7 +83,9 @@ class Turn:
         """As it began, with all that has been learnt since."""
         walks = self.walked > self._habits.walker_distance
         x, y = self._first if walks else self._seat
-        walker = SURE if walks else self._habits.walkers
+        habits = self._habits
+        odds = habits.walkers / (1 + self._seated_steps * STEP / habits.stillness_seconds)
+        walker = SURE if walks else odds / (odds + 1 - habits.walkers)
         return Memory(self.began, x, y, self._variance, (0, 0), walker, 1, self.heard, self.voice)
 
     def departure(self, before: Memory | None, at_seat: bool = False) -> Memory:

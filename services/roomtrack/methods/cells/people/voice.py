@@ -1,7 +1,7 @@
 """Telling talkers apart by their long-term spectrum and their pitch.
 
 A voice is an array (2, ENTRIES): the steps heard of each entry, and its mean. Two are compared
-along the axes that best part voices from rooms, which `tools.fitting.voices` finds.
+along the axes that best part voices from rooms, which `tools.fitting.people` finds.
 """
 
 import numpy as np
@@ -11,6 +11,7 @@ from roomtrack.methods.cells import fitted
 from roomtrack.methods.cells.edge.clusters import BANDS
 from roomtrack.methods.cells.edge.levels import LEVEL_UNIT_DB
 from roomtrack.methods.cells.edge.pitch import CODES_PER_SEMITONE
+from roomtrack.methods.cells.tuning import Habits
 
 ENTRIES = 2 * BANDS + 1  # the shape of voiced steps, that of the rest, and the pitch
 MEMORY = 1200.0  # steps, beyond which the oldest speech fades
@@ -26,7 +27,7 @@ def new_voice() -> np.ndarray:
 def compile_voices() -> None:
     """Now, and not when the second talker starts."""
     add_step(new_voice(), np.zeros((1, BANDS + 1), np.uint8), np.ones(1), 1.0)
-    likeness(new_voice(), new_voice())
+    likeness(new_voice(), new_voice(), Habits())
 
 
 @kernel
@@ -62,14 +63,21 @@ def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.array([steps, first[1] + second[0] / (steps + 1e-9) * (second[1] - first[1])])
 
 
-def likeness(first: np.ndarray, second: np.ndarray) -> float:
+def likeness(first: np.ndarray, second: np.ndarray, habits: Habits) -> float:
     """Log likelihood ratio of one talker to two. Loudness does not count; little speech gives 0."""
-    return _likeness(first, second, *fitted.layers("voice"))
+    weights = habits.timbre_weight, habits.pitch_weight, habits.sameness_weight
+    return _likeness(first, second, *fitted.layers("voice"), *weights)
 
 
 @kernel
 def _likeness(
-    first: np.ndarray, second: np.ndarray, axes: np.ndarray, variances: np.ndarray
+    first: np.ndarray,
+    second: np.ndarray,
+    axes: np.ndarray,
+    variances: np.ndarray,
+    timbre: float,
+    pitch: float,
+    sameness: float,
 ) -> float:
     """`variances` (3, ENTRIES), of a difference along each of the `axes`: however much is heard,
     for each single step, and the addition where the talkers differ."""
@@ -85,5 +93,6 @@ def _likeness(
             own += 0.5 * (gap * gap * (1 / different - 1 / same) + np.log(different / same))
         # Either verdict may be misled, so each part's say is bounded.
         ratio = np.exp(min(own, 20.0))
-        total += np.log((MISLEADS + ratio) / (1 + MISLEADS * ratio))
+        weight = (pitch if part == 2 else timbre) * (sameness if own > 0 else 1)
+        total += weight * np.log((MISLEADS + ratio) / (1 + MISLEADS * ratio))
     return float(total)
