@@ -1,9 +1,11 @@
 """Whether the compiler used packed arithmetic in the default method's hot loops."""
 
-import os
 import re
 import sys
 import tempfile
+from pathlib import Path
+
+from roomtrack import jit
 
 HOT = {
     "methods.cells.layers": "dense dense_rows recur",
@@ -19,7 +21,7 @@ HOT = {
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["NUMBA_CACHE_DIR"] = folder  # cached code cannot be inspected
+        jit._cache_folders = lambda _: [Path(folder)]  # cached code cannot be inspected
         from roomtrack_sim import load_scene, render
 
         render(load_scene("meeting").varied(seconds=3), 0).track()

@@ -1,6 +1,8 @@
 """Fit the network that says which sources are people speaking, on sources matched with the truth.
 
 python -m tools.fitting.judge FOLDER...
+
+It goes on from the packaged network, unless the features or the sizes have changed.
 """
 
 import sys
@@ -15,6 +17,7 @@ import numpy as np
 import optax
 
 from roomtrack.core.errors import InputError
+from roomtrack.methods.cells import fitted
 from roomtrack.methods.cells.fusion import bank, features, judge
 from roomtrack.methods.cells.tuning import OneArray, Tuning
 from tools.fitting.recording import GATE, gaps, lately, match, record, see_as_directions
@@ -23,6 +26,7 @@ from tools.fitting.training import dense, descend, new_layer, new_recurrence, re
 
 UNITS, STATE_UNITS, LATER_UNITS = 80, 56, 48
 LENGTH, BATCH, ROUNDS = 160, 32, 5000
+FIRST_RATE, LATER_RATE = 4e-3, 2e-3
 ONSET_STEPS, PAUSE_STEPS = 3, 9  # in which a turn's start can hardly be known, or its end
 OLD_EDGES = 0.1  # share of the sources whose verdicts on speech are hidden
 SPEECH_FEATURES = len(features.BY_SPEECH)
@@ -121,8 +125,13 @@ def fit(examples, rng, rounds=ROUNDS):
         new_layer(rng, UNITS + STATE_UNITS, LATER_UNITS),
         new_layer(rng, LATER_UNITS, judge.VERDICTS, 0.5),
     ]
+    packaged, rate = [layer.copy() for layer in fitted.layers("judge")], FIRST_RATE
+    if [layer.shape for layer in packaged] == [layer.shape for layer in layers]:
+        layers, rate = packaged, LATER_RATE
+        layers[0][-1] += mean @ layers[0][:-1]
+        layers[0][:-1] *= scale[:, None]
     drawn = batches(examples, np.float32(mean), np.float32(scale), rng)
-    layers = descend(loss, layers, drawn, rounds, 4e-3, 0.1)
+    layers = descend(loss, layers, drawn, rounds, rate, 0.1)
     layers[0][:-1] /= scale[:, None]
     layers[0][-1] -= mean @ layers[0][:-1]
     save("judge", layers)

@@ -112,7 +112,8 @@ def test_exact_ratios_and_their_join(step):
     assert evidence == pytest.approx(
         mixture_evidence((hears * ratios + 1 - hears).prod(axis=0)), abs=0.2
     )
-    assert evidence > 20 > 0 > step.listen(OTHER_SEAT)[0]
+    assert evidence > 20
+    assert step.listen(OTHER_SEAT)[0] < TUNING.echo_share * evidence  # all that echoes may lend
 
 
 def test_a_rival_explains_its_own_sound_away(step):

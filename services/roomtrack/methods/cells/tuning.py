@@ -67,12 +67,12 @@ class Tuning(NamedTuple):
     grid_turn: float = 0.0205  # rad by which the nearest grid point may miss a source
     grid_spread: float = 0.158  # m, likewise
     novelty_decay: float = 0.91
-    echo_share: float = 0.0756  # of the sources' evidence, which their echoes lend to any place
+    echo_share: float = 0.05  # of the sources' evidence, which their echoes lend to any place
     clatter_echo: float = 0.3  # how much of that counts where the source is not speech
     seat_discount: float = 0.55  # share of the threshold that a known seat is let off
     vigour_rate: float = 0.157
     half_present_vigour: float = 1.46
-    heard_evidence: float = 1.64
+    heard_evidence: float = 1.15
     patience: float = 1.6  # s of silence after which a source is dropped
     same_place: float = 0.362  # m
     resolved_range: float = 2.7  # m; further off, sources are as close as their bearings make them

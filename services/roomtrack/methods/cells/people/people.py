@@ -62,10 +62,10 @@ class People:
     def _follow(self, serial: int, sighting: Sighting) -> None:
         turn, continues = self._turns.get(serial), 0
         due = turn is not None and turn.reviewed_at + REVIEW_EVERY <= turn.heard
-        if turn and turn.id and (turn.has_left_seat or (due and self._has_taken_seat(turn))):
+        if turn and turn.id and due and self._has_taken_seat(turn):
             # Either someone is on the move, or the source has slid over to whoever speaks next.
             continues = turn.id
-            self._close(serial, at_seat=turn.has_left_seat)
+            self._close(serial, at_seat=turn.first_seat is not None)
             turn = None
         if turn is None and (
             continues or (sighting.log_odds > STARTS and sighting.silence < MISSING)

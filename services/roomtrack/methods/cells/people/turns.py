@@ -42,6 +42,7 @@ class Turn:
         self.voice = voice.new_voice()
         self._first = self._seat = self._here = (*sighting.position[:2].tolist(),)
         self._variance, self._seated_steps, self.walked = 0.0, 0, 0.0
+        self.first_seat: tuple[float, ...] | None = None  # where it stayed before any walk
         self.add(now, sighting)
 
     def add(self, now: float, sighting: Sighting) -> None:
@@ -66,13 +67,8 @@ class Turn:
             self._first = self._here  # the first estimates are rough
         far = hypot(x - self._first[0], y - self._first[1]) - self._variance**0.5
         self.walked = max(self.walked, far)
-
-    @property
-    def has_left_seat(self) -> bool:
-        habits = self._habits
-        sat = self.walker < 0.5 and self._seated_steps > SAT_STEPS
-        gap = hypot(self._here[0] - self._seat[0], self._here[1] - self._seat[1])
-        return sat and self.walked < habits.walker_distance and gap > habits.seat_reach
+        if self.walked < self._habits.walker_distance and self._seated_steps > SAT_STEPS:
+            self.first_seat = self._seat
 
     def has_come_to(self, seat: Memory) -> bool:
         now, first = (hypot(x - seat.x, y - seat.y) for x, y in (self._here, self._first))
@@ -89,9 +85,11 @@ class Turn:
         return Memory(self.began, x, y, self._variance, (0, 0), walker, 1, self.heard, self.voice)
 
     def departure(self, before: Memory | None, at_seat: bool = False) -> Memory:
-        """What is known of the person if the turn ends now."""
+        """What is known of the person if the turn ends now; `at_seat`, if they never got up."""
         walks = self.walked > self._habits.walker_distance and not at_seat
         walker = SURE if walks else self.walker
+        if at_seat and self.first_seat:
+            self._seat, walker = self.first_seat, before.walker if before else self._habits.walkers
         moving = self.sighting.still < 0.5 and walker > 0.5 and not at_seat
         (x, y), variance = self._here if moving else self._seat, self._variance
         vx, vy = self.sighting.velocity[:2].tolist() if moving else (0.0, 0.0)
