@@ -102,6 +102,14 @@ def test_a_sitter_who_gets_up_while_speaking_keeps_their_id():
     assert room.speak(4, (2, 2), LOW, end=(5, 2), same_source=True) == 1
 
 
+def test_a_slow_walker_who_speaks_in_snatches_keeps_their_id():
+    room, ids = Room(), set()
+    for step in range(8):
+        ids.add(room.speak(0.6, (2 + 0.3 * step, 2), HIGH if step % 2 else LOW))
+        room.wait(0.4)
+    assert ids == {1}
+
+
 def test_a_television_in_an_ignored_zone_takes_nobodys_id():
     for is_ignored, expected in ((lambda _: False, 1), (lambda position: position[0] > 4, 2)):
         room = Room(is_ignored=is_ignored)

@@ -16,7 +16,7 @@ class Tuning(NamedTuple):
     split_odds: float = 0.221  # that a cluster by itself hears one rival
     nearest_misses: float = 0.0428  # chance that the nearest cluster hears another than the rest
     hearing_falloff: float = 0.453  # the power of distance by which further ones hear less
-    closest: float = 0.663  # m within which a small cluster's say fades, as any echo would fit
+    closest: float = 0.55  # m within which a small cluster's say fades, as any echo would fit
     seniority: float = 0.999  # share of a source's standing at which a rival counts half
     doubt_floor: float = 0.392  # bounds that standing, the odds of being real
     independence: float = 1.06  # of neighbouring cells

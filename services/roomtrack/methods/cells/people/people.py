@@ -5,6 +5,7 @@ only when their turn ends, so a wrong first guess leaves nothing behind.
 """
 
 import json
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from math import exp, hypot, inf
@@ -22,6 +23,7 @@ STARTS, ENDS = 0.3, -0.5  # the judge's log odds
 REVIEW_EVERY, SETTLED = 0.3, 6.0  # s of speech
 MISSING = 0.2  # s unheard before someone can turn up as another source
 TWIN_REACH = 0.7  # m within which a more vigorous source takes over a turn at once
+MOMENT, SAME_SPOT = 1.5, 0.35  # s and m, within which a turn goes on from an earlier one
 MOST_REMEMBERED = 64
 LONGEST_MEMORY = 12 * 3600.0  # s
 SHOWN_PER_HEARD, KEPT_PER_HEARD = 100.0, 3000.0  # a cough is forgotten sooner than a speech
@@ -46,6 +48,7 @@ class People:
         self._memories: dict[int, Memory] = {}
         self._last_seen: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # position and covariance
         self._turns: dict[int, Turn] = {}  # by the source's serial
+        self._ended: deque[Turn] = deque(maxlen=8)
 
     def step(self, time: float, sightings: Sequence[Sighting]) -> list[Track]:
         """`sightings` need hold only the sources above ENDS."""
@@ -60,21 +63,30 @@ class People:
         return self._rows(time)
 
     def _follow(self, serial: int, sighting: Sighting) -> None:
-        turn, continues = self._turns.get(serial), 0
+        turn, slid = self._turns.get(serial), 0
         due = turn is not None and turn.reviewed_at + REVIEW_EVERY <= turn.heard
         if turn and turn.id and due and self._has_taken_seat(turn):
             # Either someone is on the move, or the source has slid over to whoever speaks next.
-            continues = turn.id
+            slid = turn.id
             self._close(serial, at_seat=turn.first_seat is not None)
             turn = None
-        if turn is None and (
-            continues or (sighting.log_odds > STARTS and sighting.silence < MISSING)
-        ):
+        if turn is None and (slid or (sighting.log_odds > STARTS and sighting.silence < MISSING)):
+            continues = slid or self._just_ended_at(sighting)
             turn = self._turns[serial] = Turn(self._now, sighting, self._habits, continues)
         if turn and (not turn.id or (due and turn.heard < SETTLED)):
             self._name(turn)
         if turn and due:
             turn.reviewed_at = turn.heard
+
+    def _just_ended_at(self, sighting: Sighting) -> int:
+        """Whose turn a moment ago was at this very place, or was a walk on this source; or 0."""
+        gaps = {0: SAME_SPOT}
+        for turn in self._ended:
+            if self._now - turn.last_heard < MOMENT:
+                walks_on = turn.sighting.serial == sighting.serial and turn.walker > 0.5
+                gap = hypot(*(turn.sighting.position - sighting.position)[:2])
+                gaps[turn.id] = -1 if walks_on else min(gap, gaps.get(turn.id, inf))
+        return min(gaps, key=lambda name: gaps[name])
 
     def _has_taken_seat(self, turn: Turn) -> bool:
         others = (each for name, each in self._memories.items() if name != turn.id)
@@ -131,6 +143,7 @@ class People:
     def _close(self, serial: int, at_seat: bool = False) -> None:
         turn = self._turns.pop(serial)
         if turn.id:
+            self._ended.append(turn)
             memory = self._memories[turn.id] = turn.departure(self._memories.get(turn.id), at_seat)
             position = np.array([memory.x, memory.y, turn.sighting.position[2]])
             self._last_seen[turn.id] = position, turn.sighting.covariance

@@ -35,7 +35,7 @@ class Turn:
         self.began = self.last_heard = now
         self.id = 0  # none until it is named
         self.walker = habits.walkers  # the chance, given who it is
-        self.continues = continues  # the id that the same source had just before
+        self.continues = continues  # the id that its source or its place had just before
         self.sighting = sighting
         self.heard, self.reviewed_at = 0.0, 0.0  # s of speech
         self.conviction = 0.0  # s, each weighed by how sure the judge was
