@@ -1,5 +1,6 @@
 """Naming turns, on made-up sightings."""
 
+import json
 from functools import partial
 from itertools import count
 
@@ -108,6 +109,14 @@ def test_a_slow_walker_who_speaks_in_snatches_keeps_their_id():
         ids.add(room.speak(0.6, (2 + 0.3 * step, 2), HIGH if step % 2 else LOW))
         room.wait(0.4)
     assert ids == {1}
+
+
+def test_a_sitter_who_pauses_for_breath_is_no_likelier_to_walk():
+    room = Room()
+    for _ in range(4):
+        room.speak(3, (2, 2), LOW)
+        room.wait(0.6)
+    assert json.loads(room.people.memories()[1])["walker"] < Habits().walkers / 2
 
 
 def test_a_television_in_an_ignored_zone_takes_nobodys_id():

@@ -113,16 +113,16 @@ class OneArray(NamedTuple):
 class Habits(NamedTuple):
     """How people come and go, for telling who a voice at some place is."""
 
-    stranger_turns: float = 1.05  # a stranger is as likely as someone who has had so many turns
+    stranger_turns: float = 1.6  # a stranger is as likely as someone who has had so many turns
     turns_power: float = 0.796  # of someone's turns so far, in their odds of the next
     walkers: float = 0.296  # share of people
     seat_reach: float = 0.698  # m
     seat_inertia: float = 7.28  # s of earlier speech that a seat is averaged with
     seat_spread: float = 0.102  # m
-    seat_seconds: float = 304.0  # of silence, over which a sitter comes to have perhaps moved
-    seat_loyalty: float = 0.424  # chance that they are back in that seat, however long it has been
+    seat_seconds: float = 100.0  # of silence, over which a sitter comes to have perhaps moved
+    seat_loyalty: float = 0.3  # chance that they are back in that seat, however long it has been
     sitter_moves: float = 0.00538  # chance that they move at once
-    to_other_seat: float = 0.449  # of those who move
+    to_other_seat: float = 0.7  # of those who move
     stand_seconds: float = 2.54  # for which a walker stays where they stopped
     walk_spread: float = 0.366  # m/s at which a walker strays
     roamed_share: float = 0.124  # of the floor's area: the variance at which that stops
@@ -131,9 +131,9 @@ class Habits(NamedTuple):
     swerve: float = 0.42  # m that they can be off at once
     walker_distance: float = 0.449  # m covered while speaking that make a walker
     stillness_seconds: float = 8.85  # of speaking from one spot, which halve the odds of a walker
-    timbre_weight: float = 0.373  # of the log likelihood ratio from the spectrum's shape
-    pitch_weight: float = 0.548
-    sameness_weight: float = 0.608  # of either, where it is for one talker: noise makes all alike
+    timbre_weight: float = 0.58  # of the log likelihood ratio from the spectrum's shape
+    pitch_weight: float = 0.8
+    sameness_weight: float = 0.9  # of either, where it is for one talker: noise makes all alike
     second_thoughts: float = 0.729  # nats that a change of id in mid-turn must gain
     conviction: float = 0.0635  # s for which the judge must be sure of a stranger
     twin_conviction: float = 0.707  # and so much longer right beside someone who speaks

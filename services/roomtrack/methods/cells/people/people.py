@@ -127,9 +127,8 @@ class People:
             and (not ignored or self._is_ignored(self._last_seen[name][0]))
         }
         if turn.continues in fits:
-            fits[turn.continues] = Fit(
-                max(fits[turn.continues].log_odds, 0) + habits.continuity, 0.5
-            )
+            log_odds, walker = fits[turn.continues]
+            fits[turn.continues] = Fit(max(log_odds, 0) + habits.continuity, walker)
         return fits
 
     def _has_earned_id(self, turn: Turn) -> bool:
