@@ -8,7 +8,8 @@ from typing import Any, ParamSpec, TypeVar
 
 from numba import typeof
 
-Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 class FixedCalls:

@@ -19,7 +19,7 @@ from roomtrack.methods.cells.fusion.steering import AXIS, PLACE
 from roomtrack.methods.cells.fusion.table import BASE, CLEAR
 from roomtrack.methods.cells.tuning import Tuning
 
-BY_SPEECH = (  # what an edge of release 0.1 cannot tell; it must come first
+BY_SPEECH = (  # what an edge of release 6ff345c cannot tell; it must come first
     "edges_judge_speech",
     "own_speech_chance",
     "own_speech_log_odds",

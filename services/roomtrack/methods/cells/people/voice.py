@@ -66,7 +66,8 @@ def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def likeness(first: np.ndarray, second: np.ndarray, habits: Habits) -> float:
     """Log likelihood ratio of one talker to two. Loudness does not count; little speech gives 0."""
     weights = habits.timbre_weight, habits.pitch_weight, habits.sameness_weight
-    return _likeness(first, second, *fitted.layers("voice"), *weights)
+    axes, variances = fitted.layers("voice")
+    return _likeness(first, second, axes, variances, *weights)
 
 
 @kernel
