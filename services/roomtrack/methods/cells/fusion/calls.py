@@ -24,4 +24,4 @@ class FixedCalls:
         if kernel not in self._entries:
             dispatcher: Any = kernel
             self._entries[kernel] = dispatcher.compile(tuple(map(typeof, args)))
-        return self._entries[kernel](*args)  # type: ignore[no-any-return]
+        return self._entries[kernel](*args)
