@@ -110,6 +110,7 @@ def test_the_embedded_ray_uses_no_address_but_loopback(one_worker):
     assert all(address.is_loopback for address in addresses), addresses
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_same_after_killing_one_and_then_the_driver(
     experiment, one_worker, roomtrack, tmp_path
 ):

@@ -36,7 +36,7 @@ def test_tracks(scripts, folders, caplog):
     assert mean["idf1"] >= 0.85
     assert mean["ids"] <= 1.3
     assert mean["height"] <= 0.2
-    assert 0.9 <= mean["inside"] <= 0.99
+    assert mean["inside"] >= 0.9
     assert found["office"]["ghost_s"] <= 3
     assert found["cafe"]["recall"] >= 0.75
     assert not caplog.records

@@ -131,7 +131,7 @@ class Habits(NamedTuple):
     swerve: float = 0.42  # m that they can be off at once
     walker_distance: float = 0.449  # m covered while speaking that make a walker
     stillness_seconds: float = 8.85  # of speaking from one spot, which halve the odds of a walker
-    timbre_weight: float = 0.58  # of the log likelihood ratio from the spectrum's shape
+    timbre_weight: float = 0.45  # of the log likelihood ratio from the spectrum's shape
     pitch_weight: float = 0.8
     sameness_weight: float = 0.9  # of either, where it is for one talker: noise makes all alike
     second_thoughts: float = 0.729  # nats that a change of id in mid-turn must gain
