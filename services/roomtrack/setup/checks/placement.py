@@ -17,11 +17,11 @@ from roomtrack.setup.calibration.kinship import with_the_same_talker
 from roomtrack.setup.calibration.listening import Hearing
 from roomtrack.setup.calibration.snapshots import WIDEST_ARRAY
 from roomtrack.setup.checks.agreement import Change, Jury, Verdict
-from roomtrack.setup.checks.findings import Finding, describe_order
+from roomtrack.setup.checks.findings import CANNOT_TELL, Finding, describe_order
 from roomtrack.setup.checks.wiring import check_wiring, clear_windows
 
 MOST_WINDOWS = 60
-HOPELESS = 0.7  # of the arrays beyond two that still disagree
+DOUBTFUL, HOPELESS = 0.7, 1.0  # of the arrays beyond two that still disagree
 RADIANS = "its angles are in radians. Write degrees: {}."
 _WALK = "Record half a minute of one person talking in several places, with the room quiet."
 
@@ -156,12 +156,16 @@ def _disagreements(
             names = " or ".join(map(repr, sorted(suspects)))
             text += f" The fault may instead be in {names}: speech from more places would tell."
         findings.append(Finding(arrays[change.index].name, text))
-    if verdict.cost > HOPELESS * (len(arrays) - 2) and len(arrays) == len(room.arrays):
+    left = verdict.cost / (len(arrays) - 2) * (len(arrays) == len(room.arrays))
+    if left > HOPELESS:
         text = (
             "the arrays disagree about where the talkers are, and no simple change mends that. "
             "Check every position and yaw, and let one person talk at a time."
         )
         findings.append(Finding(None, text))
+    elif left > DOUBTFUL:  # as correct arrays do beside walls, or where several talk at once
+        text = f"{CANNOT_TELL} whether the arrays' poses are right: they agree poorly. {_WALK}"
+        findings.append(Finding(None, text, is_problem=False))
     return findings
 
 

@@ -16,6 +16,7 @@ TOO_LONG = 1.3  # times the delays that the array's size allows
 LONG = 1.08  # the same, beyond what cold air and errors of timing explain
 NEAREST = 0.25  # m from an array to a mouth
 LEAST_CLEAR = 4
+LEAST_MISFITS = 3  # windows; noise alone can spoil one or two
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ def check_wiring(hearing: Hearing, speed_of_sound: float) -> Miswiring | None:
 
     misfits = _misfits(mics, paths)
     # Four microphones leave one residual, which another order may cancel by chance.
-    if _typical(misfits) > GOOD_FIT * (1.5 if len(mics) <= 4 else 1) + curvature:
+    allowed = GOOD_FIT * (1.5 if len(mics) <= 4 else 1) + curvature
+    if _typical(misfits) > allowed and (misfits > allowed).sum() >= LEAST_MISFITS:
         wanted = min(_typical(misfits) / CLEAR_GAIN, 2 * GOOD_FIT + curvature)
         if orders := _better_orders(mics, paths, wanted):
             return Miswiring(orders)
