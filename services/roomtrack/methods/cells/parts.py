@@ -67,10 +67,8 @@ def array_sources(room: Room, index: int, settings: SourceSettings, own: OneArra
     array = room.arrays[index]
     view = view_of(room, array)
     clusters = [each._replace(array=index) for each in clusters_of([array])]
-    space, tuning = (
-        direction_space(room, array, view, len(clusters)),
-        Tuning()._replace(**own._asdict()),
-    )
+    space = direction_space(room, array, view, len(clusters))
+    tuning = Tuning()._replace(**own._asdict())
     return Sources(room, clusters, space, settings.threshold, tuning)
 
 

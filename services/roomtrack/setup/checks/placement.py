@@ -156,7 +156,9 @@ def _disagreements(
             names = " or ".join(map(repr, sorted(suspects)))
             text += f" The fault may instead be in {names}: speech from more places would tell."
         findings.append(Finding(arrays[change.index].name, text))
-    left = verdict.cost / (len(arrays) - 2) * (len(arrays) == len(room.arrays))
+    if len(arrays) < len(room.arrays):
+        return findings
+    left = verdict.cost / (len(arrays) - 2)
     if left > HOPELESS:
         text = (
             "the arrays disagree about where the talkers are, and no simple change mends that. "
