@@ -40,6 +40,7 @@ def command(
         return
     standard_output(by_line=True)
     start_logging("camera")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     with suppress(KeyboardInterrupt), Client(fusion, credentials, FUSION_PATIENCE) as client:
         write_records(live_shots(room, client, dry_run), COLUMNS, None, as_json)

@@ -27,7 +27,7 @@ export class Labels {
     ]));
     for (const [left, top] of fixed ? [[x, y]] : clearance ? around : [[x, y], ...around]) {
       const within = Math.min(Math.max(left, width / 2), this.width - width / 2);
-      const box = { x: fixed ? left : within, y: top, width, height };
+      const box = { x: within, y: top, width, height };
       if (!this.#isFree(box)) continue;
       this.#taken.push(box);
       Object.assign(pen, { fillStyle: colour, strokeStyle: "#131923", lineWidth: 3, lineJoin: "round" });
