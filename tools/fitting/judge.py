@@ -1,4 +1,4 @@
-"""Fit the network that says which sources are people speaking, on sources matched with the truth.
+"""Fit the network that says which sources are people speaking, and just where, by the truth.
 
 python -m tools.fitting.judge FOLDER...
 
@@ -19,36 +19,46 @@ import optax
 from roomtrack.core.errors import InputError
 from roomtrack.methods.cells import fitted
 from roomtrack.methods.cells.fusion import bank, features, judge
+from roomtrack.methods.cells.fusion.leads import LEADS
 from roomtrack.methods.cells.tuning import OneArray, Tuning
 from tools.fitting.recording import GATE, gaps, lately, match, record, see_as_directions
 from tools.fitting.rooms import RoomFolder
 from tools.fitting.training import dense, descend, new_layer, new_recurrence, recur, save
 
-UNITS, STATE_UNITS, LATER_UNITS = 80, 56, 48
+UNITS, STATE_UNITS, LATER_UNITS = 96, 56, 72
 LENGTH, BATCH, ROUNDS = 160, 32, 5000
 FIRST_RATE, LATER_RATE = 4e-3, 2e-3
 ONSET_STEPS, PAUSE_STEPS = 3, 9  # in which a turn's start can hardly be known, or its end
 OLD_EDGES = 0.1  # share of the sources whose verdicts on speech are hidden
 SPEECH_FEATURES = len(features.BY_SPEECH)
+# The columns of a life, after its features. The weights are those of both labels and of the error.
+FIRST_LEAD = len(features.FEATURES)
+ERROR, LABELS, WEIGHTS = slice(-7, -5), slice(-5, -3), slice(-3, None)
+ERROR_COST, WORST_ERROR = 1.5, 1.0  # nats for each metre, and m
+DIRECTION_WEIGHT = 0.3  # of its error, much of which is elevation
 
 
 def lives(folder, room, observations, array=None):
-    """Each source's (steps, features + 4): its features, then both labels, then their weights."""
+    """Each source's steps: the features, the leads, and the columns named above."""
     steps = record(room, observations, Tuning() if array is None else OneArray(), array)
     centre, centres = None, np.array([each.centre for each in room.arrays])
     centres = centres if array is None and len(centres) > 1 else None
     talkers, noises = folder.truth(len(steps)), folder.truth(len(steps), "noises.csv")
+    at_row = folder.truth(len(steps), lag=0)
     if array is not None:
-        centre = see_as_directions(folder, array, talkers, noises)
+        centre = see_as_directions(folder, array, talkers, noises, at_row)
     held, fresh = lately(talkers.active, PAUSE_STEPS), lately(~talkers.active, ONSET_STEPS)
     noisy, untimed = lately(noises.active, PAUSE_STEPS), noises.active.mean(axis=0) > 0.98
     found = defaultdict(list)
     for at, step in enumerate(steps):
-        labels, weights = np.zeros((len(step.tallies), 2)), np.ones((len(step.tallies), 2))
+        count = len(step.tallies)
+        (labels, errors), weights = np.zeros((2, count, 2)), np.tile([1.0, 1, 0], (count, 1))
         who = np.flatnonzero(held[at])
         rows, columns, _ = match(talkers.places[at, who], step, centre, centres)
         labels[columns] = 1
+        errors[columns] = at_row.places[at, who[rows], :2] - step.positions[columns, :2]
         weights[columns] = np.where(fresh[at, who[rows]], 0.3, 1)[:, None]
+        weights[:, 2] *= 1 if array is None else DIRECTION_WEIGHT
         weights[columns[~talkers.active[at, who[rows]]]] = 0
         what = np.flatnonzero(noisy[at])
         labels[match(noises.places[at, what], step, centre, centres)[1], 1] = 1
@@ -57,9 +67,9 @@ def lives(folder, room, observations, array=None):
             (gaps(noises.places[at, unknown], step.positions, centre) < GATE).any(axis=0), 1
         ] = 0
         # A mistake matters less among many talkers, as it does in OSPA.
-        rows = np.hstack(
-            [step.features, labels, weights / max(len(who), 1) ** 0.5], dtype=np.float32
-        )
+        weights /= max(len(who), 1) ** 0.5
+        leads = step.leads.reshape(count, 2 * len(LEADS))
+        rows = np.hstack([step.features, leads, errors, labels, weights], dtype=np.float16)
         for serial, row in zip(step.tallies[:, bank.SERIAL], rows, strict=True):
             found[serial].append(row)
     return [np.array(each) for each in found.values()]
@@ -94,13 +104,14 @@ def batches(examples, mean, scale, rng):
                 span = rows[at : at + len(piece), column]
                 span[:], kept[at, column] = piece, 0
                 if rng.random() < OLD_EDGES:
-                    span[:, :SPEECH_FEATURES], span[:, -4] = 0, span[:, -3]
-                    span[:, -2] = span[:, -1]
+                    span[:, :SPEECH_FEATURES] = 0
+                    for pair in (span[:, LABELS], span[:, WEIGHTS]):
+                        pair[:, judge.SPEAKS] = pair[:, judge.SOUNDS]
                 at += len(piece)
-        inputs = (rows[..., :-4] - mean) / scale
+        inputs = (rows[..., :FIRST_LEAD] - mean) / scale
         # An offset for each column keeps the network from leaning on any one feature's level.
         inputs += rng.normal(0, 0.12, inputs.shape[1:]).astype(np.float32)
-        yield inputs, kept, rows[..., -4:-2], rows[..., -2:]
+        yield inputs, kept, rows[..., FIRST_LEAD:]
 
 
 def verdicts(layers, inputs, kept):
@@ -110,20 +121,24 @@ def verdicts(layers, inputs, kept):
     return dense(jax.nn.relu(dense(both, mix)), last)
 
 
-def loss(layers, inputs, kept, labels, weights):
-    errors = optax.sigmoid_binary_cross_entropy(verdicts(layers, inputs, kept), labels) * weights
-    return errors[..., 0].mean(), 0.3 * errors[..., 1].mean()
+def loss(layers, inputs, kept, rest):
+    log_odds, gains = jnp.split(verdicts(layers, inputs, kept), [judge.VERDICTS], axis=-1)
+    shifts = (gains[..., None] * rest[..., : ERROR.start].reshape(*gains.shape, 2)).sum(axis=-2)
+    error = jnp.sqrt(jnp.square(rest[..., ERROR] - shifts).sum(axis=-1, keepdims=True) + 1e-4)
+    costs = optax.sigmoid_binary_cross_entropy(log_odds, rest[..., LABELS])
+    costs = jnp.concatenate([costs, jnp.minimum(error, WORST_ERROR)], axis=-1) * rest[..., WEIGHTS]
+    return costs.mean(axis=(0, 1)) * jnp.array([1, 0.3, ERROR_COST])
 
 
 def fit(examples, rng, rounds=ROUNDS):
-    flat = np.concatenate(examples)[:, :-4]
+    flat = np.concatenate([life[::4, :FIRST_LEAD] for life in examples])
     mean, scale = flat.mean(axis=0, dtype=float), flat.std(axis=0, dtype=float) + 0.1
-    print(f"{len(examples)} sources, {len(flat)} steps")
+    print(f"{len(examples)} sources, {sum(map(len, examples))} steps")
     layers = [
         new_layer(rng, len(features.FEATURES), UNITS),
         *new_recurrence(rng, UNITS, STATE_UNITS),
         new_layer(rng, UNITS + STATE_UNITS, LATER_UNITS),
-        new_layer(rng, LATER_UNITS, judge.VERDICTS, 0.5),
+        new_layer(rng, LATER_UNITS, judge.VERDICTS + len(LEADS), 0.1),
     ]
     packaged, rate = [layer.copy() for layer in fitted.layers("judge")], FIRST_RATE
     if [layer.shape for layer in packaged] == [layer.shape for layer in layers]:

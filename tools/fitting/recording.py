@@ -23,6 +23,7 @@ class Step(NamedTuple):
     positions: np.ndarray
     features: np.ndarray
     speaks: np.ndarray
+    leads: np.ndarray
 
 
 def lately(active, steps):
@@ -46,6 +47,7 @@ def record(room, observations, tuning, array=None):
                 means,
                 sources.features[live],
                 sources.log_odds[live, SPEAKS] > 0,
+                sources.leads[live],
             )
         )
     return steps

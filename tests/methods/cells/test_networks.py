@@ -11,6 +11,7 @@ from roomtrack.methods.cells.edge.front_end import ClusterListener
 from roomtrack.methods.cells.fusion import bank, judge
 from roomtrack.methods.cells.fusion.features import FEATURES
 from tests.methods.cells.rooms import conversation
+from roomtrack.methods.cells.fusion.leads import LEADS
 from tools.fitting import cells as fit_cells
 from tools.fitting import judge as fit_judge
 from tools.fitting import sounds
@@ -69,9 +70,13 @@ def test_judge():
     features = np.random.default_rng(0).normal(1, 0.5, (20, 1, len(FEATURES))).astype("f")
     ages, found = np.arange(20) % 12, np.zeros((20, 1, judge.VERDICTS))
     state = np.ones((1, len(layers[2]) - 1), np.float32)
-    for age, now, log_odds in zip(ages, features, found, strict=True):
-        tallies[0, bank.AGE] = age
-        judge.judge_sources(tallies, now, state, log_odds, *layers)
-    assert_allclose(
-        found, fit_judge.verdicts(layers, features, np.float32(ages > 0)[:, None]), atol=2e-3
+    leads, shifts = (
+        np.random.default_rng(1).normal(0, 0.1, (1, len(LEADS), 2)),
+        np.zeros((20, 1, 2)),
     )
+    for age, now, log_odds, shift in zip(ages, features, found, shifts, strict=True):
+        tallies[0, bank.AGE] = age
+        judge.judge_sources(tallies, now, leads, state, log_odds, shift, *layers)
+    expected = np.array(fit_judge.verdicts(layers, features, np.float32(ages > 0)[:, None]))
+    assert_allclose(found, expected[..., : judge.VERDICTS], atol=2e-3)
+    assert_allclose(shifts, expected[..., judge.VERDICTS :] @ leads[0], atol=2e-3)

@@ -97,6 +97,18 @@ def test_a_source_that_slides_to_the_next_speaker_does_not_drag_the_id():
     assert room.speak(2, (2, 2), LOW) == 2
 
 
+def test_later_turns_undo_a_wrong_guess_that_a_murmur_was_a_neighbours():
+    room = Room()
+    room.speak(0.6, (2, 2), LOW)
+    room.wait(2)
+    assert room.speak(3, (2.9, 2), LOW) == 1  # so far, someone who moved is as likely as two
+    for _ in range(3):
+        room.wait(2)
+        left, right = room.speak(3, (2, 2), LOW), room.speak(3, (2.9, 2), LOW)
+    assert (left, right) == (2, 1)
+    assert_allclose([row.position[0] for row in room.rows], [2.9, 2], atol=0.05)
+
+
 def test_a_sitter_who_gets_up_while_speaking_keeps_their_id():
     room = Room()
     room.speak(4, (2, 2), LOW)

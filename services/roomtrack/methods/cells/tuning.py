@@ -63,7 +63,8 @@ class Tuning(NamedTuple):
 
     # Births and deaths.
     birth_share: float = 0.9  # of the `threshold` setting
-    look_share: float = 1.12  # of that, at which a grid point is examined
+    look_share: float = 1.25  # of that, at which a grid point is examined
+    hopeless_share: float = 0.55  # of that, below which its examination ends at once
     grid_turn: float = 0.0205  # rad by which the nearest grid point may miss a source
     grid_spread: float = 0.158  # m, likewise
     novelty_decay: float = 0.91

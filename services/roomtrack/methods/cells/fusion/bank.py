@@ -25,7 +25,8 @@ BY_BASELINES = 11  # nats
 REAL = 12  # the judge's chance that it is a source of its own, and no echo or twin
 PROVEN = 13  # s heard while the judge was sure of that
 SHARE = 14  # of the cells, that it could expect among its rivals
-TALLIES = 15
+SPEAKING = 15  # the judge's chance that it is someone who speaks
+TALLIES = 16
 
 
 class Bank(NamedTuple):

@@ -11,8 +11,18 @@ from roomtrack.methods.cells.fusion.bank import Bank, living, stillness
 from roomtrack.methods.cells.fusion.bearings import BIASES, usual_bias
 from roomtrack.methods.cells.fusion.evidence import UNKNOWN, Geometry, Heard
 from roomtrack.methods.cells.fusion.joint import Rivals, evidence_of
+from roomtrack.methods.cells.fusion.leads import LASTING_BEARINGS, LEADS
 from roomtrack.methods.cells.fusion.motion import SUMMARY
-from roomtrack.methods.cells.fusion.places import Places, history_at
+from roomtrack.methods.cells.fusion.places import (
+    CLATTERED,
+    FOLLOWED,
+    SAT,
+    SPOKE,
+    TALKED,
+    VIGOUR,
+    Places,
+    history_at,
+)
 from roomtrack.methods.cells.fusion.small_matrices import distance, dot, invert, times, towards
 from roomtrack.methods.cells.fusion.space import Bounds, apart
 from roomtrack.methods.cells.fusion.steering import AXIS, PLACE
@@ -83,11 +93,23 @@ BY_STATE = (
     "mics",
     "directions_only",
 )
-FEATURES = BY_SPEECH + BY_EVIDENCE + BY_RIVALS + BY_STATE
+BY_ROOM = (
+    "others_speaking",
+    "others_sounding",
+    "place_talked",
+    "place_vigour",  # of its talkers: in a noisy room, faint is usual
+    "room_talked",
+    "room_vigour",
+    "room_clattered",
+)
+BY_LEADS = tuple(f"{lead}_{part}" for lead in LEADS for part in ("length", "along_bearings"))
+FEATURES = BY_SPEECH + BY_EVIDENCE + BY_RIVALS + BY_STATE + BY_ROOM + BY_LEADS
 RIVAL_SPEECH_AT = BY_SPEECH.index("rival_speech_chance")
 EVIDENCE_AT = len(BY_SPEECH)
 RIVALS_AT = EVIDENCE_AT + len(BY_EVIDENCE)
 STATE_AT = RIVALS_AT + len(BY_RIVALS)
+ROOM_AT = STATE_AT + len(BY_STATE)
+LEADS_AT = ROOM_AT + len(BY_ROOM)
 THIRDS = (0, 20, 56, CELLS)
 FAR = 5.0  # m
 
@@ -246,7 +268,7 @@ def _state(
     bank: Bank,
     k: int,
     best: int,
-    places: Places,
+    history: np.ndarray,
     geometry: Geometry,
     bounds: Bounds,
     tuning: Tuning,
@@ -262,7 +284,8 @@ def _state(
         strain += dot(gap, times(invert(variance)[0], gap)) / count
         nearest = min(nearest, distance(mean, geometry.centres[a], 3))
         spread, mics = spread + geometry.spreads[a] / count, mics + geometry.mic_counts[a] / count
-    spoke, clattered, followed, sat = np.minimum(history_at(places, mean, bounds), 10.0)
+    spoke, clattered = min(history[SPOKE], 10.0), min(history[CLATTERED], 10.0)
+    followed, sat = min(history[FOLLOWED], 10.0), min(history[SAT], 10.0)
     _put(features, EVIDENCE_AT - 3, (4 * clattered, 4 * spoke, 4 * sat))
     times_s = 4 * min(own[slot.AGE], 4.0), 5 * own[slot.SILENCE], 5 * min(own[slot.SOUNDED], 4.0)
     now = own[slot.BORN_WITH], 4 * own[slot.TRUST], own[slot.FIT], own[slot.BY_BASELINES]
@@ -283,6 +306,32 @@ def _state(
 
 
 @kernel
+def _room(
+    bank: Bank, k: int, slots: np.ndarray, here: np.ndarray, places: Places, features: np.ndarray
+) -> None:
+    speaking = sounding = talked = vigour = clattered = 0.0
+    for j in slots:
+        speaking += bank.tallies[j, slot.SPEAKING] * (j != k)
+        sounding += bank.tallies[j, slot.REAL] * (j != k)
+    for tally in places.tallies:
+        talked, vigour = talked + tally[TALKED], vigour + tally[VIGOUR]
+        clattered += tally[CLATTERED]
+    place = 4 * min(here[TALKED], 10.0), here[VIGOUR] / (here[TALKED] + 0.1)
+    room = min(talked, 10.0), vigour / (talked + 0.1), 10 * clattered / (talked + clattered + 1)
+    _put(features, ROOM_AT, (3 * speaking, 3 * sounding, *place, *room))
+
+
+@kernel
+def _leads(leads: np.ndarray, features: np.ndarray) -> None:
+    x, y = leads[LASTING_BEARINGS, 0], leads[LASTING_BEARINGS, 1]
+    reference = np.sqrt(x * x + y * y) + 0.02
+    for n in range(len(leads)):
+        own_x, own_y = leads[n, 0], leads[n, 1]
+        features[LEADS_AT + 2 * n] = _soft(20 * np.sqrt(own_x * own_x + own_y * own_y))
+        features[LEADS_AT + 2 * n + 1] = _soft(20 * (own_x * x + own_y * y) / reference)
+
+
+@kernel
 def describe_sources(
     bank: Bank,
     rivals: Rivals,
@@ -292,6 +341,7 @@ def describe_sources(
     step: int,
     bounds: Bounds,
     tuning: Tuning,
+    leads: np.ndarray,
     features: np.ndarray,
 ) -> None:
     """Fill the living rows of `features`, (sources, FEATURES)."""
@@ -301,6 +351,9 @@ def describe_sources(
         best[k] = _evidence(bank, k, rivals, heard, step, tuning, alone[k], features[k])
     for k in slots:
         _rivals(bank, k, slots, int(best[k]), alone, geometry, bounds, features[k])
-        _state(bank, k, int(best[k]), places, geometry, bounds, tuning, features[k])
+        history = history_at(places, bank.means[k, SUMMARY], bounds)
+        _state(bank, k, int(best[k]), history, geometry, bounds, tuning, features[k])
+        _room(bank, k, slots, history, places, features[k])
+        _leads(leads[k], features[k])
         for index in range(len(BY_SPEECH) * (features[k, 0] == 0)):
             features[k, index] = 0

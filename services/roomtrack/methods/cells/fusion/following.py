@@ -234,8 +234,9 @@ def retire(
         gone = own[slot.SILENCE] > min(patience, tuning.patience)
         for j in slots:
             other = tallies[j]
-            gap = separation(bank, k, j, geometry, bounds, tuning)
-            if j != k and other[slot.SERIAL] and gap < tuning.same_place:
+            if j == k or not other[slot.SERIAL]:
+                continue
+            if separation(bank, k, j, geometry, bounds, tuning) < tuning.same_place:
                 crowded = True
                 if _worth(other) >= _worth(own):
                     twin = own[slot.PROVEN] < tuning.proven_seconds

@@ -1,4 +1,4 @@
-"""Which sources are people speaking, rather than echoes, twins of another, or clatter.
+"""Which sources are people speaking, rather than echoes, twins or clatter, and just where.
 
 A recurrent network follows each source through its `features`. Its verdict also weighs
 each source as a rival, so fitting it again on the sources that it leads to improves it.
@@ -17,15 +17,17 @@ SPEAKS, SOUNDS = range(VERDICTS := 2)  # both hold through short pauses
 def judge_sources(
     tallies: np.ndarray,
     features: np.ndarray,
+    leads: np.ndarray,
     states: np.ndarray,
     log_odds: np.ndarray,
+    shifts: np.ndarray,
     first: np.ndarray,
     forward: np.ndarray,
     back: np.ndarray,
     mix: np.ndarray,
     last: np.ndarray,
 ) -> None:
-    """Fill the living rows of `log_odds`, (sources, VERDICTS)."""
+    """Fill the living rows of `log_odds`, (sources, VERDICTS), and of `shifts`, (sources, 2)."""
     for k in range(len(tallies)):
         if tallies[k, slot.SERIAL]:
             for unit in range(states.shape[1] * (tallies[k, slot.AGE] == 0)):
@@ -35,4 +37,9 @@ def judge_sources(
             verdicts = dense(rectified(dense(np.concatenate((states[k], now)), mix)), last)
             for index in range(VERDICTS):
                 log_odds[k, index] = verdicts[index]
+            for i in range(2):
+                shifts[k, i] = 0
+                for lead in range(leads.shape[1]):
+                    shifts[k, i] += verdicts[VERDICTS + lead] * leads[k, lead, i]
+            tallies[k, slot.SPEAKING] = 1 / (1 + np.exp(-max(verdicts[SPEAKS], -30)))
             tallies[k, slot.REAL] = 1 / (1 + np.exp(-max(verdicts[SPEAKS], verdicts[SOUNDS], -30)))

@@ -28,7 +28,8 @@ from roomtrack.methods.cells.tuning import Tuning
 MOST_PLACES = 128
 WIDTH = 0.35  # m
 # Seconds heard: as the loudest source, with speech and without; beside a louder one; seated.
-SPOKE, CLATTERED, FOLLOWED, SAT = range(TALLIES := 4)
+# Then the seconds for which it was a talker, and their vigour summed over those.
+SPOKE, CLATTERED, FOLLOWED, SAT, TALKED, VIGOUR = range(TALLIES := 6)
 HALF_SEAT = 0.5  # s sat
 POSITION_STEPS = 120.0  # over which a place's position is averaged
 KEPT = 1 - STEP / 120  # of all that is known, each time that a place is heard: arrays get moved
@@ -166,6 +167,8 @@ def remember(
         tally[CLATTERED] += STEP * leads * (1 - own[slot.SPEECH])
         tally[FOLLOWED] += STEP * (1 - leads)
         tally[SAT] += STEP * own[slot.REAL] * own[slot.SPEECH] * stillness(bank, k) ** 4
+        tally[TALKED] += STEP * own[slot.SPEAKING]
+        tally[VIGOUR] += STEP * own[slot.SPEAKING] * own[slot.VIGOUR]
         rate = max(STEP / (tally[SPOKE] + tally[CLATTERED] + tally[FOLLOWED]), 1 / POSITION_STEPS)
         for i in range(3):
             places.positions[p, i] += min(rate, 1) * (position[i] - places.positions[p, i])

@@ -6,7 +6,7 @@ import numpy as np
 
 from roomtrack.core.messages import Observation
 from roomtrack.methods.cells import fitted
-from roomtrack.methods.cells.fusion import births, features, following, judge
+from roomtrack.methods.cells.fusion import births, features, following, judge, leads
 from roomtrack.methods.cells.fusion.agreement import Agreement
 from roomtrack.methods.cells.fusion.bank import MOST_SOURCES, SERIAL, new_bank
 from roomtrack.methods.cells.fusion.baselines import BaselineSearch
@@ -27,7 +27,7 @@ REVIEW_STEPS = 20  # audible ones, between looks at the seats and the poses
 
 
 class Sources:
-    """After each `step`, `bank` holds the sources and `log_odds` the judge's verdicts on them."""
+    """After each `step`, `bank` holds the sources and `log_odds` and `shifts` the judge's say."""
 
     def __init__(
         self,
@@ -50,6 +50,9 @@ class Sources:
         self.features = np.zeros((MOST_SOURCES, len(features.FEATURES)), np.float32)
         self._states = np.zeros((MOST_SOURCES, len(self._layers[2]) - 1), np.float32)
         self.log_odds = np.zeros((MOST_SOURCES, judge.VERDICTS))
+        self.leads = np.zeros((MOST_SOURCES, len(leads.LEADS), 2))
+        self._trails = np.zeros((MOST_SOURCES, len(leads.KEPT), leads.TRAIL))
+        self.shifts = np.zeros((MOST_SOURCES, 2))
         self._moves = WIDE_MOVES if self.evidence.geometry.spreads.max() > WIDE_SPREAD else MOVES
         self._call = FixedCalls()
         self._births = self._audible_steps = 0
@@ -73,8 +76,11 @@ class Sources:
             self._examine(baseline[:3], near, -np.inf)
         if audible:
             self._seek()
-        call(features.describe_sources, bank, rivals, self.places, *scene, *model, self.features)
-        judge.judge_sources(bank.tallies, self.features, self._states, self.log_odds, *self._layers)
+        known = rivals, self.places, *scene, *model
+        call(leads.find_leads, bank, self._aims, *known, self._trails, self.leads)
+        call(features.describe_sources, bank, *known, self.leads, self.features)
+        told, said = (self.features, self.leads), (self.log_odds, self.shifts)
+        judge.judge_sources(bank.tallies, *told, self._states, *said, *self._layers)
         if audible:
             call(remember, self.places, bank, geometry, self.truing.poses, *model)
             self._agreement.weigh(bank, rivals.ratios[now], rivals.hears[now])
@@ -106,6 +112,8 @@ class Sources:
                 bank.covariances[k, SUMMARY, :3, :3] += spread**2 * np.eye(3)
             call(following.listen, bank, slots, self._aims, rivals, *scene, steps, tuning)
             strength, steps = call(births.strongest_run, bank, k, rivals.claims, now, steps, *model)
+            if strength < tuning.hopeless_share * threshold:
+                break
             call(births.begin, bank, k, start, UNKNOWN_SPREAD, geometry, *model)
             call(following.update, bank, slots, geometry, *model)
         run = now, strength, steps, threshold

@@ -1,6 +1,6 @@
 """How likely it is that a voice at some place is someone remembered, or a stranger."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from math import exp, log, pi
 from typing import NamedTuple
 
@@ -33,17 +33,62 @@ class Fit(NamedTuple):
     walker: float  # if it is they
 
 
-def fit(new: Memory, old: Memory, seats: Sequence[Memory], area: float, habits: Habits) -> Fit:
+class _Match(NamedTuple):
+    """What does not depend on who else is remembered."""
+
+    seat: float  # m⁻², the density of the arrival's place if it is that person's last
+    as_walker: float  # m⁻², likewise if they are a walker
+    as_sitter: float  # or a sitter who has not taken another's seat
+    swaps: float  # the chance that they have
+    log_odds: float  # from their voice, and their share of the turns
+
+
+def prior_odds(old: Memory, habits: Habits) -> float:
+    return float(min(old.turns, MOST_TURNS) ** habits.turns_power / habits.stranger_turns)
+
+
+class Arrival:
     """`new` is a turn so far, with the time and place at which it began."""
 
+    def __init__(self, new: Memory, area: float, habits: Habits) -> None:
+        self._new, self._area, self._habits = new, area, habits
+        self._matches: dict[int, _Match] = {}  # rival accounts share most of their memories
+        self.as_stranger = Fit(0.0, new.walker)
+
+    def fits(
+        self, known: Mapping[int, Memory], free: Iterable[int], just_there: int | None
+    ) -> dict[int, Fit]:
+        """For those of the `known` who were `free` to speak. One may have been `just_there`."""
+        new, habits, fits = self._new, self._habits, {}
+        matches = {name: self._match(old) for name, old in known.items()}
+        seats = {name: matches[name].seat * (1 - old.walker) for name, old in known.items()}
+        all_seats = sum(seats.values())
+        for name in free:
+            match, old = matches[name], known[name]
+            swapped = match.swaps * max(all_seats - seats[name], 0) / max(len(known) - 1, 1)
+            # What the turn itself shows of walking counts for walkers, against any stranger.
+            as_walker = match.as_walker * old.walker * new.walker / habits.walkers
+            sits = (1 - old.walker) * (1 - new.walker) / (1 - habits.walkers)
+            place = as_walker + (match.as_sitter + swapped) * sits + 1e-12
+            log_odds = log(place * self._area) + match.log_odds
+            if name == just_there:
+                log_odds = max(log_odds, 0) + habits.continuity
+            fits[name] = Fit(log_odds, min(max(as_walker / place, 1 - SURE), SURE))
+        return fits
+
+    def _match(self, old: Memory) -> _Match:
+        if id(old) not in self._matches:
+            self._matches[id(old)] = _match(self._new, old, self._area, self._habits)
+        return self._matches[id(old)]
+
+
+def _match(new: Memory, old: Memory, area: float, habits: Habits) -> _Match:
     def density(x: float, y: float, variance: float) -> float:
         return exp(-((new.x - x) ** 2 + (new.y - y) ** 2) / (2 * variance)) / (2 * pi * variance)
 
-    def at(seat: Memory) -> float:
-        """With a heavy tail, since echoes can mislead for a whole turn."""
-        variance = new.variance + seat.variance + habits.seat_spread**2
-        return 0.9 * density(seat.x, seat.y, variance) + 0.1 * density(seat.x, seat.y, 5 * variance)
-
+    # With a heavy tail, since echoes can mislead for a whole turn.
+    variance = new.variance + old.variance + habits.seat_spread**2
+    seat = 0.9 * density(old.x, old.y, variance) + 0.1 * density(old.x, old.y, 5 * variance)
     silence = max(new.time - old.time, 0)
     x, y = (
         p + v * min(silence, COASTING) for p, v in zip((old.x, old.y), old.velocity, strict=True)
@@ -52,16 +97,12 @@ def fit(new: Memory, old: Memory, seats: Sequence[Memory], area: float, habits: 
     # Walls stop the spreading: in the end every place is about as likely as for a stranger.
     roamed = density(x, y, min(strayed, area * habits.roamed_share))
     stands = exp(-silence / habits.stand_seconds) * (not any(old.velocity))
-    as_walker = stands * at(old) + (1 - stands) * roamed
     settled = (1 - habits.seat_loyalty) * exp(-silence / habits.seat_seconds) + habits.seat_loyalty
     stays = settled * (1 - habits.sitter_moves)
-    others = [at(seat) * (1 - seat.walker) for seat in seats if seat is not old]
-    swapped = habits.to_other_seat * (1 - settled) * sum(others) / max(len(others), 1)
-    as_sitter = stays * at(old) + swapped + (1 - stays) * (1 - habits.to_other_seat) * roamed
-    # What the turn itself shows of walking counts for walkers, against a stranger of either kind.
-    as_walker *= old.walker * new.walker / habits.walkers
-    as_sitter *= (1 - old.walker) * (1 - new.walker) / (1 - habits.walkers)
-    place = as_walker + as_sitter + 1e-12
-    prior = min(old.turns, MOST_TURNS) ** habits.turns_power / habits.stranger_turns
-    log_odds = log(prior * place * area) + likeness(new.voice, old.voice, habits)
-    return Fit(log_odds, min(max(as_walker / place, 1 - SURE), SURE))
+    return _Match(
+        seat,
+        stands * seat + (1 - stands) * roamed,
+        stays * seat + (1 - stays) * (1 - habits.to_other_seat) * roamed,
+        habits.to_other_seat * (1 - settled),
+        log(prior_odds(old, habits)) + likeness(new.voice, old.voice, habits),
+    )

@@ -15,7 +15,6 @@ from roomtrack.methods.cells.parts import USUAL_THRESHOLD, SourceSettings
 from roomtrack.methods.cells.people.people import ENDS
 from roomtrack.methods.cells.people.turns import Sighting
 
-LAG = 0.035  # s by which the middle of a step's sound precedes its end
 STRICTNESS = 2.0  # log odds that the judge must add, for each factor of e in the threshold
 HALF_CLEAR = 4.0  # nats
 SPREAD_SCALE, LEAST_SPREAD = 1.3, 0.025  # the filter's errors have heavier tails than it assumes
@@ -28,7 +27,8 @@ def speaking(sources: Sources, settings: SourceSettings) -> list[Sighting]:
     stricter = STRICTNESS * log(settings.threshold / USUAL_THRESHOLD)
     log_odds = sources.log_odds[:, SOUNDS if settings.any_sound else SPEAKS] - stricter
     now, rivals, bounds = sources.evidence.now, sources.rivals, sources.space.bounds
-    numbers, *arrays = _sight(sources.bank, log_odds, rivals.claims[now], rivals.hears[now], bounds)
+    heard = rivals.claims[now], rivals.hears[now]
+    numbers, *arrays = _sight(sources.bank, log_odds, sources.shifts, *heard, bounds)
     levels = sources.evidence.heard.levels.copy()
     return [
         Sighting(
@@ -57,7 +57,12 @@ def speaking(sources: Sources, settings: SourceSettings) -> list[Sighting]:
 
 @kernel
 def _sight(
-    bank: Bank, log_odds: np.ndarray, claims: np.ndarray, hears: np.ndarray, bounds: Bounds
+    bank: Bank,
+    log_odds: np.ndarray,
+    shifts: np.ndarray,
+    claims: np.ndarray,
+    hears: np.ndarray,
+    bounds: Bounds,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     slots, count, total = living(bank), 0, 1e-9
     for k in slots:
@@ -77,10 +82,11 @@ def _sight(
         for index, value in enumerate((tally[slot.SERIAL], log_odds[k], *known)):
             numbers[n, index] = value
         for i in range(3):
-            positions[n, i], velocities[n, i] = mean[i] + LAG * mean[3 + i], mean[3 + i]
+            positions[n, i], velocities[n, i] = mean[i], mean[3 + i]
             for j in range(3):
                 covariances[n, i, j] = SPREAD_SCALE * bank.covariances[k, SUMMARY, i, j]
             covariances[n, i, i] += LEAST_SPREAD**2
+        positions[n, 0], positions[n, 1] = mean[0] + shifts[k, 0], mean[1] + shifts[k, 1]
         positions[n, 0], positions[n, 1] = on_plan(bounds, positions[n])
         heard = 1e-30
         for a in range(hears.shape[1]):

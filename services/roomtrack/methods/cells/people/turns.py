@@ -42,7 +42,8 @@ class Turn:
         self.voice = voice.new_voice()
         self._first = self._seat = self._here = (*sighting.position[:2].tolist(),)
         self._variance, self._seated_steps, self.walked = 0.0, 0, 0.0
-        self.first_seat: tuple[float, ...] | None = None  # where it stayed before any walk
+        self._first_seat: tuple[float, ...] | None = None  # where it stayed before any walk
+        self._slid = False
         self.add(now, sighting)
 
     def add(self, now: float, sighting: Sighting) -> None:
@@ -68,12 +69,17 @@ class Turn:
         far = hypot(x - self._first[0], y - self._first[1]) - self._variance**0.5
         self.walked = max(self.walked, far)
         if self.walked < self._habits.walker_distance and self._seated_steps > SAT_STEPS:
-            self.first_seat = self._seat
+            self._first_seat = self._seat
 
     def has_come_to(self, seat: Memory) -> bool:
         now, first = (hypot(x - seat.x, y - seat.y) for x, y in (self._here, self._first))
         reach = self._habits.seat_reach
         return self.sighting.still > 0.5 and now < reach / 2 and first > now + reach
+
+    def leave_in_seat(self) -> None:
+        """The source has gone elsewhere, but whoever sat and spoke never got up."""
+        if self._first_seat:
+            self._seat, self.walked, self._slid = self._first_seat, 0.0, True
 
     def arrival(self) -> Memory:
         """As it began, with all that has been learnt since."""
@@ -84,13 +90,10 @@ class Turn:
         walker = SURE if walks else odds / (odds + 1 - habits.walkers)
         return Memory(self.began, x, y, self._variance, (0, 0), walker, 1, self.heard, self.voice)
 
-    def departure(self, before: Memory | None, at_seat: bool = False) -> Memory:
-        """What is known of the person if the turn ends now; `at_seat`, if they never got up."""
-        walks = self.walked > self._habits.walker_distance and not at_seat
-        walker = SURE if walks else self.walker
-        if at_seat and self.first_seat:
-            self._seat, walker = self.first_seat, before.walker if before else self._habits.walkers
-        moving = self.sighting.still < 0.5 and walker > 0.5 and not at_seat
+    def departure(self, before: Memory | None, walker: float) -> Memory:
+        """What is known of the person if the turn ends now. `walker` is their fit's."""
+        walker = SURE if self.walked > self._habits.walker_distance else walker
+        moving = self.sighting.still < 0.5 and walker > 0.5 and not self._slid
         (x, y), variance = self._here if moving else self._seat, self._variance
         vx, vy = self.sighting.velocity[:2].tolist() if moving else (0.0, 0.0)
         if before is None:
