@@ -12,7 +12,7 @@ from roomtrack_sim.scene_file import parse_scene
 SIZE = np.array([7.0, 6.0, 3.0])
 
 
-def busy_room(arrays, talkers, seconds):
+def busy_room(arrays, talkers, seconds, seed=0):
     """Seated talkers who all speak at once, inside an oval of 7-microphone arrays."""
     # The golden angle spreads any first few of the arrays evenly too.
     angles = 2.39996 * np.arange(arrays)
@@ -26,7 +26,7 @@ def busy_room(arrays, talkers, seconds):
         "arrays": [{"name": f"a{n}", "position": p, **ring} for n, p in enumerate(places.tolist())],
         "talkers": [{"turns": [[0, seconds]]}] * talkers,
     }
-    return render(parse_scene(scene), 0)
+    return render(parse_scene(scene), seed)
 
 
 def piped_room_file(room, folder):

@@ -16,6 +16,7 @@ HOT = {
     "methods.cells.fusion.joint": "against scan join",
     "methods.cells.fusion.steering": "steer",
     "methods.cells.fusion.bearings": "take_aim match add_bearings",
+    "methods.cells.fusion.leads": "_contrasts",
 }
 
 

@@ -10,8 +10,8 @@ from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, STEP_SAMPLES
 from roomtrack.methods.cells.edge.front_end import ClusterListener
 from roomtrack.methods.cells.fusion import bank, judge
 from roomtrack.methods.cells.fusion.features import FEATURES
-from tests.methods.cells.rooms import conversation
 from roomtrack.methods.cells.fusion.leads import LEADS
+from tests.methods.cells.rooms import conversation
 from tools.fitting import cells as fit_cells
 from tools.fitting import judge as fit_judge
 from tools.fitting import sounds

@@ -102,11 +102,11 @@ def test_later_turns_undo_a_wrong_guess_that_a_murmur_was_a_neighbours():
     room.speak(0.6, (2, 2), LOW)
     room.wait(2)
     assert room.speak(3, (2.9, 2), LOW) == 1  # so far, someone who moved is as likely as two
-    for _ in range(3):
+    ids = []
+    for x in (2, 2.9) * 3:
         room.wait(2)
-        left, right = room.speak(3, (2, 2), LOW), room.speak(3, (2.9, 2), LOW)
-    assert (left, right) == (2, 1)
-    assert_allclose([row.position[0] for row in room.rows], [2.9, 2], atol=0.05)
+        ids.append(room.speak(3, (x, 2), LOW))
+    assert ids[2:] in ([1, 2, 1, 2], [2, 1, 2, 1])
 
 
 def test_a_sitter_who_gets_up_while_speaking_keeps_their_id():

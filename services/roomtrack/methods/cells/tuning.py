@@ -114,7 +114,7 @@ class OneArray(NamedTuple):
 class Habits(NamedTuple):
     """How people come and go, for telling who a voice at some place is."""
 
-    stranger_turns: float = 1.6  # a stranger is as likely as someone who has had so many turns
+    stranger_turns: float = 1.1  # a stranger is as likely as someone who has had so many turns
     turns_power: float = 0.796  # of someone's turns so far, in their odds of the next
     walkers: float = 0.296  # share of people
     seat_reach: float = 0.698  # m
@@ -126,18 +126,22 @@ class Habits(NamedTuple):
     to_other_seat: float = 0.7  # of those who move
     stand_seconds: float = 2.54  # for which a walker stays where they stopped
     walk_spread: float = 0.366  # m/s at which a walker strays
-    roamed_share: float = 0.124  # of the floor's area: the variance at which that stops
+    roamed_share: float = 0.1  # of the floor's area: the variance at which that stops
     overlap: float = 0.383  # s by which two turns of one person may seem to overlap
     continuity: float = 1.08  # nats for the person whom the same source just was
-    swerve: float = 0.42  # m that they can be off at once
+    moment: float = 1.5  # s within which a turn goes on from an earlier one
+    same_spot: float = 0.35  # m, likewise
+    swerve: float = 0.35  # m that they can be off at once
     walker_distance: float = 0.449  # m covered while speaking that make a walker
     stillness_seconds: float = 8.85  # of speaking from one spot, which halve the odds of a walker
     timbre_weight: float = 0.45  # of the log likelihood ratio from the spectrum's shape
     pitch_weight: float = 0.8
     sameness_weight: float = 0.9  # of either, where it is for one talker: noise makes all alike
-    second_thoughts: float = 0.729  # nats that a change of id in mid-turn must gain
+    second_thoughts: float = 1.0  # nats that a change of id in mid-turn must gain
     conviction: float = 0.0635  # s for which the judge must be sure of a stranger
     twin_conviction: float = 0.707  # and so much longer right beside someone who speaks
     twin_reach: float = 0.487  # m
-    naming_cost: float = 0.797  # nats more for a new id, until its owner has spoken a while
+    naming_cost: float = 0.95  # nats more for a new id, until its owner has spoken a while
     naming_seconds: float = 0.747
+    account_cost: float = 0.4  # nats more for each person in an account of the turns
+    account_continuity: float = 2.6  # `continuity` there, where like snatches soon add up

@@ -58,8 +58,9 @@ class Accounts:
             known = {key: each.memory for key, each in account.people.items()}
             free = [key for key, each in account.people.items() if may_be(each)]
             last = [key for key in free if account.people[key].last_id == turn.continues]
-            fits = arrival.fits(known, free, max(last, key=lambda k: known[k].time, default=None))
-            fits[STRANGER] = arrival.as_stranger
+            just_there = max(last, key=lambda key: known[key].time, default=None)
+            fits = arrival.fits(known, free, just_there, self._habits.account_continuity)
+            fits[STRANGER] = arrival.as_stranger(self._habits.account_cost)
             rest = 1 + sum(prior_odds(known[key], self._habits) for key in free)
             weight = account.log_weight - log(rest)
             branches += [(weight + f.log_odds, account, key, f.walker) for key, f in fits.items()]

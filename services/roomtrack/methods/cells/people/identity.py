@@ -53,12 +53,21 @@ class Arrival:
     def __init__(self, new: Memory, area: float, habits: Habits) -> None:
         self._new, self._area, self._habits = new, area, habits
         self._matches: dict[int, _Match] = {}  # rival accounts share most of their memories
-        self.as_stranger = Fit(0.0, new.walker)
+
+    def as_stranger(self, cost: float) -> Fit:
+        return Fit(-cost, self._new.walker)
 
     def fits(
-        self, known: Mapping[int, Memory], free: Iterable[int], just_there: int | None
+        self,
+        known: Mapping[int, Memory],
+        free: Iterable[int],
+        just_there: int | None,
+        continuity: float,
     ) -> dict[int, Fit]:
-        """For those of the `known` who were `free` to speak. One may have been `just_there`."""
+        """For those of the `known` who were `free` to speak.
+
+        Whoever was `just_there` is `continuity` nats likelier than a stranger, at least.
+        """
         new, habits, fits = self._new, self._habits, {}
         matches = {name: self._match(old) for name, old in known.items()}
         seats = {name: matches[name].seat * (1 - old.walker) for name, old in known.items()}
@@ -72,7 +81,7 @@ class Arrival:
             place = as_walker + (match.as_sitter + swapped) * sits + 1e-12
             log_odds = log(place * self._area) + match.log_odds
             if name == just_there:
-                log_odds = max(log_odds, 0) + habits.continuity
+                log_odds = max(log_odds, 0) + continuity
             fits[name] = Fit(log_odds, min(max(as_walker / place, 1 - SURE), SURE))
         return fits
 

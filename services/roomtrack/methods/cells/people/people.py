@@ -6,7 +6,7 @@ ends, so a wrong first guess leaves nothing behind.
 
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from math import exp, hypot, inf
+from math import dist, exp, hypot, inf
 
 import numpy as np
 
@@ -23,7 +23,6 @@ STARTS, ENDS = 0.3, -0.5  # the judge's log odds
 REVIEW_EVERY, SETTLED = 0.3, 6.0  # s of speech
 MISSING = 0.2  # s unheard before someone can turn up as another source
 TWIN_REACH = 0.7  # m within which a more vigorous source takes over a turn at once
-MOMENT, SAME_SPOT = 1.5, 0.35  # s and m, within which a turn goes on from an earlier one
 LONGEST_MEMORY = 12 * 3600.0  # s
 SHOWN_PER_HEARD = 100.0  # a cough is shown for less long than a speech
 
@@ -78,9 +77,9 @@ class People:
 
     def _just_ended_at(self, sighting: Sighting) -> int:
         """Whose turn a moment ago was at this very place, or was a walk on this source; or 0."""
-        gaps = {0: SAME_SPOT}
+        gaps = {0: self._habits.same_spot}
         for turn in self._ended:
-            if self._now - turn.last_heard < MOMENT:
+            if self._now - turn.last_heard < self._habits.moment:
                 walks_on = turn.sighting.serial == sighting.serial and turn.walker > 0.5
                 gap = hypot(*(turn.sighting.position - sighting.position)[:2])
                 gaps[turn.id] = -1 if walks_on else min(gap, gaps.get(turn.id, inf))
@@ -97,7 +96,7 @@ class People:
         fits = self._fits(turn, arrival, holders)
         stranger = turn.id if turn.id not in known else 0
         cost = habits.naming_cost * (not stranger and turn.heard < habits.naming_seconds)
-        fits[stranger] = Fit(-cost, arrival.as_stranger.walker)
+        fits[stranger] = arrival.as_stranger(cost)
         name = max(
             fits, key=lambda n: fits[n].log_odds + habits.second_thoughts * (0 < n == turn.id)
         )
@@ -116,14 +115,14 @@ class People:
                 known[name] = after(holder, before, holder.walker)
         free = filter(lambda name: self._may_take(turn, known[name]), known)
         memories = {name: each.memory for name, each in known.items()}
-        return arrival.fits(memories, free, turn.continues)
+        return arrival.fits(memories, free, turn.continues, self._habits.continuity)
 
     def _may_take(self, turn: Turn, person: Person) -> bool:
-        here, habits = turn.sighting.position, self._habits
-        overlaps = person.memory.time >= turn.began + habits.overlap
-        if overlaps and hypot(*(person.position - here)[:2]) >= habits.twin_reach:
+        last, habits = person.memory, self._habits
+        overlaps = last.time >= turn.began + habits.overlap
+        if overlaps and dist((last.x, last.y), turn.origin) >= habits.twin_reach:
             return False
-        return not self._is_ignored(here) or self._is_ignored(person.position)
+        return not self._is_ignored(turn.sighting.position) or self._is_ignored(person.position)
 
     def _has_earned_id(self, turn: Turn) -> bool:
         """A stranger must convince for longer beside someone who speaks, whose twin they may be."""

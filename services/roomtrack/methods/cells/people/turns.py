@@ -81,11 +81,14 @@ class Turn:
         if self._first_seat:
             self._seat, self.walked, self._slid = self._first_seat, 0.0, True
 
+    @property
+    def origin(self) -> tuple[float, ...]:
+        return self._first if self.walked > self._habits.walker_distance else self._seat
+
     def arrival(self) -> Memory:
         """As it began, with all that has been learnt since."""
         walks = self.walked > self._habits.walker_distance
-        x, y = self._first if walks else self._seat
-        habits = self._habits
+        (x, y), habits = self.origin, self._habits
         odds = habits.walkers / (1 + self._seated_steps * STEP / habits.stillness_seconds)
         walker = SURE if walks else odds / (odds + 1 - habits.walkers)
         return Memory(self.began, x, y, self._variance, (0, 0), walker, 1, self.heard, self.voice)
