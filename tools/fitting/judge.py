@@ -15,9 +15,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from scipy.ndimage import gaussian_filter1d
 
 from roomtrack.core.errors import InputError
 from roomtrack.methods.cells import fitted
+from roomtrack.methods.cells.edge.speech import LOG_ODDS_UNIT
 from roomtrack.methods.cells.fusion import bank, features, judge
 from roomtrack.methods.cells.fusion.leads import LEADS
 from roomtrack.methods.cells.tuning import OneArray, Tuning
@@ -29,6 +31,7 @@ UNITS, STATE_UNITS, LATER_UNITS = 96, 56, 72
 LENGTH, BATCH, ROUNDS = 160, 32, 5000
 FIRST_RATE, LATER_RATE = 4e-3, 2e-3
 ONSET_STEPS, PAUSE_STEPS = 3, 9  # in which a turn's start can hardly be known, or its end
+UNSURE_EDGES = 0.5  # share of the rooms
 OLD_EDGES = 0.1  # share of the sources whose verdicts on speech are hidden
 SPEECH_FEATURES = len(features.BY_SPEECH)
 # The columns of a life, after its features. The weights are those of both labels and of the error.
@@ -75,9 +78,20 @@ def lives(folder, room, observations, array=None):
     return [np.array(each) for each in found.values()]
 
 
+def less_sure(observations, rng):
+    """The edges' network was fitted on these very sounds, and is less sure of any others."""
+    scale, drift = rng.uniform(0.25, 0.9), rng.standard_normal(len(observations))
+    drift = rng.normal(0, 0.4) + 3 * gaussian_filter1d(drift, 5)
+    for step, nats in zip(observations, drift, strict=True):
+        for heard in step:
+            heard["speech"][:] = (scale * heard["speech"] + nats / LOG_ODDS_UNIT).clip(-127, 127)
+    return observations
+
+
 def all_lives(folder, rng):
     """In the room, in the same with fewer arrays, and in the directions from some of them."""
     room, observations, found = folder.room, folder.observations(), []
+    observations = less_sure(observations, rng) if rng.random() < UNSURE_EDGES else observations
     count = len(room.arrays)
     if count > 1 or room.arrays[0].aperture > 1.5:
         found += lives(folder, room, observations)

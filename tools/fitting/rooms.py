@@ -88,7 +88,7 @@ class RoomFolder:
         return Truth(places.transpose(1, 0, 2), np.reshape(active, (-1, steps)).T.astype(bool))
 
 
-def main(folder, voices, sounds, first="1", last="410"):
+def main(folder, voices, sounds, first="1", last="540"):
     scene = load_scene("lived-in").varied(seconds=SECONDS, speech=voices, clatter=sounds)
     synthetic = load_scene("lived-in").varied(seconds=SECONDS)
     for seed in range(int(first), int(last) + 1):

@@ -140,9 +140,35 @@ def _busy(values, size, rng):
     ]
 
 
+def _uneven_crowd(values, size, rng):
+    """Several at once and throughout, so that the faintest is much like an echo of the rest."""
+    _empty_room(values, size, rng)
+    values["room"]["t60"], values["noises"] = rng.uniform(0.3, 0.9), []
+    centre = np.mean(values["arrays"][0]["mics"], axis=0)
+    bearings = rng.uniform(0, 7) + np.cumsum(rng.uniform(0.7, 1.8, rng.integers(2, 5)))
+    model, values["talkers"] = values["talkers"][0], []
+    for bearing in bearings:
+        place = centre[:2] + rng.uniform(0.9, 2.5) * np.array([np.cos(bearing), np.sin(bearing)])
+        path = [[*place.clip(0.3, size[:2] - 0.3), rng.uniform(1.1, 1.6)]]
+        own = {"path": path, "times": [0.0], "gain_db": rng.uniform(-6, 2), "quiet": []}
+        values["talkers"].append({**model, **own, "turns": [(rng.uniform(0.3, 2), 20)]})
+
+
+def _rustles(values, size, rng):
+    """A quiet room with a few short phrases, and small noises between them."""
+    _busy(values, size, rng)
+    values["background"], values["noises"] = None, values["noises"][: rng.integers(2, 5)]
+    for noise in values["noises"]:
+        noise["level_db"] = rng.uniform(-28, -4)
+    for talker in values["talkers"]:
+        starts = rng.uniform([0.3, 10], [7, 17])
+        talker.update(turns=[(at, at + rng.uniform(0.8, 2.8)) for at in starts], quiet=[])
+
+
 PLAN = (  # up to which seed, how many seeds apart, and what
     (200, 2, (_crowd, _close_to_lines, _spanning, _wide_pairs, _crowd)),
     (260, 1, (_empty_room, _close_arrays, _empty_room, _wide_pairs)),
     (290, 1, (_crossing,)),
-    (np.inf, 1, (_shelves, _busy, _close_arrays, _shelves, _busy, _empty_room)),
+    (410, 1, (_shelves, _busy, _close_arrays, _shelves, _busy, _empty_room)),
+    (np.inf, 1, (_uneven_crowd, _rustles)),
 )
