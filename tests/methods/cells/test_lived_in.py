@@ -8,6 +8,7 @@ import pytest
 from benchmarks.check import problems
 from benchmarks.exam import figures
 from roomtrack import diarise
+from roomtrack.setup.checks import placement
 
 pytestmark = pytest.mark.xdist_group("lived-in")
 
@@ -45,6 +46,12 @@ def test_tracks(scripts, folders, caplog):
 
 def test_check_raises_no_alarm(folders):
     assert [problems(folder / "room.toml") for folder in folders.values()] == [[], [], []]
+
+
+def test_poor_agreement_among_several_conversations_is_no_alarm(folders, monkeypatch):
+    monkeypatch.setattr(placement, "HOPELESS", 0.0)
+    assert problems(folders["groups"] / "room.toml") == []
+    assert "the arrays disagree" in problems(folders["office"] / "room.toml")[0]
 
 
 def test_turns(scripts, folders):

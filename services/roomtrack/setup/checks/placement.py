@@ -22,6 +22,7 @@ from roomtrack.setup.checks.wiring import check_wiring, clear_windows
 
 MOST_WINDOWS = 60
 DOUBTFUL, HOPELESS = 0.7, 1.0  # of the arrays beyond two that still disagree
+MOSTLY_SHARED = 0.8  # of what the arrays hear; with less, there are several conversations
 RADIANS = "its angles are in radians. Write degrees: {}."
 _WALK = "Record half a minute of one person talking in several places, with the room quiet."
 
@@ -66,12 +67,14 @@ def check_placement(
     findings += [_misordered(room, hearing, orders, sound) for hearing, orders in miswired]
     if len(sound) < 2 or room.size is None:
         return Placement(findings)
+    heard = sum(hearing.windows_heard for hearing in sound)
     sound, windows = _on_shared_talkers(room, sound)
+    one_talker = sum(hearing.windows_heard for hearing in sound) > MOSTLY_SHARED * heard
     if len(windows) < LEAST_WINDOWS:
         text = f"cannot tell whether the arrays agree: they share too little clear speech. {_WALK}"
         return Placement([*findings, Finding(None, text, is_problem=False)])
     jury = Jury([_bearings(room, hearing).at(windows) for hearing in sound], room.size)
-    findings += _disagreements(room, jury, sound, windows, in_radians)
+    findings += _disagreements(room, jury, sound, windows, in_radians, one_talker)
     return Placement(findings, {hearing.array.name for hearing in sound}, jury.places)
 
 
@@ -122,6 +125,7 @@ def _disagreements(
     hearings: Sequence[Hearing],
     windows: np.ndarray,
     in_radians: Mapping[str, tuple[np.ndarray, str]],
+    one_talker: bool,
 ) -> list[Finding]:
     arrays = [hearing.array for hearing in hearings]
 
@@ -159,7 +163,7 @@ def _disagreements(
     if len(arrays) < len(room.arrays):
         return findings
     left = verdict.cost / (len(arrays) - 2)
-    if left > HOPELESS:
+    if left > HOPELESS and one_talker:
         text = (
             "the arrays disagree about where the talkers are, and no simple change mends that. "
             "Check every position and yaw, and let one person talk at a time."
