@@ -146,6 +146,8 @@ class _LibraryFile:
             block: np.ndarray = self._at(self._wanted).read(frames, "float32", always_2d=True)
         except RuntimeError:
             raise cut_short(self.path) from None
+        if len(block) < min(frames, self.frames - self._position) and not self.lossy_codec:
+            raise cut_short(self.path)
         self._wanted = self._position = self._position + len(block)
         return block.take(self._order, axis=1) if self._order else block
 
@@ -176,8 +178,13 @@ class _LibraryFile:
 def _open_with_libsndfile(path: Path) -> "soundfile.SoundFile":
     import soundfile
 
+    class Onwards(soundfile.SoundFile):  # type: ignore[misc]
+        def seekable(self) -> bool:
+            """Or every read ends with a seek, for which FLAC decodes the same sound again."""
+            return False
+
     # By descriptor, so that neither the name's ending nor its script matters.
-    return soundfile.SoundFile(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
+    return Onwards(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
 
 
 def _by_libsndfile(path: Path) -> _LibraryFile | None:

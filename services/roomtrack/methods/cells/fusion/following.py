@@ -12,7 +12,14 @@ from roomtrack.methods.cells.edge.clusters import CELLS, STEP
 from roomtrack.methods.cells.fusion import bank as slot
 from roomtrack.methods.cells.fusion import motion
 from roomtrack.methods.cells.fusion.bank import Bank, belief_of, living
-from roomtrack.methods.cells.fusion.bearings import Aim, add_bearings, aim_of, match, take_aim
+from roomtrack.methods.cells.fusion.bearings import (
+    BIASES,
+    Aim,
+    add_bearings,
+    aim_of,
+    match,
+    take_aim,
+)
 from roomtrack.methods.cells.fusion.evidence import HISTORY, Geometry, Heard
 from roomtrack.methods.cells.fusion.joint import Rivals, against, evidence_of, hearing, join
 from roomtrack.methods.cells.fusion.motion import GAITS, SUMMARY
@@ -24,6 +31,7 @@ LEAST_PRESENCE = 0.08
 YOUNG_PATIENCE, PATIENCE_PER_SOUNDED = 0.35, 3.0  # s, and its growth: a click is soon forgotten
 SETTLED = 1.0  # s heard, beyond which more adds nothing to a source's worth
 LONGEST_PASSING = 3.0  # s that two sounding sources can share a place
+AIM_STEPS, AIM_SHIFT, AIM_TURN = 4, 0.025, 0.01  # for which an aim serves, with m and rad
 BASELINE_REACH = 0.9  # m within which the long pairs' position is a known source's
 BASELINE_INFORMATION = np.diag(np.array([0.15, 0.15, 0.3]) ** -2)
 
@@ -59,6 +67,8 @@ def predict(
         belief, near, tally = belief_of(bank, k), bank.near[k], bank.tallies[k]
         renewed = choose_near(belief.means[SUMMARY], geometry.centres, near)
         motion.predict(belief, geometry, near, renewed, bounds, tuning)
+        if renewed.any():
+            bank.about[k, 0] += 2 * AIM_SHIFT  # the aim is at other clusters, so it serves no more
         presence = tally[slot.VIGOUR] / (tally[slot.VIGOUR] + tuning.half_present_vigour)
         rivals.presence[step, k] = max(presence, LEAST_PRESENCE)
         real = max(
@@ -67,6 +77,16 @@ def predict(
         )
         rivals.standing[k] = real / (1 + tuning.doubt_floor - real)
     return slots
+
+
+@kernel
+def _has_left_aim(bank: Bank, k: int) -> bool:
+    """Aiming costs most, and the filter allows for a state that is a little off the aim."""
+    mean, about = bank.means[k, SUMMARY], bank.about[k]
+    left = round(bank.tallies[k, slot.AGE] / STEP) % AIM_STEPS == 0
+    for i in range(BIASES, len(mean)):
+        left |= abs(mean[i] - about[i]) > AIM_TURN
+    return bool(left or distance(mean, about, 3) > AIM_SHIFT)
 
 
 @kernel
@@ -83,11 +103,12 @@ def listen(
 ) -> None:
     """Sum the bearings of the last `steps`, at each source's belief, and note its evidence."""
     for k in slots:
-        copy_into(bank.about[k], bank.means[k, SUMMARY])
         copy_into(bank.slopes[k], np.zeros(bank.slopes[k].shape))
         copy_into(bank.curvatures[k], np.zeros(bank.curvatures[k].shape))
-        covariance = bank.covariances[k, SUMMARY]
-        take_aim(geometry, bank.near[k], bank.about[k], covariance, tuning, aim_of(aims, k))
+        if _has_left_aim(bank, k):
+            copy_into(bank.about[k], bank.means[k, SUMMARY])
+            covariance = bank.covariances[k, SUMMARY]
+            take_aim(geometry, bank.near[k], bank.about[k], covariance, tuning, aim_of(aims, k))
     for age in range(steps - 1, -1, -1):
         step = (now - age) % HISTORY
         for k in slots:
