@@ -178,7 +178,7 @@ class _LibraryFile:
 def _open_with_libsndfile(path: Path) -> "soundfile.SoundFile":
     import soundfile
 
-    class Onwards(soundfile.SoundFile):  # type: ignore[misc]
+    class Onwards(soundfile.SoundFile):
         def seekable(self) -> bool:
             """Or every read ends with a seek, for which FLAC decodes the same sound again."""
             return False
