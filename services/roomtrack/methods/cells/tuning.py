@@ -11,7 +11,7 @@ class Tuning(NamedTuple):
     sharpness_scale: float = 0.346  # the edge judges each cell alone, but they share echoes
     odds_scale: float = 1.4
     cell_share: float = 0.123  # of the cells that a speaking talker dominates
-    masking: float = 0.35  # by which each rival lessens that
+    masking: float = 0.45  # by which each rival lessens that
     rival_odds: float = 0.892  # that a cell is one rival's everywhere, against nobody's
     split_odds: float = 0.221  # that a cluster by itself hears one rival
     nearest_misses: float = 0.0428  # chance that the nearest cluster hears another than the rest
@@ -68,7 +68,7 @@ class Tuning(NamedTuple):
     grid_turn: float = 0.0205  # rad by which the nearest grid point may miss a source
     grid_spread: float = 0.158  # m, likewise
     novelty_decay: float = 0.91
-    echo_share: float = 0.05  # of the sources' evidence, which their echoes lend to any place
+    echo_share: float = 0.04  # of the sources' evidence, which their echoes lend to any place
     clatter_echo: float = 0.3  # how much of that counts where the source is not speech
     seat_discount: float = 0.55  # share of the threshold that a known seat is let off
     vigour_rate: float = 0.157
@@ -114,7 +114,7 @@ class OneArray(NamedTuple):
 class Habits(NamedTuple):
     """How people come and go, for telling who a voice at some place is."""
 
-    stranger_turns: float = 1.1  # a stranger is as likely as someone who has had so many turns
+    stranger_turns: float = 1.6  # a stranger is as likely as someone who has had so many turns
     turns_power: float = 0.796  # of someone's turns so far, in their odds of the next
     walkers: float = 0.296  # share of people
     seat_reach: float = 0.698  # m
