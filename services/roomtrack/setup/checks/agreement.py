@@ -13,6 +13,7 @@ from roomtrack.setup.calibration.delays import Delays
 
 PRICE = 0.17  # the cost per window that a change to one array must save
 NOISY = 0.75  # the cost per window above which that price rises
+SEVERAL_PRICE = 2.0  # times that price, where arrays may be following different talkers
 PRICE_PER_METRE = 0.025  # from far enough away, any bearing covers every talker
 ONE_PLACE_WIDENING = 3.0  # of the bearings' errors, when all the speech comes from one place
 CLOSE_CALL = 0.035  # an explanation that costs only this much more is worth a mention
@@ -45,8 +46,8 @@ class Verdict:
 class Jury:
     """The arrays' bearings in the windows that they share."""
 
-    def __init__(self, arrays: Sequence[Bearings], size: np.ndarray) -> None:
-        self._size, self._grid = size, talker_grid(size)
+    def __init__(self, arrays: Sequence[Bearings], size: np.ndarray, several: bool = False) -> None:
+        self._size, self._grid, self.several = size, talker_grid(size), several
         # Reflections bias a bearing by some degrees, and only a change of place averages that out.
         self.places = self._grid.T[joint_costs(arrays, self._grid).argmin(axis=1)]
         gaps = np.linalg.norm(self.places[:, None, :2] - self.places[:, :2], axis=2)
@@ -98,7 +99,7 @@ class Jury:
     def _price(self, changes: Sequence[Change]) -> float:
         price = self.cost(changes)
         # Where much disagreement is left, some change will lessen it by chance.
-        base = PRICE * max(price / NOISY, 1)
+        base = PRICE * max(price / NOISY, SEVERAL_PRICE if self.several else 1)
         for change in changes:
             distance = np.linalg.norm(change.bearings.centre - self._arrays[change.index].centre)
             price += base + _SURCHARGES[change.kind] + PRICE_PER_METRE * float(distance)

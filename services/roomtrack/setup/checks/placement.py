@@ -69,12 +69,12 @@ def check_placement(
         return Placement(findings)
     heard = sum(hearing.windows_heard for hearing in sound)
     sound, windows = _on_shared_talkers(room, sound)
-    one_talker = sum(hearing.windows_heard for hearing in sound) > MOSTLY_SHARED * heard
+    several = sum(hearing.windows_heard for hearing in sound) < MOSTLY_SHARED * heard
     if len(windows) < LEAST_WINDOWS:
         text = f"cannot tell whether the arrays agree: they share too little clear speech. {_WALK}"
         return Placement([*findings, Finding(None, text, is_problem=False)])
-    jury = Jury([_bearings(room, hearing).at(windows) for hearing in sound], room.size)
-    findings += _disagreements(room, jury, sound, windows, in_radians, one_talker)
+    jury = Jury([_bearings(room, hearing).at(windows) for hearing in sound], room.size, several)
+    findings += _disagreements(room, jury, sound, windows, in_radians)
     return Placement(findings, {hearing.array.name for hearing in sound}, jury.places)
 
 
@@ -125,7 +125,6 @@ def _disagreements(
     hearings: Sequence[Hearing],
     windows: np.ndarray,
     in_radians: Mapping[str, tuple[np.ndarray, str]],
-    one_talker: bool,
 ) -> list[Finding]:
     arrays = [hearing.array for hearing in hearings]
 
@@ -163,7 +162,7 @@ def _disagreements(
     if len(arrays) < len(room.arrays):
         return findings
     left = verdict.cost / (len(arrays) - 2)
-    if left > HOPELESS and one_talker:
+    if left > HOPELESS and not jury.several:
         text = (
             "the arrays disagree about where the talkers are, and no simple change mends that. "
             "Check every position and yaw, and let one person talk at a time."

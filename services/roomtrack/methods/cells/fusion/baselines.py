@@ -21,12 +21,12 @@ class BaselineSearch:
     def __init__(self, room: Room, space: Space) -> None:
         low, high = space.grid.points.min(axis=0), space.grid.points.max(axis=0)
         spanning = (k for k, array in enumerate(room.arrays) if len(long_pairs(array.mics)))
-        self._arrays = [_Spanning(room, k, low, high) for k in spanning if not space.bounds.radius]
+        self.arrays = [_Spanning(room, k, low, high) for k in spanning if not space.bounds.radius]
 
     def find(self, observations: Sequence[Observation | None]) -> np.ndarray:
         """The best position and its log likelihood ratio, which is 0 where none is convincing."""
         best = np.zeros(4)
-        for array in self._arrays:
+        for array in self.arrays:
             if (found := array.find(observations)) and found[1] > best[3]:
                 best[:3], best[3] = found
         return best

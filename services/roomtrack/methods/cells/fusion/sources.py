@@ -81,6 +81,8 @@ class Sources:
         call(features.describe_sources, bank, *known, self.leads, self.features)
         told, said = (self.features, self.leads), (self.log_odds, self.shifts)
         judge.judge_sources(bank.tallies, *told, self._states, *said, *self._layers)
+        if self._baselines.arrays:  # the leads mend bearings, and long pairs have no need of them
+            self.shifts[:] = 0
         if audible:
             call(remember, self.places, bank, geometry, self.truing.poses, *model)
             self._agreement.weigh(bank, rivals.ratios[now], rivals.hears[now])
