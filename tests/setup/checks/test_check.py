@@ -8,6 +8,8 @@ from benchmarks.mistakes import MISTAKES, Copy, mirrored, radians, turned
 from roomtrack.room.model import MicArray, Room
 from roomtrack.room.presets import line, ring
 from roomtrack.setup.checks.coverage import check_coverage, expected_errors
+from roomtrack_sim import render
+from roomtrack_sim.scene_file import parse_scene
 
 SCENES = ["walker", "meeting", "crossing", "five", "eight", "pairs", "echoey", "fan", "untidy"]
 
@@ -103,6 +105,17 @@ def test_expected_error_is_that_of_crossing_bearings():
 )
 def test_layouts(room, verdicts):
     assert [finding.is_problem for finding in check_coverage(room, None)] == verdicts
+
+
+def test_a_dead_channel_is_not_blamed_on_the_layout_too(tmp_path):
+    ring = {"shape": "ring", "count": 4, "radius": 0.032}
+    arrays = [{"name": n, "position": [x, 2.5, 0.8], **ring} for n, x in (("a", 2.4), ("b", 3.6))]
+    scene = {"seconds": 6, "snr_db": 25, "room": {"size": [6, 5, 3]}, "arrays": arrays}
+    simulation = render(parse_scene({**scene, "talkers": [{"position": [3, 3.4, 1.2]}]}), 0)
+    assert check_coverage(simulation.room, None)[0].is_problem
+    simulation.audio["a"][:, 1] = 0
+    (found,) = problems(simulation.save(tmp_path))
+    assert "array 'a'" in found and "dead" in found
 
 
 def test_the_command_draws_without_audio_and_exits_1_on_a_problem(tmp_path, roomtrack):

@@ -45,7 +45,11 @@ def check_room(
         if not settled_by_sound and _looks_like_radians(table):
             findings.append(Finding(table.name, RADIANS.format(in_radians[table.name][1])))
     if room.size is not None:
-        findings += check_coverage(room, placement.talkers)
+        coverage = check_coverage(room, placement.talkers)
+        if heard and placement.talkers is None and any(each.is_problem for each in findings):
+            # Once those are mended, the talkers may prove to be where the layout serves.
+            coverage = [replace(each, is_problem=False) for each in coverage]
+        findings += coverage
     return sorted(findings, key=lambda finding: not finding.is_problem)
 
 
