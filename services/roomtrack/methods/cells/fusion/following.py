@@ -68,7 +68,7 @@ def predict(
         renewed = choose_near(belief.means[SUMMARY], geometry.centres, near)
         motion.predict(belief, geometry, near, renewed, bounds, tuning)
         if renewed.any():
-            bank.about[k, 0] += 2 * AIM_SHIFT  # the aim is at other clusters, so it serves no more
+            bank.about[k, 0] = np.inf  # the aim is at other clusters, so it serves no more
         presence = tally[slot.VIGOUR] / (tally[slot.VIGOUR] + tuning.half_present_vigour)
         rivals.presence[step, k] = max(presence, LEAST_PRESENCE)
         real = max(

@@ -9,6 +9,7 @@ from roomtrack.methods.cells.fusion import bank as slot
 from roomtrack.methods.cells.fusion.bank import Bank, living, stillness
 from roomtrack.methods.cells.fusion.judge import SOUNDS, SPEAKS
 from roomtrack.methods.cells.fusion.motion import SUMMARY
+from roomtrack.methods.cells.fusion.small_matrices import dot
 from roomtrack.methods.cells.fusion.sources import Sources
 from roomtrack.methods.cells.fusion.space import Bounds, on_plan
 from roomtrack.methods.cells.parts import USUAL_THRESHOLD, SourceSettings
@@ -87,6 +88,10 @@ def _sight(
                 covariances[n, i, j] = SPREAD_SCALE * bank.covariances[k, SUMMARY, i, j]
             covariances[n, i, i] += LEAST_SPREAD**2
         positions[n, 0], positions[n, 1] = mean[0] + shifts[k, 0], mean[1] + shifts[k, 1]
+        for plane in bounds.planes:
+            outside = max(plane[3] - dot(plane, positions[n]), 0.0)
+            for i in range(2):
+                positions[n, i] += outside * plane[i]
         positions[n, 0], positions[n, 1] = on_plan(bounds, positions[n])
         heard = 1e-30
         for a in range(hears.shape[1]):
