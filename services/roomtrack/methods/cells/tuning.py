@@ -114,7 +114,7 @@ class OneArray(NamedTuple):
 class Habits(NamedTuple):
     """How people come and go, for telling who a voice at some place is."""
 
-    stranger_turns: float = 1.6  # a stranger is as likely as someone who has had so many turns
+    stranger_turns: float = 1.4  # a stranger is as likely as someone who has had so many turns
     turns_power: float = 0.796  # of someone's turns so far, in their odds of the next
     walkers: float = 0.296  # share of people
     seat_reach: float = 0.698  # m
@@ -134,7 +134,7 @@ class Habits(NamedTuple):
     swerve: float = 0.35  # m that they can be off at once
     walker_distance: float = 0.449  # m covered while speaking that make a walker
     stillness_seconds: float = 8.85  # of speaking from one spot, which halve the odds of a walker
-    timbre_weight: float = 0.45  # of the log likelihood ratio from the spectrum's shape
+    timbre_weight: float = 0.35  # of the log likelihood ratio from the spectrum's shape
     pitch_weight: float = 0.8
     sameness_weight: float = 0.9  # of either, where it is for one talker: noise makes all alike
     second_thoughts: float = 1.0  # nats that a change of id in mid-turn must gain
