@@ -114,7 +114,7 @@ class OneArray(NamedTuple):
 class Habits(NamedTuple):
     """How people come and go, for telling who a voice at some place is."""
 
-    stranger_turns: float = 1.4  # a stranger is as likely as someone who has had so many turns
+    stranger_turns: float = 1.25  # a stranger is as likely as someone who has had so many turns
     turns_power: float = 0.796  # of someone's turns so far, in their odds of the next
     walkers: float = 0.296  # share of people
     seat_reach: float = 0.698  # m
@@ -141,7 +141,7 @@ class Habits(NamedTuple):
     conviction: float = 0.0635  # s for which the judge must be sure of a stranger
     twin_conviction: float = 0.707  # and so much longer right beside someone who speaks
     twin_reach: float = 0.487  # m
-    naming_cost: float = 0.95  # nats more for a new id, until its owner has spoken a while
+    naming_cost: float = 1.3  # nats more for a new id, until its owner has spoken a while
     naming_seconds: float = 0.747
     account_cost: float = 0.4  # nats more for each person in an account of the turns
     account_continuity: float = 2.6  # `continuity` there, where like snatches soon add up
