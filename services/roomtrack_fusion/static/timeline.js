@@ -9,7 +9,7 @@ const RIGHT = 12;
 const AXIS = 20;
 const LANE = 16;
 const MOST_LANES = 10; // those who spoke least share the last
-const TICKS = [5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400]; // s
+const TICKS = [5, 10, 15, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 7200, 14400]; // s
 const TICK_ROOM = 75; // px
 
 export const shareAt = (canvas, x) => (x - LEFT) / (canvas.clientWidth - LEFT - RIGHT);
