@@ -35,7 +35,6 @@ test-slow: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.default_method
-	$(BIN)/python -m benchmarks.vectorisation
 	$(BIN)/python -m benchmarks.gmphd
 	$(BIN)/python -m benchmarks.rir
 

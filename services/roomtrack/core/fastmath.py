@@ -17,15 +17,3 @@ def fast_log(value: np.float32) -> np.float32:
     fraction = f32(np.int32(bits & 0x7FFFFF)) * f32(2.0**-23)
     bend = fraction * (ONE - fraction) * (f32(0.42286) - f32(0.15922) * fraction)
     return (f32(np.int32(bits - 0x3F800000)) * f32(2.0**-23) + bend) * f32(0.69314718)
-
-
-@_inline
-def cos_sin(turns: np.float32) -> tuple[np.float32, np.float32]:
-    """Cosine and sine of 2π·turns, to within 0.0001, from the series of the half angle."""
-    half = f32(np.pi) * (turns - np.floor(turns + HALF))
-    square = half * half
-    sine = f32(1 / 120) + square * (f32(-1 / 5040) + square * f32(1 / 362880))
-    sine = half * (ONE + square * (f32(-1 / 6) + square * sine))
-    cosine = f32(1 / 24) + square * (f32(-1 / 720) + square * f32(1 / 40320))
-    cosine = ONE + square * (square * cosine - HALF)
-    return ONE - TWO * sine * sine, TWO * sine * cosine

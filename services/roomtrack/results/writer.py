@@ -23,6 +23,7 @@ COLUMNS: dict[Output, tuple[str, ...]] = {
 }
 JSON_ENDINGS = (".jsonl", ".ndjson", ".json")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+MOST_REMEMBERED = 1000  # talkers whose last row is kept as text
 
 
 def row_values(row: Row) -> list[float | int | str | None]:
@@ -61,15 +62,39 @@ def write_rows(rows: Iterable[Row], path: Path | None, output: Output) -> None:
 
 
 def write_csv(rows: Iterable[Row], file: TextIO, output: Output) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(COLUMNS[output])
+    writer = csv.writer(_Lines(), lineterminator="\n")
+    file.write(writer.writerow(COLUMNS[output]))
+    # Most rows are of silent talkers, and differ from that talker's last only in their time.
+    last: dict[int, tuple[object, str]] = {}
+    time, stamp = None, ""
     for row in rows:
-        values = row_values(row)
-        if isinstance(row, Direction):
-            values[1] = spreadsheet_text(row.array)
-        if row.zone:
-            values[-1] = spreadsheet_text(row.zone)
-        writer.writerow(values)
+        if row.time != time:
+            time, stamp = row.time, str(round(row.time, 4))
+        state = _resting_state(row)
+        before, rest = last.get(row.id, (None, ""))
+        if state is None or state != before:
+            values = row_values(row)
+            if isinstance(row, Direction):
+                values[1] = spreadsheet_text(row.array)
+            if row.zone:
+                values[-1] = spreadsheet_text(row.zone)
+            rest = writer.writerow(values[1:])
+            if len(last) > MOST_REMEMBERED:
+                last.clear()
+            last[row.id] = state, rest
+        file.write(f"{stamp},{rest}")
+
+
+class _Lines:
+    """Makes a CSV writer return its lines."""
+
+    write = str
+
+
+def _resting_state(row: Row) -> object:
+    if row.active or isinstance(row, Direction):
+        return None
+    return row.position.tobytes(), row.velocity.tobytes(), row.covariance.tobytes(), row.zone
 
 
 def write_json_lines(rows: Iterable[Row], file: TextIO, output: Output) -> None:

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 
-from roomtrack.core.fastmath import cos_sin, fast_log
 from roomtrack.methods.cells.edge import clusters, kernels, levels, onsets, pitch
 from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, FRAME, FRAMES, FREQUENCIES, HOP
 from roomtrack.methods.cells.edge.front_end import WINDOW
@@ -34,13 +33,6 @@ def positive(rng, *shape):
 def unit_vectors(rng):
     vectors = complex_noise(rng, MICS, CELLS)
     return vectors / np.linalg.norm(vectors, axis=0)
-
-
-@given(st.floats(-60, 60), st.floats(-30, 30))
-def test_fast_functions(logarithm, turns):
-    assert fast_log(np.float32(np.exp(logarithm))) == pytest.approx(logarithm, abs=1e-3)
-    angle = 2 * np.pi * turns
-    assert cos_sin(np.float32(turns)) == pytest.approx((np.cos(angle), np.sin(angle)), abs=1e-4)
 
 
 def test_frames_continue_across_steps(rng):
@@ -96,7 +88,7 @@ def test_whitening_makes_a_diffuse_field_white(rng):
         field = waves.T @ waves.conj() / len(waves) + clusters.SENSOR_NOISE * np.eye(MICS)
         assert_allclose(whitener[..., cell] @ field @ whitener[..., cell], np.eye(MICS), atol=0.05)
     cells, white = complex_noise(rng, FRAMES, MICS, CELLS), zeros(FRAMES, MICS, 2, CELLS) + 1
-    kernels.whiten(planes(cells), whitener, white)
+    kernels.whiten_frames(planes(cells), whitener, white)
     assert_allclose(complex_of(white), np.einsum("mnc,tnc->tmc", whitener, cells), atol=1e-4)
 
 

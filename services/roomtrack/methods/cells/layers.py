@@ -2,39 +2,49 @@
 
 import numpy as np
 
-from roomtrack.core.fastmath import HALF, ONE, ZERO, f32
+from roomtrack.core.fastmath import HALF, ONE, ZERO
 from roomtrack.jit import kernel
+from roomtrack.methods.cells.edge.clusters import CELLS
+from roomtrack.methods.cells.lanes import (
+    at_least,
+    each,
+    put,
+    real_at,
+)
 
 
 @kernel
 def dense(inputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    outputs = weights[len(inputs)].copy()
-    for i in range(len(inputs)):
-        value = inputs[i]
-        if value != ZERO:  # half of what follows a rectifier is zero
-            for j in range(len(outputs)):
-                outputs[j] += value * weights[i, j]
+    outputs, used, count = weights[len(inputs)].copy(), np.empty(len(inputs), np.int64), 0
+    for i in range(len(inputs)):  # half of what follows a rectifier is zero
+        used[count] = i
+        count += inputs[i] != ZERO
+    width = len(outputs)
+    for start in range(0, width * (width >= CELLS), CELLS):
+        at = min(start, width - CELLS)
+        sums = real_at(weights, len(inputs), at)
+        for n in range(count):
+            sums += inputs[used[n]] * real_at(weights, used[n], at)
+        put(sums, outputs, at)
+    for n in range(count * (width < CELLS)):
+        value, row = inputs[used[n]], weights[used[n]]
+        for j in range(width):
+            outputs[j] += value * row[j]
     return outputs
 
 
 @kernel
 def dense_rows(inputs: np.ndarray, weights: np.ndarray, outputs: np.ndarray, least: float) -> None:
-    """The same layer at every column of (inputs, columns), rectified at `least`."""
-    count, columns, floor = len(weights) - 1, inputs.shape[1], f32(least)
-    for j in range(weights.shape[1]):
-        bias = weights[count, j]
-        for c in range(columns):
-            outputs[j, c] = bias
-        for i in range(0, count - 3, 4):
-            w0, w1, w2, w3 = weights[i, j], weights[i + 1, j], weights[i + 2, j], weights[i + 3, j]
-            for c in range(columns):
-                pair = w0 * inputs[i, c] + w1 * inputs[i + 1, c]
-                outputs[j, c] += pair + w2 * inputs[i + 2, c] + w3 * inputs[i + 3, c]
-        for i in range(count - count % 4, count):
-            for c in range(columns):
-                outputs[j, c] += weights[i, j] * inputs[i, c]
-        for c in range(columns):
-            outputs[j, c] = max(outputs[j, c], floor)
+    """The same layer at every cell of (inputs, CELLS), rectified at `least`."""
+    count, units = len(weights) - 1, weights.shape[1]
+    for j in range(0, units, 2):  # two at a time, as reading the inputs costs most
+        k = min(j + 1, units - 1)
+        first, second = each(weights[count, j]), each(weights[count, k])
+        for i in range(count):
+            first += weights[i, j] * real_at(inputs, i)
+            second += weights[i, k] * real_at(inputs, i)
+        put(at_least(first, least), outputs, j)
+        put(at_least(second, least), outputs, k)
 
 
 @kernel

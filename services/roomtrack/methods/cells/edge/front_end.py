@@ -24,6 +24,7 @@ from roomtrack.methods.cells.edge.clusters import (
     width_in_wavelengths,
 )
 from roomtrack.methods.cells.edge.pitch import pitch_code
+from roomtrack.methods.cells.lanes import aligned
 from roomtrack.room.model import MicArray
 
 WINDOW = np.hanning(FRAME + 1)[:-1].astype(np.float32)
@@ -48,10 +49,11 @@ class CellFrontEnd:
         if len(pairs := long_pairs(array.mics)):
             self._baselines = BaselineListener(array.mics, pairs, speed_of_sound)
             self.layout["baselines"] = Slot("int8", self._baselines.shape)
+        self._slots = [(name, s.shape, np.dtype(s.dtype)) for name, s in self.layout.items()]
 
     def push(self, block: np.ndarray) -> Observation:
         block = np.array(block, np.float32, order="C")
-        out = {name: np.empty(slot.shape, slot.dtype) for name, slot in self.layout.items()}
+        out = {name: np.empty(shape, dtype) for name, shape, dtype in self._slots}
         for k, cluster in enumerate(self.clusters):
             cluster.hear(block, out["vectors"][self._rows[k]], out["trust"][k], out["levels"][k])
             out["live"][k] = cluster.live_bits
@@ -66,7 +68,7 @@ class CellFrontEnd:
 class ClusterListener:
     def __init__(self, members: np.ndarray, mics: np.ndarray, speed_of_sound: float) -> None:
         def zeros(*shape: int) -> np.ndarray:
-            return np.zeros(shape, np.float32)
+            return aligned(np.zeros(shape, np.float32))
 
         self._members, self._mics, self._speed_of_sound = members, mics, speed_of_sound
         count = len(members)
@@ -96,7 +98,7 @@ class ClusterListener:
         live = self._gains > 0
         self._first_live = int(live.argmax())
         self.live_bits = int(np.packbits(live, bitorder="little")[0])
-        self._whitener = diffuse_whitener(self._mics, live, self._speed_of_sound)
+        self._whitener = aligned(diffuse_whitener(self._mics, live, self._speed_of_sound))
         wavelengths = np.log(width_in_wavelengths(self._mics, self._speed_of_sound) + 0.02)
         inverse_count = np.full(CELLS, 4 / max(live.sum(), 2))
         self.features[-trust.GEOMETRY_FEATURES :] = wavelengths, inverse_count
@@ -131,6 +133,6 @@ class ClusterListener:
             self._use_live_mics()
         if self.live_bits.bit_count() < 2 or not levels.channels_differ(self._audio):
             above_noise[:] = 0
-        kernels.whiten(self._planes, self._whitener, self.white)
+        kernels.whiten_frames(self._planes, self._whitener, self.white)
         onsets.describe_frames(powers, self.white, noise, self._past, self.cues)
         return power, above_noise

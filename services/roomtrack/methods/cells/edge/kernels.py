@@ -5,9 +5,24 @@ Complex values are a real and an imaginary plane on the axis before that.
 
 import numpy as np
 
-from roomtrack.core.fastmath import HALF, ONE, TINY, ZERO, f32
+from roomtrack.core.fastmath import TINY
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS, FIRST_BIN, FRAME, FRAMES, HOP, NARROW_CELLS
+from roomtrack.methods.cells.lanes import (
+    Cells,
+    at_least,
+    complex_at,
+    conj,
+    each,
+    floor,
+    if_above,
+    im,
+    put,
+    re,
+    real_at,
+    sqrt,
+    squared,
+)
 
 POWER_ITERATIONS = 2
 
@@ -41,44 +56,49 @@ def split_spectra(
     mics = len(gains)
     by_mic = np.zeros((mics, CELLS), np.float32)
     for t in range(FRAMES):
-        for c in range(CELLS):
-            powers[t, c] = TINY
+        power = each(TINY)
         for m in range(mics):
-            row, plane, gain = spectra[t, m, 2 * FIRST_BIN :], planes[t, m], gains[m]
+            row, real, imaginary = spectra[t, m, 2 * FIRST_BIN :], planes[t, m, 0], planes[t, m, 1]
             for c in range(NARROW_CELLS):
-                plane[0, c], plane[1, c] = row[2 * c], row[2 * c + 1]
+                real[c] = row[2 * c]
+            for c in range(NARROW_CELLS):
+                imaginary[c] = row[2 * c + 1]
             # The difference of two bins is the spectrum between them, under a shorter window.
             for c in range(NARROW_CELLS, CELLS):
                 low = 4 * c - 2 * NARROW_CELLS
-                plane[0, c], plane[1, c] = row[low] - row[low + 2], row[low + 1] - row[low + 3]
-            scale = gain * gain / f32(mics)
-            for c in range(CELLS):
-                re, im = plane[0, c], plane[1, c]
-                plane[0, c], plane[1, c] = gain * re, gain * im
-                by_mic[m, c] += re * re + im * im
-                powers[t, c] += scale * (re * re + im * im)
+                real[c], imaginary[c] = row[low] - row[low + 2], row[low + 1] - row[low + 3]
+        for m in range(mics):
+            cells = complex_at(planes, t, m)
+            put(cells * gains[m], planes, t, m)
+            put(real_at(by_mic, m) + squared(cells), by_mic, m)
+            power += gains[m] ** 2 / mics * squared(cells)
+        put(power, powers, t)
     return by_mic
 
 
 @kernel
-def _zero(array: np.ndarray) -> None:
-    """Several times faster than assigning to a slice."""
-    flat = array.reshape(array.size)
-    for index in range(len(flat)):
-        flat[index] = ZERO
+def whiten(planes: np.ndarray, whitener: np.ndarray, white: np.ndarray) -> None:
+    """Multiply `planes` (mics, 2, CELLS) by the real `whitener` of each cell."""
+    for m in range(len(planes)):
+        cells = each(0j)
+        for n in range(len(planes)):
+            cells += real_at(whitener, m, n) * complex_at(planes, n)
+        put(cells, white, m)
 
 
 @kernel
-def whiten(planes: np.ndarray, whitener: np.ndarray, white: np.ndarray) -> None:
-    """Multiply each of `planes` (n, mics, 2, CELLS) by the real `whitener` of its cell."""
-    mics = len(whitener)
-    _zero(white)
+def whiten_frames(planes: np.ndarray, whitener: np.ndarray, white: np.ndarray) -> None:
     for t in range(len(planes)):
-        for m in range(mics):
-            for n in range(mics):
-                for c in range(CELLS):
-                    white[t, m, 0, c] += whitener[m, n, c] * planes[t, n, 0, c]
-                    white[t, m, 1, c] += whitener[m, n, c] * planes[t, n, 1, c]
+        whiten(planes[t], whitener, white[t])
+
+
+@kernel
+def inner(first: np.ndarray, second: np.ndarray, mics: int) -> Cells:
+    """firstᴴ·second, of (mics or more, 2, CELLS)."""
+    product = each(0j)
+    for m in range(mics):
+        product += conj(complex_at(first, m)) * complex_at(second, m)
+    return product
 
 
 @kernel
@@ -90,58 +110,35 @@ def dominant_vectors(
     Frames count by their weight, whatever their level, and `white` is left scaled so. Returns the
     weighted energy, and the part of it along the vector.
     """
-    mics = len(vectors)
-    energy = np.full(CELLS, TINY, np.float32)
-    best, scale = np.zeros(CELLS, np.float32), np.empty(CELLS, np.float32)
-    heaviest = np.empty(CELLS, np.float32)  # 1 or 0: a blend vectorises where a branch does not
-    for t in range(FRAMES):
-        for c in range(CELLS):
-            scale[c] = np.sqrt(weights[t, c] / powers[t, c])
-            heaviest[c] = weights[t, c] >= best[c]
-            best[c] = max(best[c], weights[t, c])
+    mics, energy, best = len(vectors), each(TINY), each(0)
+    for t in range(len(white)):
+        weight = real_at(weights, t)
+        scale = sqrt(weight / real_at(powers, t))
         for m in range(mics):
-            for c in range(CELLS):
-                re, im = white[t, m, 0, c] * scale[c], white[t, m, 1, c] * scale[c]
-                white[t, m, 0, c], white[t, m, 1, c] = re, im
-                energy[c] += re * re + im * im
-            for part in range(2):
-                frame, vector = white[t, m, part], vectors[m, part]
-                for c in range(CELLS):
-                    vector[c] = heaviest[c] * frame[c] + (ONE - heaviest[c]) * vector[c]
-    along = np.empty((FRAMES, 2, CELLS), np.float32)
-    length = _normalise(vectors)
-    for _ in range(POWER_ITERATIONS):
-        _zero(along)
-        for t in range(FRAMES):
+            cells = complex_at(white, t, m) * scale
+            put(cells, white, t, m)
+            put(if_above(best, weight, complex_at(vectors, m), cells), vectors, m)
+            energy += squared(cells)
+        best = at_least(weight, best)
+    along, found = np.empty((FRAMES, 2, CELLS), np.float32), np.empty((2, CELLS), np.float32)
+    put(energy, found, 0)
+    for iteration in range(POWER_ITERATIONS + 1):
+        square = each(TINY)
+        for m in range(mics):
+            square += squared(complex_at(vectors, m))
+        put(sqrt(square), found, 1)
+        scale = 1 / sqrt(square)
+        for m in range(mics):
+            put(complex_at(vectors, m) * scale, vectors, m)
+        if iteration < POWER_ITERATIONS:
+            for t in range(len(white)):
+                put(inner(white[t], vectors, mics), along, t)
             for m in range(mics):
-                for c in range(CELLS):
-                    re, im = white[t, m, 0, c], white[t, m, 1, c]
-                    along[t, 0, c] += re * vectors[m, 0, c] + im * vectors[m, 1, c]
-                    along[t, 1, c] += re * vectors[m, 1, c] - im * vectors[m, 0, c]
-        _zero(vectors)
-        for m in range(mics):
-            for t in range(FRAMES):
-                for c in range(CELLS):
-                    re, im = white[t, m, 0, c], white[t, m, 1, c]
-                    vectors[m, 0, c] += re * along[t, 0, c] - im * along[t, 1, c]
-                    vectors[m, 1, c] += re * along[t, 1, c] + im * along[t, 0, c]
-        length = _normalise(vectors)
-    return energy, length
-
-
-@kernel
-def _normalise(vectors: np.ndarray) -> np.ndarray:
-    length = np.full(CELLS, TINY, np.float32)
-    for m in range(len(vectors)):
-        for c in range(CELLS):
-            length[c] += vectors[m, 0, c] * vectors[m, 0, c] + vectors[m, 1, c] * vectors[m, 1, c]
-    for c in range(CELLS):
-        length[c] = np.sqrt(length[c])
-    for m in range(len(vectors)):
-        for c in range(CELLS):
-            vectors[m, 0, c] /= length[c]
-            vectors[m, 1, c] /= length[c]
-    return length
+                cells = each(0j)
+                for t in range(len(white)):
+                    cells += complex_at(white, t, m) * complex_at(along, t)
+                put(cells, vectors, m)
+    return found[0], found[1]
 
 
 @kernel
@@ -151,19 +148,13 @@ def quantise(vectors: np.ndarray, packed: np.ndarray) -> None:
     A vector's common phase and length mean nothing, so the first entry is turned real and the
     largest part fills the range.
     """
-    mics = len(vectors)
-    turned = np.empty((2 * mics, CELLS), np.float32)
-    phase = np.empty((2, CELLS), np.float32)
-    largest = np.full(CELLS, TINY, np.float32)
-    for c in range(CELLS):
-        phase[0, c], phase[1, c] = vectors[0, 0, c] + f32(1e-9), vectors[0, 1, c]
+    mics, turn, largest = len(vectors), conj(complex_at(vectors, 0) + 1e-9), each(TINY)
     for m in range(mics):
-        for c in range(CELLS):
-            re = vectors[m, 0, c] * phase[0, c] + vectors[m, 1, c] * phase[1, c]
-            im = vectors[m, 1, c] * phase[0, c] - vectors[m, 0, c] * phase[1, c]
-            turned[m, c], turned[mics + m, c] = re, im
-            largest[c] = max(largest[c], abs(re), abs(im))
-    for row in range(2 * mics - 1):
-        source = turned[row + (row >= mics)]
-        for c in range(CELLS):
-            packed[row, c] = np.int8(np.floor(f32(127) * source[c] / largest[c] + HALF))
+        cells = complex_at(vectors, m) * turn
+        largest = at_least(at_least(squared(re(cells)), squared(im(cells))), largest)
+    turn *= 127 / sqrt(largest)
+    for m in range(mics):
+        cells = complex_at(vectors, m) * turn
+        put(floor(re(cells) + 0.5), packed, m)
+        if m:
+            put(floor(im(cells) + 0.5), packed, mics + m - 1)

@@ -11,6 +11,11 @@ from roomtrack.methods.cells.edge.clusters import (
     FIRST_BIN,
     FREQUENCIES,
 )
+from roomtrack.methods.cells.lanes import (
+    each,
+    real_at,
+    total,
+)
 
 SMOOTHED_STEPS = 3
 STEPS_PER_WINDOW, WINDOWS = 10, 6  # the noise is the least power of the last 3 s
@@ -69,19 +74,13 @@ def balance_mics(
     cells seen. Returns whether a microphone died or revived.
     """
     mics = len(gains)
-    total = np.full(CELLS, TINY, np.float32)
-    for m in range(mics):
-        for c in range(CELLS):
-            total[c] += by_mic[m, c]
-    cells = 0
-    for c in range(CELLS):
-        cells += clear[c]
+    cells, everyone = total(real_at(clear)), each(TINY)
     if cells == 0:
         return False
     for m in range(mics):
-        share = ZERO
-        for c in range(CELLS):
-            share += by_mic[m, c] / total[c] if clear[c] else ZERO
+        everyone += real_at(by_mic, m)
+    for m in range(mics):
+        share = total(real_at(clear) * real_at(by_mic, m) / everyone)
         shares[2, m] += cells
         for row, memory in ((0, GAIN_CELLS), (1, HEALTH_CELLS)):
             rate = cells / min(shares[2, m], memory)
@@ -118,13 +117,13 @@ def find_polarities(
     """Set `signs` to −1 for microphones wired the other way round than the first."""
     for m in range(1, len(signs)):
         witness, cells = witnesses[m]
-        total = 0.0
+        summed = 0.0
         for t in range(len(spectra)):
             own, other = spectra[t, m], spectra[t, witness]
             for n in range(2 * FIRST_BIN, 2 * (FIRST_BIN + cells), 2):
                 size = own[n] ** 2 + own[n + 1] ** 2 + other[n] ** 2 + other[n + 1] ** 2
-                total += 2 * (own[n] * other[n] + own[n + 1] * other[n + 1]) / (size + TINY)
-        agreement[m] += POLARITY_RATE * (total / (len(spectra) * max(cells, 1)) - agreement[m])
+                summed += 2 * (own[n] * other[n] + own[n + 1] * other[n + 1]) / (size + TINY)
+        agreement[m] += POLARITY_RATE * (summed / (len(spectra) * max(cells, 1)) - agreement[m])
         signs[m] = -signs[witness] if agreement[m] < INVERTED else signs[witness]
 
 
@@ -132,22 +131,22 @@ def find_polarities(
 def band_levels(power: np.ndarray, levels: np.ndarray) -> None:
     """Fill `levels`, uint8 (BANDS,), with the power of each band of cells."""
     for band in range(BANDS):
-        total = 1e-30
+        summed = 1e-30
         for c in range(CELLS_PER_BAND):
-            total += power[band * CELLS_PER_BAND + c]
-        code = (10 * np.log10(total) - LOWEST_LEVEL_DB) / LEVEL_UNIT_DB
+            summed += power[band * CELLS_PER_BAND + c]
+        code = (10 * np.log10(summed) - LOWEST_LEVEL_DB) / LEVEL_UNIT_DB
         levels[band] = np.uint8(min(max(code, 0.0), 255.0))
 
 
 @kernel
 def channels_differ(audio: np.ndarray) -> bool:
     """False where one signal is on every channel: an electrical fault, not a sound in the room."""
-    difference, total = ZERO, ZERO
+    difference, summed = ZERO, ZERO
     for m in range(1, len(audio)):
         own, first = audio[m], audio[0]
         for n in range(len(own) - 1):
             # Slopes, as low frequencies really are nearly the same at close microphones.
             slope, first_slope = own[n + 1] - own[n], first[n + 1] - first[n]
             difference += (slope - first_slope) * (slope - first_slope)
-            total += slope * slope
-    return bool(difference > f32(1e-6) * total)
+            summed += slope * slope
+    return bool(difference > f32(1e-6) * summed)

@@ -2,10 +2,22 @@
 
 import numpy as np
 
-from roomtrack.core.fastmath import HALF, ONE, TINY, f32, fast_log
+from roomtrack.core.fastmath import TINY, f32
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS, FRAMES, FREQUENCIES
-from roomtrack.methods.cells.layers import dense_rows, squash
+from roomtrack.methods.cells.lanes import (
+    Cells,
+    at_least,
+    at_most,
+    complex_at,
+    each,
+    log,
+    put,
+    real_at,
+    sqrt,
+    squared,
+)
+from roomtrack.methods.cells.layers import dense_rows
 
 CUES = (
     "above_peak",  # which falls as fast as the direct sound can
@@ -21,25 +33,24 @@ CUES = (
 PEAK, AVERAGE, LAST, BEFORE_LAST = range(PAST_ROWS := 4)
 PEAK_DECAY, AVERAGE_RATE = f32(0.8), f32(0.06)  # per frame
 NEARBY = 3  # cells on each side
+PADDED = CELLS + 2 * NEARBY
 LOG_FREQUENCIES = np.log(FREQUENCIES / 2000).astype(np.float32)
 LEAST_WEIGHT = f32(1e-5)
 
 
 @kernel
-def mean_nearby(values: np.ndarray, means: np.ndarray) -> None:
-    padded = np.zeros(CELLS + 2 * NEARBY, np.float32)
-    for c in range(CELLS):
-        padded[NEARBY + c] = values[c] * f32(1 / (2 * NEARBY + 1))
-    for c in range(CELLS):
-        total = padded[c]
-        for offset in range(1, 2 * NEARBY + 1):
-            total += padded[c + offset]
-        means[c] = total
+def mean_nearby(cells: Cells, padded: np.ndarray) -> Cells:
+    """`padded` is scratch, of PADDED zeros."""
+    put(cells / (2 * NEARBY + 1), padded, NEARBY)
+    mean = each(0)
+    for offset in range(2 * NEARBY + 1):
+        mean += real_at(padded, offset)
+    return mean
 
 
 @kernel
-def _above(power: np.float32, reference: np.float32) -> np.float32:
-    return HALF * fast_log(min(power / (reference + TINY), f32(1e3)) + f32(0.05))
+def _above(power: Cells, reference: Cells) -> Cells:
+    return 0.5 * log(at_most(power / (reference + TINY), 1e3) + 0.05)
 
 
 @kernel
@@ -47,37 +58,33 @@ def describe_frames(
     powers: np.ndarray, white: np.ndarray, noise: np.ndarray, past: np.ndarray, cues: np.ndarray
 ) -> None:
     """Fill `cues` (FRAMES, CUES, CELLS), and update `past` (PAST_ROWS, CELLS)."""
-    mics = white.shape[1]
-    for t in range(FRAMES):
-        cue, power, later = cues[t], powers[t], powers[min(t + 1, FRAMES - 1)]
-        whitened = np.zeros(CELLS, np.float32)
+    mics, padded = white.shape[1], np.zeros(PADDED, np.float32)
+    for t in range(len(powers)):
+        power, whitened = real_at(powers, t), each(0)
         for m in range(mics):
-            for c in range(CELLS):
-                whitened[c] += white[t, m, 0, c] ** 2 + white[t, m, 1, c] ** 2
-        for row, reference in enumerate((past[PEAK], past[BEFORE_LAST], past[AVERAGE], noise)):
-            for c in range(CELLS):
-                cue[row, c] = _above(power[c], reference[c])
-        for c in range(CELLS):
-            cue[4, c] = _above(later[c], power[c])
-        for c in range(CELLS):
-            cue[5, c] = _above(whitened[c], f32(mics) * power[c])
-            cue[8, c] = LOG_FREQUENCIES[c]
-        mean_nearby(cue[0], cue[6])
-        mean_nearby(cue[2], cue[7])
-        for c in range(CELLS):
-            past[PEAK, c] = max(PEAK_DECAY * past[PEAK, c], power[c])
-            past[AVERAGE, c] += AVERAGE_RATE * (power[c] - past[AVERAGE, c]) + TINY
-            past[BEFORE_LAST, c], past[LAST, c] = past[LAST, c], power[c]
+            whitened += squared(complex_at(white, t, m))
+        for cue, row in enumerate((PEAK, BEFORE_LAST, AVERAGE)):
+            put(_above(power, real_at(past, row)), cues, t, cue)
+        put(_above(power, real_at(noise)), cues, t, 3)
+        put(_above(real_at(powers, min(t + 1, FRAMES - 1)), power), cues, t, 4)
+        put(_above(whitened, mics * power), cues, t, 5)
+        put(mean_nearby(real_at(cues, t, 0), padded), cues, t, 6)
+        put(mean_nearby(real_at(cues, t, 2), padded), cues, t, 7)
+        put(real_at(LOG_FREQUENCIES), cues, t, 8)
+        average = real_at(past, AVERAGE)
+        put(at_least(PEAK_DECAY * real_at(past, PEAK), power), past, PEAK)
+        put(average + AVERAGE_RATE * (power - average) + TINY, past, AVERAGE)
+        put(real_at(past, LAST), past, BEFORE_LAST)
+        put(power, past, LAST)
 
 
 @kernel
 def weigh_frames(cues: np.ndarray, hidden: np.ndarray, output: np.ndarray) -> np.ndarray:
     """(FRAMES, CELLS), each from 0 to 1."""
     weights, units = np.empty((FRAMES, CELLS), np.float32), np.empty((hidden.shape[1], CELLS), f32)
-    for t in range(FRAMES):
+    for t in range(len(cues)):
         dense_rows(cues[t], hidden, units, 0.0)
         dense_rows(units, output, weights[t : t + 1], -np.inf)
-        for c in range(CELLS):
-            root = HALF * (ONE + squash(weights[t, c]))
-            weights[t, c] = root * root + LEAST_WEIGHT
+        said = real_at(weights, t)
+        put(squared(0.5 + 0.5 * said / sqrt(1 + said * said)) + LEAST_WEIGHT, weights, t)
     return weights

@@ -4,6 +4,12 @@ import numpy as np
 
 from roomtrack.core.fastmath import TINY, ZERO, f32
 from roomtrack.jit import kernel
+from roomtrack.methods.cells.edge.clusters import CELLS
+from roomtrack.methods.cells.lanes import (
+    each,
+    put,
+    real_at,
+)
 
 DECIMATION = 4
 SHORTEST_PERIOD, LONGEST_PERIOD = 11, 57  # samples at 4 kHz: 360 to 70 Hz
@@ -15,17 +21,22 @@ CODES_PER_SEMITONE = 8  # code 0 is unvoiced
 @kernel
 def pitch_code(audio: np.ndarray) -> int:
     """Eighths of a semitone above the lowest pitch, plus 1."""
-    slow = np.zeros(len(audio) // DECIMATION - 2, np.float32)
-    for n in range(len(slow)):
+    count = len(audio) // DECIMATION - 2
+    slow, energies = np.zeros(count + CELLS, np.float32), np.zeros(count + 1)
+    products = np.empty(CELLS, np.float32)  # by period, one in each cell's lane
+    for n in range(count):
+        taps, smoothed = audio[DECIMATION * n :], ZERO
         for tap in range(7):
-            slow[n] += f32(4 - abs(tap - 3)) * audio[DECIMATION * n + tap]
+            smoothed += f32(4 - abs(tap - 3)) * taps[tap]
+        slow[n], energies[n + 1] = smoothed, energies[n] + smoothed * smoothed
+    sums = each(0)
+    for n in range(count):
+        sums += slow[n] * real_at(slow, n)
+    put(sums, products)
     correlations = np.zeros(LONGEST_PERIOD + 2)
     for period in range(SHORTEST_PERIOD - 1, LONGEST_PERIOD + 2):
-        later, product, energy = slow[period:], ZERO, TINY
-        for n in range(len(later)):
-            product += slow[n] * later[n]
-            energy += slow[n] * slow[n] + later[n] * later[n]
-        correlations[period] = 2 * product / energy
+        energy = energies[count - period] + (energies[count] - energies[period])
+        correlations[period] = 2 * products[period] / (energy + TINY)
     best, code = -1.0, 0
     for period in range(SHORTEST_PERIOD, LONGEST_PERIOD + 1):
         before, at, after = correlations[period - 1], correlations[period], correlations[period + 1]

@@ -7,15 +7,23 @@ each band, so that fusion can judge every track by the bands that are its own.
 import numpy as np
 import scipy.fft
 
-from roomtrack.core.fastmath import TINY, f32, fast_log
+from roomtrack.core.fastmath import TINY, f32
 from roomtrack.jit import kernel
 from roomtrack.methods.cells import fitted
-from roomtrack.methods.cells.edge.clusters import BANDS, STEP_SAMPLES
+from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, STEP_SAMPLES
+from roomtrack.methods.cells.lanes import (
+    at_least,
+    at_most,
+    log,
+    put,
+    real_at,
+    total,
+)
 from roomtrack.methods.cells.layers import dense, dense_rows, rectified, recur
 
 FRAME, HOP = 512, STEP_SAMPLES // 2
 WINDOW = np.hanning(FRAME + 1)[:-1].astype(np.float32)
-LINES, FINE_LINES, FIRST_BIN, COARSE_BINS = 96, 64, 3, 6  # single bins to 2.1 kHz, then sixes
+LINES, FINE_LINES, FIRST_BIN, COARSE_BINS = CELLS, 64, 3, 6  # single bins to 2.1 kHz, then sixes
 LINE_EDGES = np.minimum(
     FIRST_BIN
     + np.arange(LINES + 1)
@@ -55,20 +63,21 @@ def _cut(audio: np.ndarray, window: np.ndarray, frames: np.ndarray) -> None:
 
 @kernel
 def _add_frame(spectrum: np.ndarray, usual: np.ndarray, seen: np.ndarray) -> None:
-    powers = np.zeros(LINES, np.float32)
-    for line in range(LINES):
-        for n in range(2 * LINE_EDGES[line], 2 * LINE_EDGES[line + 1]):
-            powers[line] += spectrum[n] * spectrum[n]
+    powers, bins = np.empty(LINES, np.float32), np.zeros(len(spectrum) // 2 + COARSE_BINS, f32)
+    for n in range(len(spectrum) // 2):
+        bins[n] = spectrum[2 * n] * spectrum[2 * n] + spectrum[2 * n + 1] * spectrum[2 * n + 1]
+    put(real_at(bins, FIRST_BIN), powers)
+    for line in range(FINE_LINES, LINES):
+        for n in range(COARSE_BINS):
+            powers[line] = bins[LINE_EDGES[line] + n] + (powers[line] if n else 0)
     for t in range(SEEN_FRAMES - 1):
-        for line in range(seen.shape[1]):
-            seen[t, line] = seen[t + 1, line]
-    silent = powers.max() < TINY  # digital silence says nothing about the usual level
+        put(real_at(seen, t + 1, SEEN_LINES // 2), seen, t, SEEN_LINES // 2)
+    silent = total(real_at(powers)) < TINY  # digital silence says nothing about the usual level
     usual[LINES] = min(usual[LINES] + (not silent), USUAL_FRAMES)
-    rate, newest = f32(0 if silent else 1 / usual[LINES]), seen[-1, SEEN_LINES // 2 :]
-    for line in range(LINES):
-        above = fast_log(powers[line] + TINY) - usual[line]
-        usual[line] += rate * above
-        newest[line] = f32(SCALE) * min(max(above - rate * above, f32(LOWEST)), f32(HIGHEST))
+    rate, above = 0 if silent else 1 / usual[LINES], log(real_at(powers) + TINY) - real_at(usual)
+    put(real_at(usual) + rate * above, usual)
+    newest = SCALE * at_most(at_least(above - rate * above, LOWEST), HIGHEST)
+    put(newest, seen, SEEN_FRAMES - 1, SEEN_LINES // 2)
 
 
 @kernel
@@ -90,15 +99,16 @@ def _judge(
     patches = np.empty((SEEN_FRAMES * SEEN_LINES, LINES), np.float32)
     for t in range(SEEN_FRAMES):
         for shift in range(SEEN_LINES):
-            row = seen[t, shift:]
-            for line in range(LINES):
-                patches[t * SEEN_LINES + shift, line] = row[line]
+            put(real_at(seen, t, shift), patches, t * SEEN_LINES + shift)
     units = np.empty((patch.shape[1], LINES), np.float32)
     dense_rows(patches, patch, units, 0.0)
-    pools = np.zeros((LINES // POOLED, len(units)), np.float32)
+    pools = np.empty((LINES // POOLED, len(units)), np.float32)
     for unit in range(len(units)):
-        for line in range(LINES):
-            pools[line // POOLED, unit] += units[unit, line] * f32(1 / POOLED)
+        for pool in range(len(pools)):
+            summed = f32(0)
+            for line in range(POOLED):
+                summed += units[unit, pool * POOLED + line]
+            pools[pool, unit] = summed * f32(1 / POOLED)
     now = rectified(dense(pools.ravel(), gather))
     recur(now, forward, back, state)
     log_odds = dense(rectified(dense(np.concatenate((state, now)), mix)), verdict)

@@ -7,10 +7,27 @@ can be sure of a talker yet point beside them, as an early echo bends it the sam
 
 import numpy as np
 
-from roomtrack.core.fastmath import HALF, ONE, ZERO, f32, fast_log
+from roomtrack.core.fastmath import HALF, f32
 from roomtrack.jit import kernel
-from roomtrack.methods.cells.edge.clusters import CELLS, FRAMES
-from roomtrack.methods.cells.edge.onsets import CUES, mean_nearby
+from roomtrack.methods.cells.edge.clusters import CELLS
+from roomtrack.methods.cells.edge.kernels import inner
+from roomtrack.methods.cells.edge.onsets import CUES, PADDED, mean_nearby
+from roomtrack.methods.cells.lanes import (
+    Cells,
+    at_least,
+    at_most,
+    complex_at,
+    conj,
+    each,
+    floor,
+    if_above,
+    log,
+    paired,
+    put,
+    real_at,
+    squared,
+    total,
+)
 from roomtrack.methods.cells.layers import dense_rows
 
 FEATURES = (
@@ -61,47 +78,38 @@ def describe_cells(
     features: np.ndarray,
 ) -> None:
     """Fill the changing rows of `features` (FEATURES, CELLS)."""
-    total, highest = np.zeros(CELLS, np.float32), np.zeros(CELLS, np.float32)
-    means = np.zeros((len(CUES), CELLS), np.float32)
-    for t in range(FRAMES):
-        for c in range(CELLS):
-            total[c] += weights[t, c]
-            highest[c] = max(highest[c], weights[t, c])
-        for cue in range(len(CUES)):
-            for c in range(CELLS):
-                means[cue, c] += weights[t, c] * cues[t, cue, c]
-    for cue in range(len(CUES)):
-        for c in range(CELLS):
-            features[FIRST_CUE + cue, c] = means[cue, c] / total[c]
-    for c in range(CELLS):
-        features[0, c] = HALF * fast_log(total[c])
-        features[1, c] = highest[c] / total[c]
-        features[2, c] = ONE + HALF * fast_log(
-            max(ONE - principal[c] / energy[c], ZERO) + f32(2e-3)
-        )
-    for row, shift in ((3, 1), (4, 2)):
-        unlike = _unlikeness(vectors, vectors, shift)
+    weight, highest = each(0), each(0)
+    for t in range(len(weights)):
+        weight, highest = weight + real_at(weights, t), at_least(real_at(weights, t), highest)
+    put(0.5 * log(weight), features, 0)
+    put(highest / weight, features, 1)
+    put(1 + 0.5 * log(at_least(1 - real_at(principal) / real_at(energy), 0) + 2e-3), features, 2)
+    for cue in range(cues.shape[1]):
+        mean = each(0)
+        for t in range(len(weights)):
+            mean += real_at(weights, t) * real_at(cues, t, cue)
+        put(mean / weight, features, FIRST_CUE + cue)
+    shifted, unlike = np.zeros((len(vectors), 2, PADDED), np.float32), np.empty(CELLS, np.float32)
+    for m in range(len(vectors)):
+        put(real_at(vectors, m, 0), shifted, m, 0)
+        put(real_at(vectors, m, 1), shifted, m, 1)
+    for shift in (1, 2):
+        product = each(0j)
+        for m in range(len(vectors)):
+            higher = paired(real_at(shifted, m, 0, shift), real_at(shifted, m, 1, shift))
+            product += conj(complex_at(vectors, m)) * higher
+        put(_unlikeness(product), unlike)
         for c in range(CELLS):
             below = unlike[c - shift if c >= shift else c]
             above = unlike[c if c < CELLS - shift else c - shift]
-            features[row, c] = HALF * (below + above)
-    unlike = _unlikeness(vectors, last_vectors, 0)
-    for c in range(CELLS):
-        features[5, c] = unlike[c]
+            features[2 + shift, c] = HALF * (below + above)
+    put(_unlikeness(inner(vectors, last_vectors, len(vectors))), features, 5)
 
 
 @kernel
-def _unlikeness(vectors: np.ndarray, others: np.ndarray, shift: int) -> np.ndarray:
-    """Log of the squared sine between each cell's vector and that of `others`, `shift` higher."""
-    re, im = np.zeros(CELLS, np.float32), np.zeros(CELLS, np.float32)
-    for m in range(len(vectors)):
-        other_re, other_im = others[m, 0, shift:], others[m, 1, shift:]
-        for c in range(len(other_re)):
-            re[c] += vectors[m, 0, c] * other_re[c] + vectors[m, 1, c] * other_im[c]
-            im[c] += vectors[m, 0, c] * other_im[c] - vectors[m, 1, c] * other_re[c]
-    for c in range(CELLS):
-        re[c] = fast_log(f32(1.005) - re[c] * re[c] - im[c] * im[c])
-    return re
+def _unlikeness(product: Cells) -> Cells:
+    """Log of the squared sine between two unit vectors."""
+    return log(1.005 - squared(product))
 
 
 @kernel
@@ -114,25 +122,23 @@ def judge_cells(
     output: np.ndarray,
 ) -> None:
     """Fill `codes`, uint8 (2, CELLS), with each cell's verdict."""
-    own = first.shape[1]
+    own, padded = first.shape[1], np.zeros(PADDED, np.float32)
     units = np.empty((own + 2 * SHARED_UNITS, CELLS), np.float32)
     dense_rows(features, first, units, 0.0)
     for unit in range(SHARED_UNITS):
-        mean_nearby(units[unit], units[own + unit])
-        overall = units[SHARED_UNITS + unit].mean()
-        for c in range(CELLS):
-            units[own + SHARED_UNITS + unit, c] = overall
+        put(mean_nearby(real_at(units, unit), padded), units, own + unit)
+        overall = total(real_at(units, SHARED_UNITS + unit)) / CELLS
+        put(each(overall), units, own + SHARED_UNITS + unit)
     later, logs = np.empty((second.shape[1], CELLS), np.float32), np.empty((3, CELLS), np.float32)
     dense_rows(units, second, later, 0.0)
     dense_rows(later, output, logs, -np.inf)
-    for c in range(CELLS):
-        sharpness = _code(logs[0, c], LOWEST_LOG_SHARPNESS, HIGHEST_LOG_SHARPNESS, 15.0)
-        odds = _code(logs[1, c], LOWEST_LOG_ODDS, HIGHEST_LOG_ODDS, 255.0)
-        aim = _code(logs[2, c], LOWEST_LOG_AIM, HIGHEST_LOG_AIM, 7.0)
-        codes[0, c] = CLEAR_BIT * (above_noise[c] > CLEAR) | aim << 4 | sharpness
-        codes[1, c] = odds * (above_noise[c] > AUDIBLE)
+    sharpness = _code(real_at(logs, 0), LOWEST_LOG_SHARPNESS, HIGHEST_LOG_SHARPNESS, 15.0)
+    odds = _code(real_at(logs, 1), LOWEST_LOG_ODDS, HIGHEST_LOG_ODDS, 255.0)
+    aim = _code(real_at(logs, 2), LOWEST_LOG_AIM, HIGHEST_LOG_AIM, 7.0)
+    put(if_above(real_at(above_noise), CLEAR, CLEAR_BIT, 0) + 16 * aim + sharpness, codes, 0)
+    put(if_above(real_at(above_noise), AUDIBLE, odds, 0), codes, 1)
 
 
 @kernel
-def _code(value: float, lowest: float, highest: float, top: float) -> int:
-    return int(min(max((value - lowest) / (highest - lowest), 0.0), 1.0) * top + 0.5)
+def _code(value: Cells, lowest: float, highest: float, top: float) -> Cells:
+    return floor(at_most(at_least((value - lowest) / (highest - lowest), 0), 1) * top + 0.5)

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from roomtrack.methods.cells.lanes import aligned
+
 FOLDER = Path(__file__).parent
 
 
@@ -13,4 +15,4 @@ FOLDER = Path(__file__).parent
 def layers(network: str) -> Any:
     """A tuple of the layers, each (inputs + 1, outputs), with its bias in the last row."""
     with np.load(FOLDER / f"{network}.npz") as stored:
-        return tuple(stored[name].astype(np.float32) for name in stored.files)
+        return tuple(aligned(stored[name].astype(np.float32)) for name in stored.files)

@@ -4,10 +4,16 @@ import logging
 
 import numpy as np
 
-from roomtrack.core.fastmath import ONE, ZERO, f32, fast_log
 from roomtrack.jit import kernel
-from roomtrack.methods.cells.edge.clusters import CELLS
 from roomtrack.methods.cells.fusion.bank import EVIDENCE, SOUNDED, Bank, living
+from roomtrack.methods.cells.lanes import (
+    at_least,
+    if_above,
+    log,
+    real_at,
+    squared,
+    total,
+)
 from roomtrack.room.model import Room
 
 MEMORY = 3000.0  # cells
@@ -71,18 +77,12 @@ def _tally(
             continue
         near, joined = bank.near[k], bank.joined[k]
         for n, a in enumerate(near):
-            cells, support, odds, ratio = ZERO, ZERO, joined[len(near)], ratios[k, a]
-            chance, say = hears[k, a], f32(says[a])
-            for c in range(CELLS):
-                share = odds[c] / (joined[n, c] + odds[c]) if ratio[c] != ONE else ZERO
-                # The support that it would give if it had its whole say.
-                whole = (
-                    (joined[n, c] - ONE + chance)
-                    * max(ONE + (ratio[c] - ONE) / say, ZERO)
-                    / ratio[c]
-                )
-                cells += chance * share * share
-                support += chance * share * share * fast_log(max(whole, ZERO) + ONE - chance)
+            odds, own, ratio = real_at(joined, len(near)), real_at(joined, n), real_at(ratios, k, a)
+            chance, rise = hears[k, a], ratio - 1
+            weights = if_above(squared(rise), 0, chance * squared(odds / (own + odds)), 0)
+            # The support that it would give if it had its whole say.
+            whole = (own - 1 + chance) * at_least(1 + rise / says[a], 0) / ratio
+            cells, support = total(weights), total(weights * log(at_least(whole, 0) + (1 - chance)))
             row = tally[array_of_cluster[a]]
             row[0] = min(row[0] + cells, MEMORY)
             row[1] += (support - cells * row[1]) / (row[0] + 1e-9)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roomtrack.core.fastmath import ONE, TWO, ZERO, f32
+from roomtrack.core.fastmath import ONE
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS
+from roomtrack.methods.cells.edge.kernels import inner
 from roomtrack.methods.cells.fusion.evidence import Geometry, Heard
 from roomtrack.methods.cells.fusion.small_matrices import distance, towards
 from roomtrack.methods.cells.fusion.steering import (
@@ -21,16 +22,28 @@ from roomtrack.methods.cells.fusion.steering import (
     STEERING_ROWS,
     STRENGTH,
     TANGENTS,
-    inner,
     steer,
 )
 from roomtrack.methods.cells.fusion.table import AIM, BASE, PEAK, SHARPNESS
+from roomtrack.methods.cells.lanes import (
+    aligned,
+    at_least,
+    conj,
+    each,
+    put,
+    re,
+    real_at,
+    sqrt,
+    squared,
+    total,
+)
 from roomtrack.methods.cells.tuning import Tuning
 
 BIASES = 6  # where they start in a state, after the position and the velocity
 USUAL_REACH, BESIDE_WALL = 2.5, 0.4  # m
 UNSURE_SIZE = 0.06  # of a lone array, which nothing can true up
-STIFFNESS, CERTAINTY, CELL_TERMS = 3, 4, 5  # a cell's first three terms are its slopes
+# A cell's terms are its three slopes, and then these. The last is its chance of being the source's.
+STIFFNESS, CERTAINTY, OWN, CELL_TERMS = 3, 4, 5, 6
 
 
 class Aim(NamedTuple):
@@ -45,7 +58,7 @@ class Aim(NamedTuple):
 def new_aims(count: int, near: int, mics: int) -> Aim:
     """With a leading axis of `count`."""
     shapes = (STEERING_ROWS, mics, 2), (3, 3), (), (CELL_TERMS,)
-    return Aim(*(np.zeros((count, near, *shape, CELLS), np.float32) for shape in shapes))
+    return Aim(*(aligned(np.zeros((count, near, *shape, CELLS), np.float32)) for shape in shapes))
 
 
 @kernel
@@ -100,12 +113,12 @@ def bearing_covariance(slopes: np.ndarray, n: int, covariance: np.ndarray) -> np
     at, spread = BIASES + 3 * n, np.empty((3, 3))
     for i in range(3):
         for j in range(3):
-            total = covariance[at + i, at + j]
+            entry = covariance[at + i, at + j]
             for p in range(3):
-                total += slopes[i, p] * covariance[p, at + j] + slopes[j, p] * covariance[p, at + i]
+                entry += slopes[i, p] * covariance[p, at + j] + slopes[j, p] * covariance[p, at + i]
                 for q in range(3):
-                    total += slopes[i, p] * covariance[p, q] * slopes[j, q]
-            spread[i, j] = total
+                    entry += slopes[i, p] * covariance[p, q] * slopes[j, q]
+            spread[i, j] = entry
     return spread
 
 
@@ -132,21 +145,13 @@ def take_aim(
             rows,
         )
         spread = bearing_covariance(jacobian(geometry, a, position), n, covariance)
-        for c in range(CELLS):
-            blurs[n, c] = ZERO
+        blur = each(0)
         for i in range(3):
             for j in range(i + 1):
-                first, second, metric = rows[TANGENTS + i], rows[TANGENTS + j], metrics[n, i, j]
-                for c in range(CELLS):
-                    metric[c] = ZERO
-                for m in range(mics):
-                    for c in range(CELLS):
-                        metric[c] += (
-                            first[m, 0, c] * second[m, 0, c] + first[m, 1, c] * second[m, 1, c]
-                        )
-                weight = f32(tuning.blur_scale * spread[i, j] * (1 + (i != j)))
-                for c in range(CELLS):
-                    blurs[n, c] += weight * metric[c]
+                metric = re(inner(rows[TANGENTS + i], rows[TANGENTS + j], mics))
+                put(metric, metrics, n, i, j)
+                blur += tuning.blur_scale * spread[i, j] * (1 + (i != j)) * metric
+        put(at_least(blur, 0), blurs, n)
 
 
 @kernel
@@ -156,37 +161,26 @@ def match(
     step: int,
     near: np.ndarray,
     aim: Aim,
-    aim_sharpness: np.float32,
+    aim_sharpness: float,
     ratios: np.ndarray,
 ) -> None:
     """Fill the `near` rows of `ratios` (clusters, CELLS), and the aim's terms."""
-    work = np.empty((4, 2, CELLS), np.float32)
-    direct, echo, tangent, rise = work[0], work[1], work[2], work[3, 0]
     for n, a in enumerate(near):
         mics, unit, shape = geometry.mic_counts[a], heard.vectors[step, a], heard.shapes[step, a]
-        rows, terms, blur = aim.rows[n], aim.terms[n], aim.blurs[n]
-        inner(rows[DIRECT], unit, mics, direct)
-        inner(rows[ECHO], unit, mics, echo)
-        for c in range(CELLS):
-            own = direct[0, c] * direct[0, c] + direct[1, c] * direct[1, c]
-            misfit = max(ONE - own - echo[0, c] * echo[0, c] - echo[1, c] * echo[1, c], ZERO)
-            narrowness = ONE / (ONE + shape[SHARPNESS, c] * max(blur[c], ZERO))
-            sharpness = shape[SHARPNESS, c] * narrowness
-            root = ONE / (ONE + sharpness * misfit)
-            peak = shape[PEAK, c] * np.sqrt(narrowness) * (root * root) * (root * root)
-            ratios[a, c] = shape[BASE, c] + peak
-            sharpness *= aim_sharpness
-            root = ONE / (ONE + sharpness * misfit)
-            peak = shape[PEAK, c] * np.sqrt(narrowness) * (root * root) * (root * root)
-            terms[CERTAINTY, c] = root * peak / (shape[BASE, c] + peak)
-            rise[c] = f32(4) * TWO * sharpness * terms[CERTAINTY, c] * shape[AIM, c]
-            terms[STIFFNESS, c] = rise[c] * own
+        rows, direct = aim.rows[n], inner(aim.rows[n, DIRECT], unit, mics)
+        misfit = at_least(1 - squared(direct) - squared(inner(rows[ECHO], unit, mics)), 0)
+        narrowness = 1 / (1 + real_at(shape, SHARPNESS) * real_at(aim.blurs, n))
+        sharpness, base = real_at(shape, SHARPNESS) * narrowness, real_at(shape, BASE)
+        height = real_at(shape, PEAK) * sqrt(narrowness)
+        put(base + height * squared(squared(1 / (1 + sharpness * misfit))), ratios, a)
+        root = 1 / (1 + aim_sharpness * sharpness * misfit)
+        peak = height * squared(squared(root))
+        certainty = root * peak / (base + peak)
+        rise = 8 * aim_sharpness * sharpness * certainty * real_at(shape, AIM)
+        put(certainty, aim.terms, n, CERTAINTY)
+        put(rise * squared(direct), aim.terms, n, STIFFNESS)
         for i in range(3):
-            inner(rows[TANGENTS + i], unit, mics, tangent)
-            for c in range(CELLS):
-                terms[i, c] = rise[c] * (
-                    direct[0, c] * tangent[0, c] + direct[1, c] * tangent[1, c]
-                )
+            put(rise * re(conj(direct) * inner(rows[TANGENTS + i], unit, mics)), aim.terms, n, i)
 
 
 @kernel
@@ -200,21 +194,14 @@ def add_bearings(
     curvatures: np.ndarray,
 ) -> None:
     """Add to `slopes` (near, 3) and `curvatures` (near, 3, 3), given `joint.join`'s result."""
-    own, stiffness = np.empty(CELLS, np.float32), np.empty(CELLS, np.float32)
-    odds, doubtful = joined[len(near)], f32(tuning.doubtful_curvature)
+    odds, terms = real_at(joined, len(near)), aim.terms
     for n, a in enumerate(near):
-        terms, misses = aim.terms[n], ONE - hears[a]
-        for c in range(CELLS):
-            own[c] = odds[c] / (ONE + odds[c]) * (ONE - misses / joined[n, c])
-            stiffness[c] = own[c] * terms[STIFFNESS, c] * (doubtful + own[c] * terms[CERTAINTY, c])
+        own = odds / (1 + odds) * (1 - (ONE - hears[a]) / real_at(joined, n))
+        put(own, terms, n, OWN)
+        certainty = tuning.doubtful_curvature + own * real_at(terms, n, CERTAINTY)
+        stiffness = tuning.curvature_scale * own * real_at(terms, n, STIFFNESS) * certainty
         for i in range(3):
-            total = ZERO
-            for c in range(CELLS):
-                total += own[c] * terms[i, c]
-            slopes[n, i] += total
+            slopes[n, i] += total(own * real_at(terms, n, i))
             for j in range(i + 1):
-                total, metric = ZERO, aim.metrics[n, i, j]
-                for c in range(CELLS):
-                    total += stiffness[c] * metric[c]
-                curvatures[n, i, j] += tuning.curvature_scale * total
+                curvatures[n, i, j] += total(stiffness * real_at(aim.metrics, n, i, j))
                 curvatures[n, j, i] = curvatures[n, i, j]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from roomtrack.core.fastmath import ZERO, f32
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.fusion import bank as slot
 from roomtrack.methods.cells.fusion import motion
@@ -71,11 +72,12 @@ def best_candidate(
     echoes = 0.0
     for k in living(bank):
         echoes += echoing(bank, k, tuning) * rivals.claims[step, k]
+    lent, highest, decay = f32(echoes), f32(least), f32(tuning.novelty_decay)
     for point in range(len(sums)):
-        value = max(sums[point] - echoes, 0)
-        if value + novelty.welcomes[point] > least:
-            best, least = point, value + novelty.welcomes[point]
-        sums[point] = tuning.novelty_decay * value
+        value = max(sums[point] - lent, ZERO)
+        if value + novelty.welcomes[point] > highest:
+            best, highest = point, value + novelty.welcomes[point]
+        sums[point] = decay * value
     return best
 
 

@@ -20,6 +20,7 @@ from roomtrack.methods.cells.fusion import table
 from roomtrack.methods.cells.fusion.grid import build_codebook
 from roomtrack.methods.cells.fusion.space import Space
 from roomtrack.methods.cells.fusion.table import AIM, BASE, CLEAR, PEAK, SHAPE_ROWS, SHARPNESS
+from roomtrack.methods.cells.lanes import aligned
 from roomtrack.methods.cells.tuning import Tuning
 from roomtrack.room.model import MicArray
 
@@ -76,7 +77,7 @@ class Evidence:
         self.geometry = _geometry(clusters, space, speed_of_sound, tuning)
         count, most = self.geometry.offsets.shape[:2]
         self.heard = Heard(
-            np.zeros((HISTORY, count, most, 2, CELLS), np.float32),
+            aligned(np.zeros((HISTORY, count, most, 2, CELLS), np.float32)),
             np.zeros((HISTORY, count, SHAPE_ROWS, CELLS), np.float32),
             np.zeros((count, speech.VERDICTS), np.int8),
             np.zeros((count, BANDS + 1), np.uint8),
@@ -97,7 +98,7 @@ class Evidence:
         starts = np.cumsum([0, *(len(book.points) for book in self._books)])
         rows = np.stack([book.code_of_point for book in self._books], axis=1) + starts[:-1]
         self.rows_of_point = np.take_along_axis(rows, space.grid.nearest, axis=1).astype(np.uint32)
-        self.ratios = np.ones((starts[-1], CELLS), np.float32)
+        self.ratios = aligned(np.ones((starts[-1], CELLS), np.float32))
         self._own_ratios = np.split(self.ratios, starts[1:-1])
         self._meanings = np.ones((SHAPE_ROWS, 256), np.float32)
         self._meanings[SHARPNESS] = tuning.sharpness_scale * trust.SHARPNESS_OF_CODE
@@ -112,7 +113,9 @@ class Evidence:
         for k, (index, place, rows, _) in enumerate(self.clusters):
             observation, shape = observations[index], heard.shapes[now, k]
             if observation is None or not np.count_nonzero(observation["trust"][place, 1]):
-                shape[BASE], shape[PEAK:], self._own_ratios[k][:] = 1, 0, 1
+                if heard.shapes[now - 1, k, PEAK].any():
+                    self._own_ratios[k][:] = 1
+                shape[BASE], shape[PEAK:] = 1, 0
                 heard.speech[k] = (
                     UNKNOWN if observation is None else observation.get("speech", UNKNOWN)
                 )

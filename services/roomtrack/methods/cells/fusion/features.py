@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from roomtrack.core.fastmath import ONE, ZERO, f32, fast_log
+from roomtrack.core.fastmath import ZERO, f32, fast_log
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, CELLS_PER_BAND
 from roomtrack.methods.cells.edge.speech import LOG_ODDS_UNIT
@@ -10,7 +10,7 @@ from roomtrack.methods.cells.fusion import bank as slot
 from roomtrack.methods.cells.fusion.bank import Bank, living, stillness
 from roomtrack.methods.cells.fusion.bearings import BIASES, usual_bias
 from roomtrack.methods.cells.fusion.evidence import UNKNOWN, Geometry, Heard
-from roomtrack.methods.cells.fusion.joint import Rivals, evidence_of
+from roomtrack.methods.cells.fusion.joint import MOST_ODDS, Rivals, evidence_of, support
 from roomtrack.methods.cells.fusion.leads import LASTING_BEARINGS, LEADS
 from roomtrack.methods.cells.fusion.motion import SUMMARY
 from roomtrack.methods.cells.fusion.places import (
@@ -19,6 +19,7 @@ from roomtrack.methods.cells.fusion.places import (
     SAT,
     SPOKE,
     TALKED,
+    TALLIES,
     VIGOUR,
     Places,
     history_at,
@@ -27,6 +28,17 @@ from roomtrack.methods.cells.fusion.small_matrices import distance, dot, invert,
 from roomtrack.methods.cells.fusion.space import Bounds, apart
 from roomtrack.methods.cells.fusion.steering import AXIS, PLACE
 from roomtrack.methods.cells.fusion.table import BASE, CLEAR
+from roomtrack.methods.cells.lanes import (
+    Cells,
+    at_least,
+    at_most,
+    each,
+    log,
+    put,
+    real_at,
+    squared,
+    total,
+)
 from roomtrack.methods.cells.tuning import Tuning
 
 BY_SPEECH = (  # what an edge of release 6ff345c cannot tell; it must come first
@@ -110,7 +122,7 @@ RIVALS_AT = EVIDENCE_AT + len(BY_EVIDENCE)
 STATE_AT = RIVALS_AT + len(BY_RIVALS)
 ROOM_AT = STATE_AT + len(BY_STATE)
 LEADS_AT = ROOM_AT + len(BY_ROOM)
-THIRDS = (0, 20, 56, CELLS)
+THIRDS = np.repeat(np.eye(3, dtype=np.float32), (20, 36, 40), axis=1).copy()  # the cells of each
 FAR = 5.0  # m
 
 
@@ -127,19 +139,20 @@ def _put(features: np.ndarray, at: int, values: tuple[float | np.float32, ...]) 
 
 
 @kernel
-def _speech(bank: Bank, k: int, heard: Heard, gains: np.ndarray, features: np.ndarray) -> None:
+def _speech(bank: Bank, k: int, heard: Heard, gains: Cells, features: np.ndarray) -> None:
     """From the edges' verdicts on the bands that hold this source's `gains`."""
-    joined, near = bank.joined[k], bank.near[k]
+    joined, near, owned = bank.joined[k], bank.near[k], np.empty(CELLS, np.float32)
     weight, chance, log_odds, anyone, most, judges = 1e-3, 5e-4, 0.0, 0.0, -8.0, 0
     for n, a in enumerate(near):
         if heard.speech[a, 0] != UNKNOWN:
             judges += 1
             anyone += LOG_ODDS_UNIT * float(heard.speech[a, BANDS])
             most = max(most, LOG_ODDS_UNIT * float(heard.speech[a, BANDS]))
+            put(gains * real_at(joined, n) / (1 + real_at(joined, n)), owned)
             for band in range(BANDS):
                 own, verdict = ZERO, f32(LOG_ODDS_UNIT) * heard.speech[a, band]
                 for c in range(band * CELLS_PER_BAND, (band + 1) * CELLS_PER_BAND):
-                    own += gains[c] * joined[n, c] / (ONE + joined[n, c])
+                    own += owned[c]
                 weight += float(own)
                 log_odds += float(own * verdict)
                 chance += float(own * (0.5 + 0.5 * verdict / np.sqrt(3 + verdict * verdict)))
@@ -166,41 +179,32 @@ def _evidence(
     """Also fills `alone` with each cell's chance without rivals. Returns the best cluster."""
     near, joined, share = bank.near[k], bank.joined[k], bank.tallies[k, slot.SHARE]
     prior = f32(share / (1 - share))
-    odds, work = joined[len(near)], np.zeros((3, CELLS), np.float32)
-    part, clear, gains = work[0], work[1], work[2]
-    best, first, second, worst, unseconded, direct = near[0], -9.0, -9.0, np.inf, np.inf, ZERO
-    for c in range(CELLS):
-        alone[c] = prior
+    odds, unopposed, clear = real_at(joined, len(near)), each(prior), each(0)
+    best, first, second, worst, unseconded, direct = near[0], -9.0, -9.0, np.inf, np.inf, 0.0
     for n, a in enumerate(near):
-        hears, shape = rivals.hears[step, k, a], heard.shapes[step, a]
-        for c in range(CELLS):
-            alone[c] = min(
-                alone[c] * (hears * rivals.ratios[step, k, a, c] + ONE - hears), f32(1e20)
-            )
-            part[c] = prior * joined[n, c]
-            clear[c] = max(clear[c], shape[CLEAR, c])
-            direct += ONE - shape[BASE, c]
-        single = evidence_of(part, share, tuning)
+        own = support(rivals.hears[step, k, a], real_at(rivals.ratios, step, k, a))
+        unopposed = at_most(unopposed * own, MOST_ODDS)
+        clear = at_least(real_at(heard.shapes, step, a, CLEAR), clear)
+        direct += total(1 - real_at(heard.shapes, step, a, BASE))
+        single = evidence_of(prior * real_at(joined, n), share, tuning)
         if single > first:
             best = a
-        first, second, worst = (
-            max(first, single),
-            max(second, min(first, single)),
-            min(worst, single),
-        )
-        for c in range(CELLS):
-            part[c] = odds[c] / joined[n, c]
-        unseconded = min(unseconded, evidence_of(part, share, tuning))
-    unopposed, thirds = evidence_of(alone, share, tuning), np.empty(3)
-    for c in range(CELLS):
-        part[c] = odds[c] * clear[c] + prior * (ONE - clear[c])
-        alone[c] /= ONE + alone[c]
-        gains[c] = max(fast_log(ONE + odds[c]) - f32(2) * prior, ZERO)
+        second, worst = max(second, min(first, single)), min(worst, single)
+        first = max(first, single)
+        unseconded = min(unseconded, evidence_of(odds / real_at(joined, n), share, tuning))
+    put(unopposed / (1 + unopposed), alone)
+    logs, thirds = log(1 + odds), np.empty(3)
     for third in range(3):
-        thirds[third] = evidence_of(odds[THIRDS[third] : THIRDS[third + 1]], share, tuning)
-    overall = bank.tallies[k, slot.EVIDENCE], unopposed, evidence_of(part, share, tuning)
+        within = real_at(THIRDS, third)
+        thirds[third] = tuning.independence * total(within * (logs + np.log(1 - share)))
+    overall = (
+        bank.tallies[k, slot.EVIDENCE],
+        evidence_of(unopposed, share, tuning),
+        evidence_of(odds * clear + prior * (1 - clear), share, tuning),
+    )
     by_cluster = unseconded, first, second, worst
-    cells = clear.sum() / 8.0, direct / (4.0 * len(near))
+    cells = total(clear) / 8.0, direct / (4.0 * len(near))
+    gains = at_least(logs - 2 * prior, 0)
     _put(features, EVIDENCE_AT, (*overall, thirds[0], thirds[1], thirds[2], *by_cluster, *cells))
     _speech(bank, k, heard, gains, features)
     return int(best)
@@ -218,15 +222,13 @@ def _rivals(
     features: np.ndarray,
 ) -> None:
     tallies, position = bank.tallies, bank.means[k, SUMMARY]
-    rival, total, present, stronger, nearest = -1, 0.0, 0.0, FAR, FAR
+    rival, summed, present, stronger, nearest = -1, 0.0, 0.0, FAR, FAR
     alike = 0.0
     for j in slots:
         if j != k:
             vigour, gap = tallies[j, slot.VIGOUR], apart(bounds, position, bank.means[j, SUMMARY])
-            total, present = (
-                total + max(tallies[j, slot.EVIDENCE], 0),
-                present + vigour / (vigour + 2),
-            )
+            summed += max(tallies[j, slot.EVIDENCE], 0)
+            present += vigour / (vigour + 2)
             nearest = min(nearest, gap)
             stronger = min(stronger, gap) if vigour > tallies[k, slot.VIGOUR] else stronger
             if vigour > tallies[k, slot.VIGOUR]:
@@ -246,11 +248,8 @@ def _rivals(
         there, centre, other = bank.means[rival, SUMMARY], geometry.centres[best], tallies[rival]
         evidence, vigour = other[slot.EVIDENCE], other[slot.VIGOUR]
         gap, speech = min(apart(bounds, position, there), FAR), 4 * other[slot.SPEECH] - 2
-        weight = 0.5
-        for c in range(CELLS):
-            weight += alone[k, c] ** 2
-            shared += alone[k, c] ** 2 * alone[rival, c]
-        shared *= 6 / weight
+        weights = squared(real_at(alone, k))
+        shared = 6 * total(weights * real_at(alone, rival)) / (0.5 + total(weights))
         unit = towards(centre, position)
         bearing = 1 / (0.05 + distance(unit, towards(centre, there), 2))
         for mirror in geometry.mirrors[best, :4]:
@@ -260,7 +259,7 @@ def _rivals(
                 echo = max(echo, 1 / (0.05 + distance(unit, towards(centre, image), 2)))
     features[RIVAL_SPEECH_AT] = _soft(speech)
     values = evidence, vigour, 3 * gap, shared, bearing, echo, alike
-    _put(features, RIVALS_AT, (*values, total, present, 3 * stronger, 3 * nearest))
+    _put(features, RIVALS_AT, (*values, summed, present, 3 * stronger, 3 * nearest))
 
 
 @kernel
@@ -307,15 +306,13 @@ def _state(
 
 @kernel
 def _room(
-    bank: Bank, k: int, slots: np.ndarray, here: np.ndarray, places: Places, features: np.ndarray
+    bank: Bank, k: int, slots: np.ndarray, here: np.ndarray, whole: np.ndarray, features: np.ndarray
 ) -> None:
-    speaking = sounding = talked = vigour = clattered = 0.0
+    speaking = sounding = 0.0
     for j in slots:
         speaking += bank.tallies[j, slot.SPEAKING] * (j != k)
         sounding += bank.tallies[j, slot.REAL] * (j != k)
-    for tally in places.tallies:
-        talked, vigour = talked + tally[TALKED], vigour + tally[VIGOUR]
-        clattered += tally[CLATTERED]
+    talked, vigour, clattered = whole[TALKED], whole[VIGOUR], whole[CLATTERED]
     place = 4 * min(here[TALKED], 10.0), here[VIGOUR] / (here[TALKED] + 0.1)
     room = min(talked, 10.0), vigour / (talked + 0.1), 10 * clattered / (talked + clattered + 1)
     _put(features, ROOM_AT, (3 * speaking, 3 * sounding, *place, *room))
@@ -347,13 +344,17 @@ def describe_sources(
     """Fill the living rows of `features`, (sources, FEATURES)."""
     slots = living(bank)
     alone, best = np.empty((len(features), CELLS), np.float32), np.empty(len(features), np.int64)
+    whole = np.zeros(TALLIES)
+    for p in range(len(places.tallies) * (len(slots) > 0)):
+        for index in range(TALLIES):
+            whole[index] += places.tallies[p, index]
     for k in slots:
         best[k] = _evidence(bank, k, rivals, heard, step, tuning, alone[k], features[k])
     for k in slots:
         _rivals(bank, k, slots, int(best[k]), alone, geometry, bounds, features[k])
         history = history_at(places, bank.means[k, SUMMARY], bounds)
         _state(bank, k, int(best[k]), history, geometry, bounds, tuning, features[k])
-        _room(bank, k, slots, history, places, features[k])
+        _room(bank, k, slots, history, whole, features[k])
         _leads(leads[k], features[k])
         for index in range(len(BY_SPEECH) * (features[k, 0] == 0)):
             features[k, index] = 0

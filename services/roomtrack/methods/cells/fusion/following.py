@@ -6,9 +6,8 @@ ratio of its own, against what the others explain, so nothing has to be associat
 
 import numpy as np
 
-from roomtrack.core.fastmath import ONE, f32
 from roomtrack.jit import kernel
-from roomtrack.methods.cells.edge.clusters import CELLS, STEP
+from roomtrack.methods.cells.edge.clusters import STEP
 from roomtrack.methods.cells.fusion import bank as slot
 from roomtrack.methods.cells.fusion import motion
 from roomtrack.methods.cells.fusion.bank import Bank, belief_of, living
@@ -25,6 +24,10 @@ from roomtrack.methods.cells.fusion.joint import Rivals, against, evidence_of, h
 from roomtrack.methods.cells.fusion.motion import GAITS, SUMMARY
 from roomtrack.methods.cells.fusion.small_matrices import copy_into, distance, times, towards
 from roomtrack.methods.cells.fusion.space import Bounds, apart
+from roomtrack.methods.cells.lanes import (
+    each,
+    put,
+)
 from roomtrack.methods.cells.tuning import Tuning
 
 LEAST_PRESENCE = 0.08
@@ -115,22 +118,20 @@ def listen(
             ratios, hears, near = rivals.ratios[step, k], rivals.hears[step, k], bank.near[k]
             for a in range(len(ratios) * (len(near) < len(ratios))):
                 hears[a] = 0
-                for c in range(CELLS):
-                    ratios[a, c] = ONE
-            match(geometry, heard, step, near, aim_of(aims, k), f32(tuning.aim_sharpness), ratios)
+                put(each(1), ratios, a)
+            match(geometry, heard, step, near, aim_of(aims, k), tuning.aim_sharpness, ratios)
             for n, chance in enumerate(hearing(bank.about[k], geometry, near, tuning)):
                 hears[near[n]] = chance
         for k in slots:
             near, joined, hears = bank.near[k], bank.joined[k], rivals.hears[step, k]
             inverses, share = against(rivals, step, near, k, tuning)
-            join(rivals.ratios[step, k], hears, near, inverses, joined)
+            odds = join(rivals.ratios[step, k], hears, near, inverses, joined)
             bank.tallies[k, slot.SHARE] = share
             add_bearings(
                 aim_of(aims, k), near, hears, joined, tuning, bank.slopes[k], bank.curvatures[k]
             )
-            bank.tallies[k, slot.EVIDENCE] = rivals.claims[step, k] = evidence_of(
-                joined[-1], share, tuning
-            )
+            rivals.claims[step, k] = evidence_of(odds, share, tuning)
+            bank.tallies[k, slot.EVIDENCE] = rivals.claims[step, k]
 
 
 @kernel
@@ -159,14 +160,14 @@ def leak(
     bank: Bank, k: int, claims: np.ndarray, own: float, bounds: Bounds, tuning: Tuning
 ) -> float:
     """The evidence at a source that may be the echoes of those with more than `own`."""
-    total = 0.0
+    leaked = 0.0
     for other in range(len(claims)):
         if claims[other] > own and other != k:
             gap = apart(bounds, bank.about[k], bank.about[other]) / tuning.leak_reach
-            total += claims[other] * (
+            leaked += claims[other] * (
                 echoing(bank, other, tuning) + tuning.leak_share * np.exp(-gap * gap)
             )
-    return total
+    return leaked
 
 
 @kernel

@@ -12,14 +12,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roomtrack.core.fastmath import ONE, ZERO, f32, fast_log
+from roomtrack.core.fastmath import ONE
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS
 from roomtrack.methods.cells.fusion.evidence import Geometry
 from roomtrack.methods.cells.fusion.small_matrices import distance
+from roomtrack.methods.cells.lanes import (
+    Cells,
+    at_most,
+    each,
+    log,
+    log_product,
+    put,
+    real_at,
+    total,
+)
 from roomtrack.methods.cells.tuning import Tuning
 
 ONSET_REACH = 0.5  # m added to every distance, as onsets matter more than levels
+MOST_ODDS = 1e20
 RANGING_SPREAD = 0.1  # m; a cluster this wide hears the range of a close talker
 
 
@@ -60,61 +71,51 @@ def against(
     ratios, presence = rivals.ratios[step], rivals.presence[step].copy()
     # A doubtful source counts for little against a sure one, or twins would share out one talker.
     own = tuning.seniority * rivals.standing[without] if without >= 0 else 0.0
-    for k in range(len(presence)):
-        presence[k] *= (rivals.standing[k] + 0.01) / (rivals.standing[k] + 0.01 + own)
-    inverses = np.ones((len(near) + 1, CELLS), np.float32)
-    present, part = 0.0, np.empty(CELLS, np.float32)
-    for k in range(len(presence)):
-        if presence[k] > 0 and k != without:
-            present += presence[k]
-            weight = f32(tuning.split_odds * presence[k])
-            for n, a in enumerate(near):
-                for c in range(CELLS):
-                    inverses[n, c] += weight * ratios[k, a, c]
-    total = f32(1 + tuning.split_odds * present)
-    for n in range(len(near)):
-        for c in range(CELLS):
-            inverses[n, c] = total / inverses[n, c]
-    for k in range(len(presence)):
-        if presence[k] > 0 and k != without:
-            for c in range(CELLS):
-                part[c] = tuning.rival_odds * presence[k]
-            for n, a in enumerate(near):
-                hears = rivals.hears[step, k, a]
-                for c in range(CELLS):
-                    part[c] *= hears * ratios[k, a, c] * inverses[n, c] + ONE - hears
-            for c in range(CELLS):
-                inverses[len(near), c] += part[c]
+    for j in range(len(presence)):
+        presence[j] *= (rivals.standing[j] + 0.01) / (rivals.standing[j] + 0.01 + own)
+    inverses = np.empty((len(near) + 1, CELLS), np.float32)
+    if without >= 0:
+        presence[without] = 0
+    others, present = np.flatnonzero(presence), presence.sum()
+    for n, a in enumerate(near):
+        heard = each(1)
+        for k in others:
+            heard += tuning.split_odds * presence[k] * real_at(ratios, k, a)
+        put((1 + tuning.split_odds * present) / heard, inverses, n)
+    joint = each(1)
+    for k in others:
+        part = each(tuning.rival_odds * presence[k])
+        for n, a in enumerate(near):
+            part *= support(rivals.hears[step, k, a], real_at(ratios, k, a) * real_at(inverses, n))
+        joint += part
     share = tuning.cell_share / (1 + tuning.masking * present)
-    odds = f32(share / (1 - share) * (1 + tuning.rival_odds * present))
-    for c in range(CELLS):
-        inverses[len(near), c] = odds / inverses[len(near), c]
+    put(share / (1 - share) * (1 + tuning.rival_odds * present) / joint, inverses, len(near))
     return inverses, share
 
 
 @kernel
-def evidence_of(odds: np.ndarray, share: float, tuning: Tuning) -> float:
+def support(hears: np.float32, ratio: Cells) -> Cells:
+    return hears * ratio + (ONE - hears)
+
+
+@kernel
+def evidence_of(odds: Cells, share: float, tuning: Tuning) -> float:
     """From each cell's odds of being the talker's."""
-    total = ZERO
-    for c in range(len(odds)):
-        total += fast_log(ONE + odds[c])
-    return float(tuning.independence * (total + len(odds) * np.log(1 - share)))
+    return float(tuning.independence * (total(log(1 + odds)) + CELLS * np.log(1 - share)))
 
 
 @kernel
 def join(
     ratios: np.ndarray, hears: np.ndarray, near: np.ndarray, inverses: np.ndarray, out: np.ndarray
-) -> None:
-    """Fill `out` (near + 1, CELLS) with each cluster's support, then the cell's odds."""
-    odds = out[len(near)]
-    for c in range(CELLS):
-        odds[c] = inverses[len(near), c]
+) -> Cells:
+    """Fill `out` (near + 1, CELLS) with each cluster's support, then the odds that it returns."""
+    odds = real_at(inverses, len(near))
     for n, a in enumerate(near):
-        chance = hears[a]
-        for c in range(CELLS):
-            out[n, c] = chance * ratios[a, c] * inverses[n, c] + ONE - chance
-        for c in range(CELLS):
-            odds[c] = min(odds[c] * out[n, c], f32(1e20))
+        own = support(hears[a], real_at(ratios, a) * real_at(inverses, n))
+        put(own, out, n)
+        odds = at_most(odds * own, MOST_ODDS)
+    put(odds, out, len(near))
+    return odds
 
 
 @kernel
@@ -129,18 +130,9 @@ def scan(
 ) -> None:
     """Add the `evidence` at grid points that share their clusters, and so their rivals."""
     count, nothing = rows_of_point.shape[1], CELLS * np.log(1 - share)
-    joint = np.empty(CELLS, np.float32)
     for point in range(len(evidence)):
-        row, chance = rows_of_point[point, 0], hears[point, 0]
-        for c in range(CELLS):
-            joint[c] = inverses[count, c] * (
-                chance * ratios[row, c] * inverses[0, c] + ONE - chance
-            )
-        for n in range(1, count):
-            row, chance = rows_of_point[point, n], hears[point, n]
-            for c in range(CELLS):
-                joint[c] *= chance * ratios[row, c] * inverses[n, c] + ONE - chance
-        total = ZERO
-        for c in range(CELLS // 2):  # the logarithm costs most, so it takes two cells at a time
-            total += fast_log(min((ONE + joint[c]) * (ONE + joint[c + CELLS // 2]), f32(1e37)))
-        evidence[point] += tuning.independence * (total + nothing)
+        odds = real_at(inverses, count)
+        for n in range(count):
+            ratio = real_at(ratios, rows_of_point[point, n]) * real_at(inverses, n)
+            odds *= support(hears[point, n], ratio)
+        evidence[point] += tuning.independence * (log_product(1 + odds) + nothing)

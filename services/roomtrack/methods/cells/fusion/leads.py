@@ -6,19 +6,21 @@ each a gain, so what it learns holds however a room is turned or mirrored.
 
 import numpy as np
 
-from roomtrack.core.fastmath import ONE, ZERO, f32
 from roomtrack.jit import kernel
-from roomtrack.methods.cells.edge.clusters import CELLS, FREQUENCIES
+from roomtrack.methods.cells.edge.clusters import FREQUENCIES
 from roomtrack.methods.cells.fusion import bank as slot
 from roomtrack.methods.cells.fusion.bank import Bank, living
-from roomtrack.methods.cells.fusion.bearings import BIASES, Aim, jacobian, usual_bias
+from roomtrack.methods.cells.fusion.bearings import BIASES, OWN, Aim, jacobian, usual_bias
 from roomtrack.methods.cells.fusion.evidence import Geometry, Heard
-from roomtrack.methods.cells.fusion.joint import Rivals
 from roomtrack.methods.cells.fusion.motion import SEATED, SUMMARY, WALKING
 from roomtrack.methods.cells.fusion.places import MOST_PLACES, SAT, WIDTH, Places
 from roomtrack.methods.cells.fusion.small_matrices import distance, dot, product, times, towards
 from roomtrack.methods.cells.fusion.space import Bounds
 from roomtrack.methods.cells.fusion.table import AIM
+from roomtrack.methods.cells.lanes import (
+    real_at,
+    total,
+)
 from roomtrack.methods.cells.tuning import Tuning
 
 LEADS = (
@@ -42,27 +44,19 @@ KEPT = (0.75, 0.965)  # by each step, of what is recent and of what lasts
 # A trail sums, for each of those: a weight, the positions, and the bearings' information and pulls.
 WEIGHT, PLACE, INFORMATION, PULL, CONTRASTS, TRAIL = 0, 1, 3, 7, 9, 13
 TREBLE = np.log(FREQUENCIES / 2500).clip(-1, 1).astype(np.float32)
-HALF_ONSET = f32(0.3)  # of a cell's aim
+HALF_ONSET = 0.3  # of a cell's aim
 LOOSE = 0.3**-2  # m⁻², the information that the filter's own position counts for
 LONGEST = 0.8  # m
 
 
 @kernel
-def _contrasts(
-    terms: np.ndarray, support: np.ndarray, odds: np.ndarray, hears: np.float32, aim: np.ndarray
-) -> np.ndarray:
+def _contrasts(terms: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """(2, 3): one cluster's slopes as in `add_bearings`, weighed by treble and by onset."""
-    own, contrasts = np.empty((2, CELLS), np.float32), np.empty((2, 3))
-    for c in range(CELLS):
-        share = odds[c] / (ONE + odds[c]) * (ONE - (ONE - hears) / support[c])
-        own[0, c] = share * TREBLE[c]
-        own[1, c] = share * (aim[c] - HALF_ONSET) / (aim[c] + HALF_ONSET)
-    for row in range(2):
-        for i in range(3):
-            total = ZERO
-            for c in range(CELLS):
-                total += own[row, c] * terms[i, c]
-            contrasts[row, i] = total
+    aim, contrasts = real_at(shape, AIM), np.empty((2, 3))
+    for i in range(3):
+        slope = real_at(terms, OWN) * real_at(terms, i)
+        contrasts[0, i] = total(slope * real_at(TREBLE))
+        contrasts[1, i] = total(slope * (aim - HALF_ONSET) / (aim + HALF_ONSET))
     return contrasts
 
 
@@ -71,13 +65,12 @@ def _hear(
     bank: Bank,
     k: int,
     terms: np.ndarray,
-    hears: np.ndarray,
     shapes: np.ndarray,
     geometry: Geometry,
     tuning: Tuning,
 ) -> np.ndarray:
     """This step's part of a trail, but for the trust in it."""
-    about, joined, step = bank.about[k], bank.joined[k], np.zeros(TRAIL)
+    about, step = bank.about[k], np.zeros(TRAIL)
     step[WEIGHT] = 1
     for i in range(2):
         step[PLACE + i] = bank.means[k, SUMMARY, i]
@@ -87,7 +80,7 @@ def _hear(
             error[i] = about[BIASES + 3 * n + i] - error[i]
         slopes, curvature = jacobian(geometry, a, about[:3]), bank.curvatures[k, n]
         pull, stiffness = times(curvature, error), product(curvature, slopes)
-        contrasts = _contrasts(terms[n], joined[n], joined[-1], hears[a], shapes[a, AIM])
+        contrasts = _contrasts(terms[n], shapes[a])
         for i in range(2):
             for p in range(3):
                 step[PULL + i] += slopes[p, i] * (bank.slopes[k, n, p] + pull[p])
@@ -120,16 +113,16 @@ def _along_trails(trails: np.ndarray, mean: np.ndarray, leads: np.ndarray) -> No
 
 @kernel
 def _to_seat(places: Places, mean: np.ndarray, lead: np.ndarray) -> None:
-    total = 0.3
+    weights = 0.3
     for p in range(MOST_PLACES):
         gap = distance(places.positions[p], mean, 2) / WIDTH
         if gap < 3:
             weight = places.tallies[p, SAT] * np.exp(-0.5 * gap * gap)
-            total += weight
+            weights += weight
             for i in range(2):
                 lead[i] += weight * (places.positions[p, i] - mean[i])
     for i in range(2):
-        lead[i] /= total
+        lead[i] /= weights
 
 
 @kernel
@@ -159,7 +152,6 @@ def _from_state(
 def find_leads(
     bank: Bank,
     aims: Aim,
-    rivals: Rivals,
     places: Places,
     geometry: Geometry,
     heard: Heard,
@@ -174,7 +166,7 @@ def find_leads(
     for k in slots:
         own, newborn = np.zeros((len(LEADS), 2)), bank.tallies[k, slot.AGE] == 0
         trust = 1.0 if newborn else bank.tallies[k, slot.TRUST]
-        cells = aims.terms[k], rivals.hears[step, k], heard.shapes[step]
+        cells = aims.terms[k], heard.shapes[step]
         news = _hear(bank, k, *cells, geometry, tuning) if trust > 0 else np.zeros(TRAIL)
         for n, kept in enumerate(KEPT):
             for i in range(TRAIL):

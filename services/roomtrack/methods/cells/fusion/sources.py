@@ -6,6 +6,7 @@ import numpy as np
 
 from roomtrack.core.messages import Observation
 from roomtrack.methods.cells import fitted
+from roomtrack.methods.cells.edge.trust import CLEAR_BIT
 from roomtrack.methods.cells.fusion import births, features, following, judge, leads
 from roomtrack.methods.cells.fusion.agreement import Agreement
 from roomtrack.methods.cells.fusion.bank import MOST_SOURCES, SERIAL, new_bank
@@ -23,6 +24,7 @@ from roomtrack.room.model import Room
 MOVES = 2  # of the iterated Kalman filter that places a newborn
 WIDE_SPREAD, WIDE_MOVES, ANNEALING = 0.3, 4, 0.6  # wide clusters' peaks are narrowed by degrees
 UNKNOWN_SPREAD = 0.5  # m, of its prior
+HUSH_STEPS = 40  # with no source and no clear cell, after which mere noise is not searched
 REVIEW_STEPS = 20  # audible ones, between looks at the seats and the poses
 
 
@@ -54,14 +56,18 @@ class Sources:
         self._trails = np.zeros((MOST_SOURCES, len(leads.KEPT), leads.TRAIL))
         self.shifts = np.zeros((MOST_SOURCES, 2))
         self._moves = WIDE_MOVES if self.evidence.geometry.spreads.max() > WIDE_SPREAD else MOVES
-        self._call = FixedCalls()
-        self._births = self._audible_steps = 0
+        self.call = FixedCalls()
+        self._births = self._audible_steps = self._hushed_steps = 0
         self._review()  # so that nothing is left to compile in mid-speech
 
     def step(self, observations: Sequence[Observation | None]) -> None:
         evidence, bank, rivals, tuning = self.evidence, self.bank, self.rivals, self._tuning
+        self._hushed_steps = 0 if self._stirs(observations) else self._hushed_steps + 1
+        if self._hushed_steps > HUSH_STEPS:
+            evidence.take([None] * len(observations), self._agreement.says)
+            return
         audible = evidence.take(observations, self._agreement.says)
-        call, geometry, now = self._call, evidence.geometry, evidence.now
+        call, geometry, now = self.call, evidence.geometry, evidence.now
         scene, model = (geometry, evidence.heard, now), (self._bounds, tuning)
         baseline = self._baselines.find(observations)
         slots = call(following.predict, bank, rivals, geometry, now, *model)
@@ -76,9 +82,9 @@ class Sources:
             self._examine(baseline[:3], near, -np.inf)
         if audible:
             self._seek()
-        known = rivals, self.places, *scene, *model
+        known = self.places, *scene, *model
         call(leads.find_leads, bank, self._aims, *known, self._trails, self.leads)
-        call(features.describe_sources, bank, *known, self.leads, self.features)
+        call(features.describe_sources, bank, rivals, *known, self.leads, self.features)
         told, said = (self.features, self.leads), (self.log_odds, self.shifts)
         judge.judge_sources(bank.tallies, *told, self._states, *said, *self._layers)
         if self._baselines.arrays:  # the leads mend bearings, and long pairs have no need of them
@@ -90,17 +96,22 @@ class Sources:
             if self._audible_steps % REVIEW_STEPS == 0:
                 self._review()
 
+    def _stirs(self, observations: Sequence[Observation | None]) -> bool:
+        return bool(np.count_nonzero(self.bank.tallies[:, SERIAL])) or any(
+            each["trust"][:, 0].max() >= CLEAR_BIT for each in observations if each
+        )
+
     def _seek(self) -> None:
         novelty, evidence, tuning = self._novelty, self.evidence, self._tuning
         least, known = tuning.look_share * self._threshold, (self.bank, self.rivals, evidence.now)
-        point = self._call(births.best_candidate, novelty, evidence.ratios, *known, least, tuning)
+        point = self.call(births.best_candidate, novelty, evidence.ratios, *known, least, tuning)
         if point >= 0:
             born = self._examine(novelty.points[point], novelty.nearest[point], self._threshold)
             births.settle(novelty, point, born, 0.7 * least)
 
     def _examine(self, start: np.ndarray, near: np.ndarray, threshold: float) -> bool:
         """Start a source near `start`, if the last steps hold `threshold` nats for it."""
-        bank, rivals, tuning, call = self.bank, self.rivals, self._tuning, self._call
+        bank, rivals, tuning, call = self.bank, self.rivals, self._tuning, self.call
         geometry, now, model = self.evidence.geometry, self.evidence.now, (self._bounds, tuning)
         scene, k = (geometry, self.evidence.heard, now), int(bank.tallies[:, SERIAL].argmin())
         if bank.tallies[k, SERIAL]:

@@ -10,9 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roomtrack.core.fastmath import ONE, TINY, ZERO, cos_sin, f32
+from roomtrack.core.fastmath import TINY
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS, FREQUENCIES
+from roomtrack.methods.cells.edge.kernels import inner, whiten
+from roomtrack.methods.cells.lanes import (
+    Cells,
+    complex_at,
+    each,
+    phasor,
+    put,
+    re,
+    real_at,
+    sqrt,
+)
 
 DIRECT, ECHO, TANGENTS, STEERING_ROWS = 0, 1, 2, 5
 AXIS, PLACE, STRENGTH = range(3)  # the columns of a cluster's mirrors
@@ -68,49 +79,27 @@ def _wave(
         for i in range(3):
             square += (source[i] - offsets[m, i]) ** 2
             lead += offsets[m, i] * bias[i]
-        path = f32(lead - np.sqrt(square))
-        for c in range(CELLS):
-            wave[m, 0, c], wave[m, 1, c] = cos_sin(path * turns[c])
+        put(phasor((lead - np.sqrt(square)) * real_at(turns)), wave, m)
 
 
 @kernel
-def _whiten(whitener: np.ndarray, plain: np.ndarray, white: np.ndarray) -> None:
-    for m in range(len(plain)):
-        for c in range(CELLS):
-            white[m, 0, c] = white[m, 1, c] = ZERO
-        for n in range(len(plain)):
-            for c in range(CELLS):
-                white[m, 0, c] += whitener[m, n, c] * plain[n, 0, c]
-                white[m, 1, c] += whitener[m, n, c] * plain[n, 1, c]
-
-
-@kernel
-def inner(first: np.ndarray, second: np.ndarray, mics: int, product: np.ndarray) -> None:
-    """Fill `product` (2, CELLS) with firstᴴ·second."""
-    for c in range(CELLS):
-        product[0, c] = product[1, c] = ZERO
-    for m in range(mics):
-        for c in range(CELLS):
-            re, im = first[m, 0, c], first[m, 1, c]
-            product[0, c] += re * second[m, 0, c] + im * second[m, 1, c]
-            product[1, c] += re * second[m, 1, c] - im * second[m, 0, c]
-
-
-@kernel
-def _add(vectors: np.ndarray, factors: np.ndarray, scale: np.ndarray, total: np.ndarray) -> None:
+def _add(vectors: np.ndarray, factor: Cells, sums: np.ndarray) -> None:
     for m in range(len(vectors)):
-        for c in range(CELLS):
-            re, im = scale[c] * factors[0, c], scale[c] * factors[1, c]
-            total[m, 0, c] += re * vectors[m, 0, c] - im * vectors[m, 1, c]
-            total[m, 1, c] += re * vectors[m, 1, c] + im * vectors[m, 0, c]
+        put(complex_at(sums, m) + factor * complex_at(vectors, m), sums, m)
 
 
 @kernel
-def _scale(vectors: np.ndarray, scale: np.ndarray) -> None:
+def _scale(vectors: np.ndarray, factor: Cells) -> None:
     for m in range(len(vectors)):
-        for c in range(CELLS):
-            vectors[m, 0, c] *= scale[c]
-            vectors[m, 1, c] *= scale[c]
+        put(factor * complex_at(vectors, m), vectors, m)
+
+
+@kernel
+def _whiten_across(
+    plain: np.ndarray, whitener: np.ndarray, direct: np.ndarray, white: np.ndarray
+) -> None:
+    whiten(plain, whitener, white)
+    _add(direct, -inner(direct, white, len(direct)), white)
 
 
 @kernel
@@ -130,18 +119,13 @@ def steer(
     slopes in the three parts of `bias`, which is an addition to the unit vector towards the talker.
     """
     mics, source, image = len(offsets), position - centre, np.empty(3)
-    work = np.empty((5, mics, 2, CELLS), np.float32)
-    plain, weighted, wave, total, nearest = work[0], work[1], work[2], work[3], work[4]
+    work = np.empty((4, mics, 2, CELLS), np.float32)
+    mixed, weighted, wave, nearest = work[0], work[1], work[2], work[3]
     direct, echo = rows[DIRECT, :mics], rows[ECHO, :mics]
-    product, scales = np.empty((2, CELLS), np.float32), np.empty((3, CELLS), np.float32)
-    scale, inverse, minus = scales[0], scales[1], scales[2]
-    _wave(offsets, source, bias, turns, plain)
-    _wave(offsets, source, bias, turns, total)
-    _whiten(whitener, plain, direct)
-    _whiten(whitener, direct, weighted)
-    inner(direct, direct, mics, product)
-    for c in range(CELLS):
-        inverse[c], minus[c], scale[c] = ONE / (product[0, c] + TINY), -ONE, ZERO
+    _wave(offsets, source, bias, turns, mixed)
+    whiten(mixed, whitener, direct)
+    whiten(direct, whitener, weighted)
+    specular = real_at(SPECULAR) / (re(inner(direct, direct, mics)) + TINY)
     reach, beside = np.sqrt(source[0] ** 2 + source[1] ** 2 + source[2] ** 2), 0.0
     for k in range(len(mirrors)):
         axis, place = int(mirrors[k, AXIS]), mirrors[k, PLACE]
@@ -153,36 +137,21 @@ def steer(
         if power > 0.02:
             echoed = nearest if k == 0 else wave
             _wave(offsets, image, bias, turns, echoed)
-            inner(echoed, weighted, mics, product)
-            for c in range(CELLS):
-                scale[c] = f32(power) * SPECULAR[c] * inverse[c]
-            _add(echoed, product, scale, total)
+            _add(echoed, power * specular * inner(echoed, weighted, mics), mixed)
             if k == 0 and abs(centre[axis] - place) < ECHOES.beside:
                 beside = power
-    _whiten(whitener, total, direct)
-    inner(direct, direct, mics, product)
-    for c in range(CELLS):
-        scale[c] = ONE / np.sqrt(product[0, c] + TINY)
+    whiten(mixed, whitener, direct)
+    scale = 1 / sqrt(re(inner(direct, direct, mics)) + TINY)
     _scale(direct, scale)
     for axis in range(len(rows) - TANGENTS):
-        tangent = rows[TANGENTS + axis, :mics]
         for m in range(mics):
-            for c in range(CELLS):
-                lead = f32(2 * np.pi * offsets[m, axis]) * turns[c] * scale[c]
-                wave[m, 0, c], wave[m, 1, c] = -lead * total[m, 1, c], lead * total[m, 0, c]
-        _whiten(whitener, wave, tangent)
-        inner(direct, tangent, mics, product)
-        _add(direct, product, minus, tangent)
+            lead = 2j * np.pi * offsets[m, axis] * real_at(turns) * scale
+            put(lead * complex_at(mixed, m), wave, m)
+        _whiten_across(wave, whitener, direct, rows[TANGENTS + axis, :mics])
     if beside:
-        _whiten(whitener, nearest, echo)
-        inner(direct, echo, mics, product)
-        _add(direct, product, minus, echo)
-        inner(echo, echo, mics, product)
-        for c in range(CELLS):
-            spread = f32(ECHOES.usual_sharpness * beside) * SPECULAR[c] * inverse[c]
-            scale[c] = np.sqrt(spread / (ONE + spread * product[0, c]))
-        _scale(echo, scale)
+        _whiten_across(nearest, whitener, direct, echo)
+        spread = ECHOES.usual_sharpness * beside * specular
+        _scale(echo, sqrt(spread / (1 + spread * re(inner(echo, echo, mics)))))
     else:
         for m in range(mics):
-            for c in range(CELLS):
-                echo[m, 0, c] = echo[m, 1, c] = ZERO
+            put(each(0j), echo, m)

@@ -9,10 +9,22 @@ which is kept as base + peak·L(x). The 1 is the outlier floor: the cell may hol
 
 import numpy as np
 
-from roomtrack.core.fastmath import ONE, TINY, ZERO, f32
+from roomtrack.core.fastmath import TINY
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS
 from roomtrack.methods.cells.fusion.steering import ECHO, steer
+from roomtrack.methods.cells.lanes import (
+    aligned,
+    at_least,
+    complex_at,
+    conj,
+    each,
+    paired,
+    put,
+    real_at,
+    sqrt,
+    squared,
+)
 
 SHARPNESS, BASE, PEAK, AIM, CLEAR = range(SHAPE_ROWS := 5)
 FULL_SCALE = 127  # steering vectors are int8, so that the tables stay in the processor's cache
@@ -24,7 +36,7 @@ def build_table(cluster: tuple[np.ndarray, ...], points: np.ndarray) -> np.ndarr
     for point, row in zip(points, rows, strict=True):
         steer(*cluster, point, np.zeros(3), row)  # type: ignore[call-arg]
     used = rows if rows[:, ECHO].any() else rows[:, :ECHO]
-    return np.rint(FULL_SCALE * used).astype(np.int8, order="C")
+    return aligned(np.rint(FULL_SCALE * used).astype(np.int8))
 
 
 @kernel
@@ -41,34 +53,24 @@ def tabulate(
 
     With a `say` of 0 every ratio is 1.
     """
-    work = np.zeros((5, CELLS), np.float32)
-    for c in range(CELLS):
-        work[2, c] = shape[SHARPNESS, c] / (ONE + shape[SHARPNESS, c] * blur[c])
+    widening = 1 + real_at(shape, SHARPNESS) * real_at(blur)
+    sharpness, mean = real_at(shape, SHARPNESS) / widening, each(0)
     for code in range(len(table)):
+        fit = each(0)
         for row in range(table.shape[1]):
+            product = each(0j)
             for m in range(table.shape[2]):
-                for c in range(CELLS):
-                    re, im = f32(table[code, row, m, 0, c]), f32(table[code, row, m, 1, c])
-                    work[0, c] += re * unit[m, 0, c] + im * unit[m, 1, c]
-                    work[1, c] += re * unit[m, 1, c] - im * unit[m, 0, c]
-            for c in range(CELLS):
-                work[4, c] += work[0, c] * work[0, c] + work[1, c] * work[1, c]
-                work[0, c] = work[1, c] = ZERO
-        share = shares[code]
-        for c in range(CELLS):
-            root = ONE / (ONE + work[2, c] * max(ONE - work[4, c] * f32(1 / FULL_SCALE**2), ZERO))
-            ratios[code, c] = (root * root) * (root * root)
-            work[3, c] += share * ratios[code, c]
-            work[4, c] = ZERO
-    for c in range(CELLS):
-        scale = f32(say) / (ONE + shape[PEAK, c] * work[3, c])
-        shape[BASE, c] = ONE - f32(say) + scale
-        shape[PEAK, c] *= scale
+                product += conj(complex_at(table, code, row, m)) * complex_at(unit, m)
+            fit += squared(product)
+        likelihood = squared(squared(1 / (1 + sharpness * at_least(1 - fit / FULL_SCALE**2, 0))))
+        put(likelihood, ratios, code)
+        mean += shares[code] * likelihood
+    scale = say / (1 + real_at(shape, PEAK) * mean)
+    base, peak = 1 - say + scale, real_at(shape, PEAK) * scale
     for code in range(len(table)):
-        for c in range(CELLS):
-            ratios[code, c] = shape[BASE, c] + shape[PEAK, c] * ratios[code, c]
-    for c in range(CELLS):  # without the blur, the same area makes a higher peak
-        shape[PEAK, c] *= np.sqrt(ONE + shape[SHARPNESS, c] * blur[c])
+        put(base + peak * real_at(ratios, code), ratios, code)
+    put(base, shape, BASE)
+    put(peak * sqrt(widening), shape, PEAK)  # without the blur, the same area makes a higher peak
 
 
 @kernel
@@ -76,16 +78,12 @@ def unpack(
     packed: np.ndarray, codes: np.ndarray, meanings: np.ndarray, unit: np.ndarray, shape: np.ndarray
 ) -> None:
     """Fill `unit` (mics, 2, CELLS) and `shape` with what the edge sent."""
-    mics, length = (len(packed) + 1) // 2, np.full(CELLS, TINY, np.float32)
+    mics, square = (len(packed) + 1) // 2, each(TINY)
     for row in range(len(packed)):
-        for c in range(CELLS):
-            length[c] += f32(packed[row, c]) * f32(packed[row, c])
-    for c in range(CELLS):
-        length[c], unit[0, 1, c] = ONE / np.sqrt(length[c]), ZERO
-    for row in range(len(packed)):
-        plane = unit[row, 0] if row < mics else unit[row - mics + 1, 1]
-        for c in range(CELLS):
-            plane[c] = packed[row, c] * length[c]
+        square += squared(real_at(packed, row))
+    for m in range(mics):
+        imaginary = real_at(packed, mics + m - 1) if m else each(0)
+        put(paired(real_at(packed, m), imaginary) / sqrt(square), unit, m)
     for row in range(SHAPE_ROWS):
         for c in range(CELLS):
             shape[row, c] = meanings[row, codes[int(row == PEAK), c]]

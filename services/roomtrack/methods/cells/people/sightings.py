@@ -29,7 +29,7 @@ def speaking(sources: Sources, settings: SourceSettings) -> list[Sighting]:
     log_odds = sources.log_odds[:, SOUNDS if settings.any_sound else SPEAKS] - stricter
     now, rivals, bounds = sources.evidence.now, sources.rivals, sources.space.bounds
     heard = rivals.claims[now], rivals.hears[now]
-    numbers, *arrays = _sight(sources.bank, log_odds, sources.shifts, *heard, bounds)
+    numbers, *arrays = sources.call(_sight, sources.bank, log_odds, sources.shifts, *heard, bounds)
     levels = sources.evidence.heard.levels.copy()
     return [
         Sighting(

@@ -83,19 +83,22 @@ class Turn:
 
     @property
     def origin(self) -> tuple[float, ...]:
-        return self._first if self.walked > self._habits.walker_distance else self._seat
+        return self._first if self._walks else self._seat
+
+    @property
+    def _walks(self) -> bool:
+        return self.walked > self._habits.walker_distance
 
     def arrival(self) -> Memory:
         """As it began, with all that has been learnt since."""
-        walks = self.walked > self._habits.walker_distance
         (x, y), habits = self.origin, self._habits
         odds = habits.walkers / (1 + self._seated_steps * STEP / habits.stillness_seconds)
-        walker = SURE if walks else odds / (odds + 1 - habits.walkers)
+        walker = SURE if self._walks else odds / (odds + 1 - habits.walkers)
         return Memory(self.began, x, y, self._variance, (0, 0), walker, 1, self.heard, self.voice)
 
     def departure(self, before: Memory | None, walker: float) -> Memory:
         """What is known of the person if the turn ends now. `walker` is their fit's."""
-        walker = SURE if self.walked > self._habits.walker_distance else walker
+        walker = SURE if self._walks else walker
         moving = self.sighting.still < 0.5 and walker > 0.5 and not self._slid
         (x, y), variance = self._here if moving else self._seat, self._variance
         vx, vy = self.sighting.velocity[:2].tolist() if moving else (0.0, 0.0)

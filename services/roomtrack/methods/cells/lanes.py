@@ -1,0 +1,323 @@
+"""Arithmetic on all the cells at once, inside kernels.
+
+In a kernel a `Cells` value is a few LLVM vectors, and so can stay in registers. A loop over
+the cells would instead go through memory, and fall back to scalars wherever the compiler cannot
+prove that two rows of an array are apart. The code here runs while a kernel compiles, and emits
+its instructions; it cannot be called from Python.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, models, register_model
+
+from roomtrack.methods.cells.edge.clusters import CELLS
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Operand: TypeAlias = "Cells | complex | np.floating"
+
+_LANES = 16  # a power of two, or LLVM takes the vectors apart wherever the code branches
+_VECTORS = CELLS // _LANES
+_INT = ir.IntType(32)
+_FLOATS, _INTS = ir.VectorType(ir.FloatType(), _LANES), ir.VectorType(_INT, _LANES)
+_CACHE_LINE = 64  # bytes
+_KERNELS_ONLY = "cells exist only inside a kernel"
+
+
+class Cells:
+    """Stands for each vector in turn. Its float32 `parts` are the real and any imaginary one."""
+
+    def __init__(self, code: ir.IRBuilder, *parts: ir.Value) -> None:
+        self.code, self.parts = code, parts
+
+    def split(self) -> list["Cells"]:
+        return [Cells(self.code, part) for part in self.parts]
+
+    def _operand(self, other: Operand) -> "Cells":
+        if isinstance(other, Cells):
+            return other
+        return Cells(self.code, _FLOATS(np.array(other, np.float32).item()))
+
+    def __add__(self, other: Operand) -> "Cells":
+        short, long = sorted((self.parts, self._operand(other).parts), key=len)
+        return Cells(self.code, *map(self.code.fadd, short, long), *long[len(short) :])
+
+    def __neg__(self) -> "Cells":
+        return Cells(self.code, *map(self.code.fneg, self.parts))
+
+    def __sub__(self, other: Operand) -> "Cells":
+        return self + -self._operand(other)
+
+    def __rsub__(self, other: Operand) -> "Cells":
+        return -self + other
+
+    def __mul__(self, other: Operand) -> "Cells":
+        factor = self._operand(other)
+        if len(self.parts) == len(factor.parts) == 2:
+            (a, b), (c, d) = self.split(), factor.split()
+            return paired(a * c - b * d, a * d + b * c)
+        return Cells(self.code, *(self.code.fmul(a, b) for a in self.parts for b in factor.parts))
+
+    def __truediv__(self, other: Operand) -> "Cells":
+        (divisor,) = self._operand(other).parts
+        return Cells(self.code, *(self.code.fdiv(part, divisor) for part in self.parts))
+
+    def __rtruediv__(self, other: Operand) -> "Cells":
+        return self._operand(other) / self
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+class _CellsType(types.Type):
+    def __init__(self, parts: int) -> None:
+        self.parts = parts
+        super().__init__(f"Cells{parts}")
+
+
+@register_model(_CellsType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _CellsType) -> None:
+        super().__init__(manager, kind, ir.ArrayType(_FLOATS, _VECTORS * kind.parts))
+
+
+_REAL, _COMPLEX = _CellsType(1), _CellsType(2)
+
+
+def _register(function: Any, result_of: Callable[..., Any], emit: Any, *matches: Any) -> None:
+    def generic(_: Any, arguments: Any, __: Any) -> Any:
+        result = result_of(*arguments)
+        return result and result(*arguments)
+
+    template = type("Template", (AbstractTemplate,), {"key": function, "generic": generic})
+    infer_global(function, types.Function(template))
+    for match in matches or [(types.VarArg(types.Any),)]:
+        lower_builtin(function, *match)(emit)
+
+
+def _as_cells(context: Any, code: ir.IRBuilder, kind: Any, value: ir.Value) -> list[Cells]:
+    """A number stands for itself in every cell."""
+    if isinstance(kind, _CellsType):
+        vectors = cgutils.unpack_tuple(code, value)
+        return [Cells(code, *vectors[n::_VECTORS]) for n in range(_VECTORS)]
+    if isinstance(kind, types.Complex):
+        parts = cgutils.unpack_tuple(code, context.cast(code, value, kind, types.complex64), 2)
+    else:
+        parts = [context.cast(code, value, kind, types.float32)]
+    firsts = [code.insert_element(_FLOATS(None), part, _INT(0)) for part in parts]
+    return [Cells(code, *(code.shuffle_vector(v, v, _INTS(None)) for v in firsts))] * _VECTORS
+
+
+def _widest(*kinds: Any) -> _CellsType:
+    return _COMPLEX if any(k == _COMPLEX or isinstance(k, types.Complex) for k in kinds) else _REAL
+
+
+def _emitter(function: Callable[..., Any]) -> Any:
+    def emit(context: Any, code: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        pairs = zip(signature.args, values, strict=True)
+        arguments = [_as_cells(context, code, *pair) for pair in pairs]
+        if not isinstance(signature.return_type, _CellsType):
+            return function(*arguments)
+        planes = zip(*(result.parts for result in map(function, *arguments)), strict=True)
+        return cgutils.pack_array(code, [vector for plane in planes for vector in plane])
+
+    return emit
+
+
+def _operation(result: Any = None) -> Callable[[Function], Function]:
+    """Without a `result` type, it is complex if any argument is.
+
+    A function with a number as its result is given the list of all the vectors.
+    """
+
+    def register(function: Function) -> Function:
+        _register(function, lambda *kinds: result or _widest(*kinds), _emitter(function))
+        return function
+
+    return register
+
+
+def _of_operator(*kinds: Any) -> _CellsType | None:
+    ours = any(isinstance(kind, _CellsType) for kind in kinds)
+    return _widest(*kinds) if ours else None
+
+
+for _name in ("add", "sub", "mul", "truediv", "iadd", "isub", "imul", "itruediv"):
+    _operator = getattr(operator, _name)
+    _pairs = (_CellsType, _CellsType), (_CellsType, types.Number), (types.Number, _CellsType)
+    _register(_operator, _of_operator, _emitter(_operator), *_pairs)
+_register(operator.neg, _of_operator, _emitter(operator.neg), (_CellsType,))
+
+
+def _addresses(context: Any, code: ir.IRBuilder, kind: _CellsType, kinds: Any, values: Any) -> Any:
+    """Of the vectors at an array and its indices. An index on the last axis is an offset."""
+    array = context.make_array(kinds[0])(context, code, values[0])
+    pairs = zip(kinds[1:], values[1:], strict=True)
+    given = [context.cast(code, value, own, types.intp) for own, value in pairs]
+    indices = [*given, *[context.get_constant(types.intp, 0)] * 2][: kinds[0].ndim]
+    first = cgutils.get_item_pointer(context, code, kinds[0], array, indices)
+    vector = ir.VectorType(context.get_data_type(kinds[0].dtype), _LANES)
+    first = code.bitcast(first, vector.as_pointer())
+    return [code.gep(first, [_INT(n)]) for n in range(_VECTORS * kind.parts)]
+
+
+def _holds(kind: _CellsType, array: Any, *indices: Any) -> bool:
+    axes = len(indices) + kind.parts
+    fits = isinstance(array, types.Array) and array.ndim in (axes, axes - 1) and array.layout == "C"
+    return fits and array.dtype in (types.float32, types.int8, types.uint8, types.boolean)
+
+
+def _load(context: Any, code: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+    addresses = _addresses(context, code, signature.return_type, signature.args, values)
+    parts = [code.load(address, align=1) for address in addresses]
+    if (dtype := signature.args[0].dtype) != types.float32:
+        parts = [(code.sitofp if dtype == types.int8 else code.uitofp)(p, _FLOATS) for p in parts]
+    return cgutils.pack_array(code, parts)
+
+
+def _store(context: Any, code: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+    kind, *place = signature.args
+    for index, address in enumerate(_addresses(context, code, kind, place, values[1:])):
+        part = code.extract_value(values[0], index)
+        if place[0].dtype != types.float32:
+            part = code.trunc(code.fptosi(part, _INTS), ir.VectorType(ir.IntType(8), _LANES))
+        code.store(part, address, align=1)
+    return context.get_dummy_value()
+
+
+def real_at(array: np.ndarray, *indices: int) -> Cells:
+    """From (..., CELLS) of float32 or bytes. Indices are not checked, and never negative."""
+    raise TypeError(_KERNELS_ONLY)
+
+
+def complex_at(array: np.ndarray, *indices: int) -> Cells:
+    """From (..., 2, CELLS)."""
+    raise TypeError(_KERNELS_ONLY)
+
+
+def put(cells: Cells, array: np.ndarray, *indices: int) -> None:
+    """Into bytes, the value is cut towards zero."""
+    raise TypeError(_KERNELS_ONLY)
+
+
+_register(real_at, lambda *place: _REAL if _holds(_REAL, *place) else None, _load)
+_register(complex_at, lambda *place: _COMPLEX if _holds(_COMPLEX, *place) else None, _load)
+_register(put, lambda *kinds: types.none if _holds(*kinds) else None, _store)
+
+
+def aligned(array: np.ndarray) -> np.ndarray:
+    """For Python: a copy in which no vector straddles two lines of the processor's cache."""
+    room = np.empty(array.nbytes + _CACHE_LINE, np.uint8)
+    copy = np.ndarray(array.shape, array.dtype, room, -room.ctypes.data % _CACHE_LINE)
+    copy[...] = array
+    return copy
+
+
+def _intrinsic(name: str, cells: Cells) -> Cells:
+    kind = ir.FunctionType(_FLOATS, [_FLOATS])
+    function = cgutils.get_or_insert_function(cells.code.module, kind, f"llvm.{name}.v{_LANES}f32")
+    return Cells(cells.code, cells.code.call(function, cells.parts))
+
+
+@_operation()
+def each(value: Any) -> Cells:
+    """The same number in every cell."""
+    return value
+
+
+@_operation(_COMPLEX)
+def paired(real: Cells, imaginary: Cells) -> Cells:
+    return Cells(real.code, *real.parts, *imaginary.parts)
+
+
+@_operation(_REAL)
+def re(cells: Cells) -> Cells:
+    return cells.split()[0]
+
+
+@_operation(_REAL)
+def im(cells: Cells) -> Cells:
+    return cells.split()[1]
+
+
+@_operation(_COMPLEX)
+def conj(cells: Cells) -> Cells:
+    return paired(re(cells), -im(cells))
+
+
+@_operation(_REAL)
+def squared(cells: Cells) -> Cells:
+    """Of the magnitude."""
+    return reduce(operator.add, (part * part for part in cells.split()))
+
+
+@_operation(_REAL)
+def sqrt(cells: Cells) -> Cells:
+    return _intrinsic("sqrt", cells)
+
+
+@_operation(_REAL)
+def floor(cells: Cells) -> Cells:
+    return _intrinsic("floor", cells)
+
+
+@_operation()
+def if_above(cells: Cells, limit: Any, then: Any, otherwise: Any) -> Cells:
+    above = cells.code.fcmp_ordered(">", *cells.parts, *limit.parts)
+    pairs = zip(then.parts, otherwise.parts, strict=True)
+    return Cells(cells.code, *(cells.code.select(above, *pair) for pair in pairs))
+
+
+@_operation(_REAL)
+def at_least(cells: Cells, limit: Any) -> Cells:
+    return if_above(cells, limit, cells, limit)
+
+
+@_operation(_REAL)
+def at_most(cells: Cells, limit: Any) -> Cells:
+    return if_above(limit, cells, cells, limit)
+
+
+@_operation(_REAL)
+def log(cells: Cells) -> Cells:
+    """Of positive numbers, to within 0.001."""
+    code, bits = cells.code, cells.code.bitcast(cells.parts[0], _INTS)
+    fraction, whole = (
+        Cells(code, code.sitofp(part, _FLOATS)) * 2.0**-23
+        for part in (code.and_(bits, _INTS(0x7FFFFF)), code.sub(bits, _INTS(0x3F800000)))
+    )
+    return (whole + fraction * (1 - fraction) * (0.42286 - 0.15922 * fraction)) * 0.69314718
+
+
+@_operation(_COMPLEX)
+def phasor(turns: Cells) -> Cells:
+    """exp(2πi·turns) to within 0.0001, from the series of the half angle."""
+    half = np.pi * (turns - floor(turns + 0.5))
+    square = half * half
+    sine = 1 / 120 + square * (-1 / 5040 + square * (1 / 362880))
+    sine = half * (1 + square * (-1 / 6 + square * sine))
+    cosine = 1 / 24 + square * (-1 / 720 + square * (1 / 40320))
+    cosine = 1 + square * (square * cosine - 0.5)
+    return paired(1 - 2 * sine * sine, 2 * sine * cosine)
+
+
+@_operation(types.float32)
+def total(cells: Any) -> float:
+    summed, code = reduce(operator.add, cells).parts[0], cells[0].code
+    for step in (8, 4, 2, 1):
+        swapped = code.shuffle_vector(summed, summed, _INTS([n ^ step for n in range(_LANES)]))
+        summed = code.fadd(summed, swapped)
+    return code.extract_element(summed, _INT(0))
+
+
+@_operation(types.float32)
+def log_product(cells: Any) -> float:
+    """The logarithm costs most, so it takes two cells at a time."""
+    pairs = map(operator.mul, cells[: _VECTORS // 2], cells[_VECTORS // 2 :])
+    return total([log(at_most(pair, pair._operand(1e37))) for pair in pairs])
