@@ -20,8 +20,8 @@ ERROR_SCALES, ERROR_SHARES = np.array([1, 2.5]), np.array([0.9, 0.1])  # of the 
 STRAY_SECONDS, LEAST_STRAY_SHARE = 0.5, 1e-3
 
 # The columns of a table of utterances.
-START, END, SURE, MOVING, WALKWAY, TRACK, BREAKS, DENSITY = range(8)
-FROM, TO = slice(8, 10), slice(10, 12)
+START, END, SURE, MOVING, WALKWAY, TRACK, BREAKS, DENSITY, POST = range(9)
+FROM, TO = slice(9, 11), slice(11, 13)
 
 
 def tabulated(utterances: Sequence[Utterance], area: float, priors: Priors) -> np.ndarray:
@@ -30,7 +30,7 @@ def tabulated(utterances: Sequence[Utterance], area: float, priors: Priors) -> n
     BREAKS is the time so far spent in breaks, and DENSITY the chance per m² that someone who has
     moved turns up here: more where a seat has been left.
     """
-    posts = dict.fromkeys(each.post for each in utterances)
+    posts = {each.post: number for number, each in enumerate(utterances)}
     seats = max(sum(not post.moving for post in posts), 2)
     walks = [p.places[:, :2] for p in posts if np.ptp(p.places[:, :2], axis=0).sum() > CLEAR_WALK]
     walkways = KDTree(np.concatenate([np.zeros((0, 2)), *walks]))
@@ -47,7 +47,7 @@ def tabulated(utterances: Sequence[Utterance], area: float, priors: Priors) -> n
         density = 1 / area + free * _bell(0, priors.place_error**2) / seats
         track = post.sightings[int(np.abs(post.spans - ends).sum(axis=1).argmin())].track
         walkway = walkways.query(places[0])[0] < WALKWAY_WIDTH
-        facts = [each.sure_seconds, post.moving, walkway, track, breaks, density]
+        facts = [each.sure_seconds, post.moving, walkway, track, breaks, density, posts[post]]
         rows.append([*ends, *facts, *places.ravel()])
     return np.array(rows, float)
 
@@ -83,6 +83,18 @@ def log_likelihood(table: np.ndarray, priors: Priors) -> float:
     at_once = np.clip(overlaps, 0, sure) @ (1 - np.exp(-squares / 2))
     first = np.log(table[0, DENSITY])
     return float(first + np.logaddexp.reduce(habits) - priors.overlap_cost * at_once)
+
+
+def handovers(first: np.ndarray, second: np.ndarray) -> float:
+    """How often a seat would pass between two people with little time for them to change over."""
+    table = np.vstack([first, second])
+    order = np.lexsort((table[:, START], table[:, POST]))
+    before, after = table[order[:-1]], table[order[1:]]
+    passes = np.diff(order < len(first)) & (before[:, POST] == after[:, POST])
+    soon = np.exp((before[:, END] - after[:, START]) / SEAT_KEPT)
+    soon *= after[:, BREAKS] == before[:, BREAKS]
+    sure = np.minimum(before[:, SURE], after[:, SURE]).clip(max=1)
+    return float((passes * soon * sure).sum())
 
 
 def _bell(squares: np.ndarray | float, variance: np.ndarray | float) -> np.ndarray:

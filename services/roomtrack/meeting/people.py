@@ -13,7 +13,16 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from roomtrack.meeting.movement import BREAKS, END, START, SURE, WALKWAY, log_likelihood, tabulated
+from roomtrack.meeting.movement import (
+    BREAKS,
+    END,
+    START,
+    SURE,
+    WALKWAY,
+    handovers,
+    log_likelihood,
+    tabulated,
+)
 from roomtrack.meeting.posts import Post
 from roomtrack.meeting.priors import Priors
 from roomtrack.meeting.utterances import Utterance
@@ -59,7 +68,11 @@ class _Group:
         voices = self.voice.likeness(other.voice, moved=self.posts != other.posts)
         # Each further turn adds to the evidence of place, so should to that of voice.
         voices *= min(len(self.table), len(other.table)) ** self.priors.voice_growth
-        return (self + other).fit - self.fit - other.fit + self.priors.voice_weight * voices
+        places = (self + other).fit - self.fit - other.fit
+        if self.posts & other.posts:
+            # Many handovers say little more than a few: neighbours may be heard at one post.
+            places += self.priors.handover_cost * np.log1p(handovers(self.table, other.table))
+        return float(places + self.priors.voice_weight * voices)
 
 
 def gather(
@@ -128,9 +141,8 @@ def _is_someone(group: _Group, everyone: Sequence[_Group]) -> bool:
     )
     # In a recording of a few words, a few words are enough.
     most = max(other.sure_seconds for other in everyone)
-    return not echo and group.sure_seconds >= np.clip(
-        most / 2, ONE_WORD, group.priors.least_sure_seconds
-    )
+    heard = group.sure_seconds + group.priors.doubtful_share * (group.seconds - group.sure_seconds)
+    return not echo and heard >= np.clip(most / 2, ONE_WORD, group.priors.least_sure_seconds)
 
 
 def _is_echo(group: _Group, other: _Group) -> bool:
