@@ -150,7 +150,7 @@ class Edge:
             elif message.HasField("ping"):
                 ping = message.ping
                 if ping.HasField("step_end"):
-                    observer.step_end, observer.may_rest = ping.step_end, ping.resting
+                    observer.step_end, observer.resting_steps = ping.step_end, ping.resting_steps
                 if ping.HasField("playback_start") and self._playback_start is None:
                     self._playback_start = ping.playback_start
                 now = self._clock.now()

@@ -39,7 +39,7 @@ class Observer:
         self.codec = Codec(recipe.layout(array))
         self.steps = 0
         self.step_end: float | None = None  # any one of fusion's, on the edge's clock
-        self.may_rest = False  # fusion has heard nobody lately
+        self.resting_steps = 0  # to send at a time, if fusion has heard nobody lately
         self._background, self._quiet_for = math.inf, 0.0
 
     @property
@@ -48,7 +48,7 @@ class Observer:
 
     @property
     def is_resting(self) -> bool:
-        return self.may_rest and self._quiet_for > QUIET_SECONDS
+        return self.resting_steps > 0 and self._quiet_for > QUIET_SECONDS
 
     @property
     def wanted(self) -> float:
@@ -56,13 +56,14 @@ class Observer:
         steps = self.steps + 1
         if self.is_resting and self.step_end is not None:
             end = self._origin + self._recipe.time_after(steps)
-            steps += round((end - self.step_end) / self._recipe.time_after(1)) % 2
+            ahead = round((self.step_end - end) / self._recipe.time_after(1))
+            steps += ahead % self.resting_steps
         return self._recipe.time_after(steps) - self._frames / self._rate
 
     def push(self, block: Block) -> list[ingest_pb2.Observation]:
         self._stream = self._stream or self._recipe.stream(self._array, block.rate)
         self._rate = block.rate
-        if self.may_rest:
+        if self.resting_steps:
             self._note_level(block)
         if self.step_end is not None and not self._frames_to_skip:
             step = self._recipe.time_after(1)

@@ -13,6 +13,7 @@ MAX_BACKLOG = 1.0  # s; when tracking falls further behind, steps are skipped
 LONGEST_PERIOD = 1.0  # s by which the deadline may be stretched for one array
 PACE_SECONDS, BURSTY_SECONDS = 6, 3  # of the last so many, so many must show bursts
 PACE_MARGIN = 0.08  # s
+REST_HOLDS = 2.5  # s after edges were last told that they may rest
 REPLAY_QUEUE = 100  # steps of one array, beyond which its edge is made to wait
 REPLAY_BATCH = 20  # steps tracked and stored at once
 
@@ -72,17 +73,30 @@ class LiveAligner:
         self.paces = [Pace(deadline) for _ in range(arrays)]
         self._changes = Changes()
         self._waiting_until = math.inf
+        self._bundle, self._rests_until = 1, -math.inf
         self.skipped = 0
 
     def step_end(self, time: float) -> float:
         """The end of a step that is nearest to `time`."""
         return round(time / self._step) * self._step
 
+    @property
+    def is_resting(self) -> bool:
+        return self._now() < self._rests_until
+
+    @property
+    def has_step(self) -> bool:
+        return self._next is not None and self._due(self._next) <= self._now()
+
+    def rest(self, steps: int) -> None:
+        """For a while, expect edges to send only with every multiple of so many steps."""
+        self._bundle, self._rests_until = steps, self._now() + REST_HOLDS
+
     def add(self, array: int, time: float, observation: Observation) -> bool:
         """Take an observation that ended at `time`. False if its step has gone."""
         number, now = round(time / self._step), self._now()
         self._newest[array] = max(self._newest[array], number)
-        self.paces[array].note(now, now - number * self._step)
+        self.paces[array].note(now, now - self._sent_at(number))
         if self._next is None or number < self._next:
             return False
         self._pending.setdefault(number, [None] * len(self._newest))[array] = observation
@@ -116,11 +130,14 @@ class LiveAligner:
     def _due(self, number: int) -> float:
         since = self._now() - PATIENCE
         waits = (
-            0 if newest >= number else pace.wait
+            -math.inf if newest >= number else pace.wait
             for newest, pace in zip(self._newest, self.paces, strict=True)
             if pace.punctual_at + pace.extra > since
         )
-        return number * self._step + max(waits, default=self._deadline)
+        return max(self._sent_at(number) + max(waits, default=self._deadline), number * self._step)
+
+    def _sent_at(self, number: int) -> float:
+        return (number + -number % self._bundle * self.is_resting) * self._step
 
 
 class ReplayAligner:

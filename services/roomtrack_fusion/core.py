@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
@@ -80,7 +79,7 @@ class Fusion:
         self._latency, self._step_time = (
             Histogram(f"roomtrack_fusion_{name}_seconds", text, buckets=_BUCKETS, registry=registry)
             for name, text in (
-                ("latency", "From the end of a step's audio to its frame, while an array streams"),
+                ("latency", "From the end of a step's audio to its frame, unless the room rests"),
                 ("step", "Time taken to track and store one live step"),
             )
         )
@@ -197,10 +196,9 @@ class Fusion:
         throttle, skipped = Throttle(), 0
         while not self._successor:
             steps = [await aligner.take()]
-            if self.listeners.is_room_silent:  # resting edges send pairs, and a hand-over is dear
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(0):
-                        steps.append(await aligner.take())
+            rests = aligner.is_resting and self.listeners.is_room_silent
+            while rests and aligner.has_step:  # they come in bundles, and a hand-over is dear
+                steps.append(await aligner.take())
             if aligner.skipped > skipped and throttle.allows():
                 log.warning("tracking fell behind: %d steps skipped", aligner.skipped - skipped)
                 skipped = aligner.skipped
@@ -214,7 +212,7 @@ class Fusion:
             now = self.clock.now()
             for step in steps:
                 self._step_time.observe((now - began) / len(steps))
-                if any(each is not None for each in step.observations):
+                if not rests and any(each is not None for each in step.observations):
                     self._latency.observe(now - step.time)
 
     def _track_each(self, steps: list[Step]) -> list[Moment]:

@@ -25,7 +25,8 @@ log = logging.getLogger(__name__)
 
 HANDSHAKE = 10.0  # s
 FIRST_PINGS = 5
-PING_INTERVAL = 0.5  # s
+PING_INTERVAL, RESTING_PING_INTERVAL = 0.5, 2.0  # s
+RESTING_BUNDLE = 0.25  # s; about what it takes to be sure of a new talker anyway
 MAX_AHEAD = 1.0  # s
 LATE_FOR = 5.0  # s of late observations before a warning; adapting to bursts takes less
 
@@ -154,18 +155,23 @@ class _Live:
     async def _ping(self) -> None:
         """And pass on whatever else there is for the edge, since only one task may write."""
         fusion, seat, step_end = self._fusion, self._seat, self._aligner.step_end
-        pair = fusion.recipe.time_after(2)
+        steps = max(round(RESTING_BUNDLE / fusion.recipe.time_after(1)), 1)
+        bundle = fusion.recipe.time_after(steps)
         while True:
             now = self._now()
-            resting = fusion.listeners.is_room_silent and pair < fusion.options.deadline
-            end = seat.clock.to_edge(round(now / pair) * pair)
-            ping = ingest_pb2.Ping(fusion_time=now, step_end=end, resting=resting)
-            if seat.plays_recording and (start := self._fusion.playback.start(now)) is not None:
+            start = fusion.playback.start(now) if seat.plays_recording else None
+            awaits_cue = seat.plays_recording and start is None
+            if resting := fusion.listeners.is_room_silent and not awaits_cue:
+                self._aligner.rest(steps)
+            end = seat.clock.to_edge(round(now / bundle) * bundle)
+            ping = ingest_pb2.Ping(fusion_time=now, step_end=end, resting_steps=steps * resting)
+            if start is not None:
                 ping.playback_start = seat.clock.to_edge(step_end(start))
             await _write(self._context, ping=ping)
             with suppress(TimeoutError):
-                message = await asyncio.wait_for(self._outbox.get(), PING_INTERVAL * (1 + resting))
-                await self._context.write(message)
+                patience = RESTING_PING_INTERVAL if resting else PING_INTERVAL
+                if message := await asyncio.wait_for(self._outbox.get(), patience):
+                    await self._context.write(message)
 
     def _take_pong(self, pong: ingest_pb2.Pong) -> None:
         admission.check_time(pong.edge_time)

@@ -23,7 +23,7 @@ PROBE_EVERY = 15.0  # s, while people speak
 RESTING_AFTER = 5.0  # s without speech
 STIR_DB = 8.0  # above the background
 
-Outbox = asyncio.Queue[ingest_pb2.FusionMessage]
+Outbox = asyncio.Queue[ingest_pb2.FusionMessage | None]  # None asks for a Ping at once
 
 
 class Listeners:
@@ -42,6 +42,8 @@ class Listeners:
         return self._now() - self._spoken_at > RESTING_AFTER
 
     def note_speech(self) -> None:
+        for outbox in self._outboxes.values() if self.is_room_silent else ():
+            outbox.put_nowait(None)
         self._spoken_at = self._now()
         self._changes.notify()
 

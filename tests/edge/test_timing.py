@@ -47,6 +47,21 @@ def test_steps_keep_in_phase_with_fusion_despite_drift(rate):
     assert len(set(steps.round())) == len(steps) >= 196
 
 
+def test_a_resting_edge_sends_whole_bundles_until_it_hears_something():
+    front_end = SimpleNamespace(layout={"x": Slot("uint8", ())}, push=lambda _: {"x": 0})
+    method = Method("", "", Settings, lambda _: 800, lambda *_: front_end, None)
+    array = MicArray("a", np.eye(2, 3))
+    observer = Observer(Recipe(Room(None, (array,)), "", method, Settings()), array)
+    observer.step_end, observer.resting_steps = 7.1, 5
+    rng, now, sent = np.random.default_rng(0), 0.0, {}
+    while now < 3:
+        frames = round(observer.wanted * 16000)
+        now = round(now + frames / 16000, 3)
+        audio = rng.normal(0, 0.1 if now > 2.5 else 0.001, (frames, 2)).astype(np.float32)
+        sent[now] = len(observer.push(Block(audio, 16000, now)))
+    assert [sent[time] for time in (0.5, 1.85, 2.1, 2.35, 2.6, 2.65)] == [1, 5, 5, 5, 5, 1]
+
+
 def captured(seconds, clock, arrive=lambda: None):
     """Seconds taken and dropped from a stream that fusion only later says is replayed."""
     exhausted = threading.Event()

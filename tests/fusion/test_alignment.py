@@ -12,7 +12,7 @@ from roomtrack_fusion.clocks import EdgeClock
 STEP, DEADLINE = 0.05, 0.15
 
 
-def run_live(delays, seconds=3.0, stall=(0, 0)):
+def run_live(delays, seconds=3.0, stall=(0, 0), rests_until=0.0):
     """Each released step's delay and arrays, in simulated time. `delays(time)` are the arrays'."""
     now = 0.0
     aligner = LiveAligner(2, STEP, DEADLINE, lambda: now)
@@ -23,6 +23,8 @@ def run_live(delays, seconds=3.0, stall=(0, 0)):
     async def main():
         nonlocal now
         for now in np.arange(0.001, seconds, 0.005):
+            if now < rests_until:
+                aligner.rest(5)
             while arrivals and arrivals[0][0] <= now:
                 _, array, end = arrivals.pop(0)
                 aligner.add(array, end + 0.004 * array, {"end": end})
@@ -133,3 +135,15 @@ def test_a_clock_that_jumps_is_followed_at_once_and_a_slow_answer_is_not():
     assert clock.offset_at(64) == pytest.approx(0, abs=2e-3)
     synchronise(clock, lambda time: time - 3600, [65], rng)
     assert clock.offset_at(65) == pytest.approx(-3600, abs=0.02)
+
+
+def test_resting_edges_are_waited_for_and_not_taken_for_bursty():
+    released, aligner = run_live(in_bursts(5 * STEP), seconds=8, rests_until=8)
+    assert all(heard == [True, True] for time, (_, heard) in released.items() if time > 0.5)
+    assert not aligner.paces[1].extra
+
+
+def test_a_rest_holds_up_no_step_that_has_come_and_it_ends():
+    released, _ = run_live(lambda time: (0.01, 0.02 if time < 3 else np.inf), 4, rests_until=0.5)
+    assert released[0.3][0] == pytest.approx(0.02, abs=0.006)
+    assert released[3.05][0] == pytest.approx(DEADLINE, abs=0.006)

@@ -16,6 +16,7 @@ class Codec:
             for name, slot in sorted(layout.items())
         ]
         self._record = np.dtype(self._slots)
+        self._native = [(name, np.dtype(dtype.name)) for name, dtype, _ in self._slots]
         self.entries = [
             ingest_pb2.Entry(name=name, dtype=dtype.name, shape=shape)
             for name, dtype, shape in self._slots
@@ -39,7 +40,7 @@ class Codec:
             raise ValueError(f"it has {len(data)} bytes, and its layout {self._record.itemsize}")
         record = np.frombuffer(data, self._record)[0]
         # Copies are aligned and writable, so numba reuses the kernels compiled for files.
-        observation = {name: np.array(record[name], dtype.name) for name, dtype, _ in self._slots}
+        observation = {name: np.array(record[name], dtype) for name, dtype in self._native}
         for name, values in observation.items():
             if values.dtype.kind in "fc" and not np.isfinite(values).all():
                 raise ValueError(f"its entry {name!r} holds NaN or infinity")

@@ -84,16 +84,16 @@ class Observation(_message.Message):
     def __init__(self, step: _Optional[int] = ..., capture_time: _Optional[float] = ..., data: _Optional[bytes] = ...) -> None: ...
 
 class Ping(_message.Message):
-    __slots__ = ("fusion_time", "step_end", "playback_start", "resting")
+    __slots__ = ("fusion_time", "step_end", "playback_start", "resting_steps")
     FUSION_TIME_FIELD_NUMBER: _ClassVar[int]
     STEP_END_FIELD_NUMBER: _ClassVar[int]
     PLAYBACK_START_FIELD_NUMBER: _ClassVar[int]
-    RESTING_FIELD_NUMBER: _ClassVar[int]
+    RESTING_STEPS_FIELD_NUMBER: _ClassVar[int]
     fusion_time: float
     step_end: float
     playback_start: float
-    resting: bool
-    def __init__(self, fusion_time: _Optional[float] = ..., step_end: _Optional[float] = ..., playback_start: _Optional[float] = ..., resting: _Optional[bool] = ...) -> None: ...
+    resting_steps: int
+    def __init__(self, fusion_time: _Optional[float] = ..., step_end: _Optional[float] = ..., playback_start: _Optional[float] = ..., resting_steps: _Optional[int] = ...) -> None: ...
 
 class Pong(_message.Message):
     __slots__ = ("fusion_time", "edge_time")

@@ -60,10 +60,14 @@ class Sources:
         self._births = self._audible_steps = self._hushed_steps = 0
         self._review()  # so that nothing is left to compile in mid-speech
 
+    @property
+    def is_hushed(self) -> bool:
+        return self._hushed_steps > HUSH_STEPS
+
     def step(self, observations: Sequence[Observation | None]) -> None:
         evidence, bank, rivals, tuning = self.evidence, self.bank, self.rivals, self._tuning
         self._hushed_steps = 0 if self._stirs(observations) else self._hushed_steps + 1
-        if self._hushed_steps > HUSH_STEPS:
+        if self.is_hushed:
             evidence.take([None] * len(observations), self._agreement.says)
             return
         audible = evidence.take(observations, self._agreement.says)

@@ -25,6 +25,8 @@ NUMBERS = 6
 
 def speaking(sources: Sources, settings: SourceSettings) -> list[Sighting]:
     """The sources that the judge does not rule out."""
+    if sources.is_hushed:
+        return []
     stricter = STRICTNESS * log(settings.threshold / USUAL_THRESHOLD)
     log_odds = sources.log_odds[:, SOUNDS if settings.any_sound else SPEAKS] - stricter
     now, rivals, bounds = sources.evidence.now, sources.rivals, sources.space.bounds
