@@ -3,7 +3,7 @@ BIN := .venv/bin
 RUNNABLE := .venv/.runnable
 READY := .venv/.installed
 
-.PHONY: install demo lint test test-slow bench stubs
+.PHONY: install demo kernels lint test test-slow bench stubs
 
 install: $(READY)
 
@@ -21,13 +21,18 @@ $(RUNNABLE): pyproject.toml
 demo: $(RUNNABLE)
 	$(BIN)/roomtrack demo
 
+kernels: $(RUNNABLE)
+	$(BIN)/roomtrack compile
+
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint
+# The tests' processes would each compile the kernels, while lint leaves a core free.
+test: $(READY)
+	$(MAKE) --jobs 2 lint kernels
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 test-slow: $(READY)

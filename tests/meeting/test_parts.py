@@ -1,5 +1,7 @@
 """The pieces, against closed forms and made-up evidence."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -125,6 +127,22 @@ def test_people_are_known_again_after_swapping_seats():
 def test_a_walker_is_one_person_through_silent_walks():
     walker = [("w", 10 * n, place) for n, place in enumerate([(0, 0), (3, 0), (3, 3), (0, 2)])]
     assert names(walker + [("s", 10 * n + 4, (5, 5)) for n in range(4)]) == ["wwww", "ssss"]
+
+
+def test_a_seat_does_not_pass_back_and_forth_on_a_doubtful_voice():
+    spoken = said([(who, 8 * n + 4 * i, (1, 1)) for n in range(3) for i, who in enumerate("ab")])
+    first = next(iter(spoken)).voice.total
+
+    def people(share, priors):
+        """Every other utterance has this share of another voice."""
+        totals = [first + share * (each.voice.total - first) for each in spoken]
+        heard = [replace(u, voice=Voice(2.5, t)) for u, t in zip(spoken, totals, strict=True)]
+        return len(gather(heard, 20, None, priors))
+
+    careless = replace(fitted_priors(), handover_cost=0)
+    share = next(each for each in np.arange(0, 3, 0.1) if people(each, careless) == 2)
+    assert people(share, fitted_priors()) == 1
+    assert people(5, fitted_priors()) == 2
 
 
 def test_a_stated_number_of_people_is_kept_to():

@@ -1,12 +1,15 @@
+import io
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from roomtrack import InputError
+from roomtrack.core.messages import Track
 from roomtrack.results.reader import read_trajectories
 from roomtrack.results.trajectory import Trajectory, from_rows, to_rows
-from roomtrack.results.writer import write_rows
+from roomtrack.results.writer import write_csv, write_rows
 
 CLEAN = "time,id,x,y,z,active\n0.1,Zoë,1.5,2,1.2,0\n0.1,7,3,1,1.6,1\n0.2,Zoë,1.75,2,1.2,1\n"
 EXPECTED = {"Zoë": [[0.1, 1.5, 2, 1.2, 0], [0.2, 1.75, 2, 1.2, 1]], "7": [[0.1, 3, 1, 1.6, 1]]}
@@ -69,3 +72,24 @@ def test_what_is_written_is_read_back(tmp_path_factory, talkers, name):
     path = tmp_path_factory.mktemp("rows") / name
     write_rows(to_rows(written), path, "positions")
     assert tables(read_trajectories(path)) == tables(written) == tables(from_rows(to_rows(written)))
+
+
+@given(st.lists(st.tuples(st.integers(1, 2), st.booleans(), st.integers(0, 4)), max_size=30))
+def test_a_row_is_written_the_same_whatever_came_before(steps):
+    def text(rows):
+        write_csv(rows, file := io.StringIO(), "positions")
+        return file.getvalue().splitlines()[1:]
+
+    rows = [
+        Track(
+            0.05 * (n // 2),
+            talker,
+            np.ones(3) + (change == 1),
+            np.zeros(3) + (change == 2),
+            np.eye(3) + (change == 3),
+            active,
+            "a, b" if change == 4 else None,
+        )
+        for n, (talker, active, change) in enumerate(steps)
+    ]
+    assert text(rows) == [line for row in rows for line in text([row])]

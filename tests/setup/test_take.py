@@ -11,6 +11,7 @@ from benchmarks.mistakes import Copy
 from roomtrack.results.summary import corrections_text
 from roomtrack.roles import Correction
 from roomtrack.room.file import load_room
+from roomtrack.setup import orders
 from roomtrack.setup.checks.silence import likeliest_reason
 from roomtrack.setup.take import open_take
 from roomtrack_edge.sources import local_source
@@ -44,6 +45,15 @@ def test_slipped_channels_are_put_back_and_a_replay_hears_the_same(copy, tmp_pat
     np.testing.assert_array_equal(heard[-40_000:], clean[-40_000:])
     replayed = np.concatenate([block for block, _ in local_source(room.arrays[1], room).open(True)])
     np.testing.assert_array_equal(replayed, heard)
+
+
+@pytest.mark.parametrize(("before", "is_slip"), [(0.1, True), (0.8, False)])
+def test_a_slip_must_be_what_began_the_disagreement(monkeypatch, before, is_slip):
+    present, reordered = np.repeat([before, 0.9], 30), np.repeat([1.0, 0.1], 30)
+    costs = [(1, (1, 2, 3, 0), present, reordered, np.ones(60, bool))]
+    monkeypatch.setattr(orders, "_costs", lambda *_: costs)
+    slip = orders.find_slip(None, {0: None, 1: None})
+    assert (slip and slip.window) == (30 if is_slip else None)
 
 
 @pytest.mark.parametrize("options", [(), ("--smooth",)])

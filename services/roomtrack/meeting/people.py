@@ -68,11 +68,12 @@ class _Group:
         voices = self.voice.likeness(other.voice, moved=self.posts != other.posts)
         # Each further turn adds to the evidence of place, so should to that of voice.
         voices *= min(len(self.table), len(other.table)) ** self.priors.voice_growth
-        places = (self + other).fit - self.fit - other.fit
-        if self.posts & other.posts:
-            # Many handovers say little more than a few: neighbours may be heard at one post.
-            places += self.priors.handover_cost * np.log1p(handovers(self.table, other.table))
-        return float(places + self.priors.voice_weight * voices)
+        return (self + other).fit - self.fit - other.fit + self.priors.voice_weight * voices
+
+    def odds_with_seats(self, other: "_Group") -> float:
+        """Many handovers say little more than a few: neighbours may be heard at one post."""
+        passes = handovers(self.table, other.table) if self.posts & other.posts else 0
+        return self.odds(other) + self.priors.handover_cost * float(np.log1p(passes))
 
 
 def gather(
@@ -85,7 +86,7 @@ def gather(
         by_post[each.post].append(_Group([each], frozenset([each.post]), row, each.voice, priors))
     found: list[_Group] = []
     # Told of more people than it finds, it asks for ever more evidence before it merges.
-    for doubt in (0, 1, 2, 3, 5, 8, 13) if count else (0,):
+    for doubt in (0, 1, 2, 3, 5, 8, 13, 21, 34) if count else (0,):
         sittings = [
             g for own in by_post.values() for g in _sittings(own, priors.sitting_odds + doubt)
         ]
@@ -120,7 +121,7 @@ def _sittings(groups: list[_Group], least_odds: float) -> list[_Group]:
 
 def _merged(groups: list[_Group], least_odds: float, fewest: int) -> list[_Group]:
     left = dict(enumerate(groups))
-    queue = [(-left[a].odds(left[b]), a, b) for a, b in combinations(left, 2)]
+    queue = [(-left[a].odds_with_seats(left[b]), a, b) for a, b in combinations(left, 2)]
     heapq.heapify(queue)
     while queue and len(left) > fewest:
         against, a, b = heapq.heappop(queue)
@@ -130,7 +131,7 @@ def _merged(groups: list[_Group], least_odds: float, fewest: int) -> list[_Group
             number = max(left) + 1
             group = left.pop(a) + left.pop(b)
             for other_number, other in left.items():
-                heapq.heappush(queue, (-other.odds(group), other_number, number))
+                heapq.heappush(queue, (-other.odds_with_seats(group), other_number, number))
             left[number] = group
     return list(left.values())
 

@@ -23,7 +23,7 @@ class Priors:
     same_track_odds: float = 1.0  # when the tracker, too, takes a move for one person's
     overlap_cost: float = 3.0  # per second of speaking from two places at once
     sitting_odds: float = 3.0  # above which neighbours in time at one seat are merged first
-    handover_cost: float = 10.0  # for a seat to pass straight from one person to another
+    handover_cost: float = 6.0  # for a seat to pass straight from one person to another
     place_error: float = 0.2  # m
     walker_error: float = 0.8  # m, between a walker's utterances that follow at once
     stray_share: float = 0.1  # of the shortest utterances, whose place means nothing

@@ -18,6 +18,7 @@ from roomtrack.setup.calibration.snapshots import WIDEST_ARRAY, Snapshots
 SURE = 6.0  # correct rooms reach 4 by chance
 DOUBTFUL = 2.0
 TOLL = 0.15  # that each window takes from the evidence, so that a faint lean never adds up
+NEW_SHARE = 0.5  # of the disagreement that an order mends, which must have begun with the slip
 CLOSE_CALL = 0.8  # of the best evidence
 MISFIT = 0.15  # at which a window counts half against an order
 WIDENING = 1.3  # of the bearings' errors, since only gross ones matter here
@@ -44,8 +45,9 @@ def find_slip(room: Room, heard: Mapping[int, Snapshots], least: float = SURE) -
         against = -gains[:first].sum()
         # Only two others can show that an array was out of order from the start.
         throughout = len(heard) > 2 and after[first] > max(0.4 * told.sum(), costs[told].sum())
-        if after[first] >= least and (against >= DOUBTFUL or throughout):
-            slips.append(Slip(index, order, first * bool(against >= DOUBTFUL), float(after[first])))
+        midway = against >= DOUBTFUL and _has_risen(present, gains, told, first)
+        if after[first] >= least and (midway or throughout):
+            slips.append(Slip(index, order, first * midway, float(after[first])))
     if not slips:
         return None
     best = max(slips, key=lambda slip: slip.evidence)
@@ -57,6 +59,14 @@ def find_slip(room: Room, heard: Mapping[int, Snapshots], least: float = SURE) -
         ]
     best, *rivals = sorted(close, key=lambda slip: -slip.evidence)
     return replace(best, rivals=tuple(rivals))
+
+
+def _has_risen(present: np.ndarray, gains: np.ndarray, told: np.ndarray, first: int) -> bool:
+    """Arrays that never agreed have another fault, though some order may suit the later talkers."""
+    before, after = np.split(np.flatnonzero(told), [told[:first].sum()])
+    if not (len(before) and len(after)):
+        return True
+    return bool(present[after].mean() - present[before].mean() > NEW_SHARE * gains[after].mean())
 
 
 def can_slip_show(room: Room) -> list[int]:

@@ -46,6 +46,17 @@ def test_dead_inverted_and_unmatched_microphones(gains):
     assert_tracked(figures(with_audio(conversation(), lambda _, audio: audio * np.float32(gains))))
 
 
+def test_a_search_that_rests_in_mere_noise_wakes_for_speech():
+    simulation, rng = conversation(), np.random.default_rng(0)
+    level = simulation.audio["a"][:4000].std()
+    pipeline = Pipeline(simulation.room, 16_000)
+    hiss = {name: rng.normal(0, level, (64_000, 6)) for name in simulation.audio}
+    assert not pipeline.push(hiss) and pipeline.estimator.sources.is_hushed
+    rested, fresh = pipeline.push(simulation.audio), simulation.track()
+    assert rested[0].time - 4 == pytest.approx(fresh[0].time, abs=0.11)
+    assert len({row.id for row in rested}) == 2
+
+
 def test_an_array_that_stops_or_starts_late():
     def cut(name, audio):
         audio[: 24_000 * (name == "b")] = 0

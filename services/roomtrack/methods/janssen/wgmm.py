@@ -20,7 +20,7 @@ from roomtrack.room.model import MicArray, Room
 from roomtrack.room.view import view_of
 
 # Tables 4.2 and A.2, with the first time to live in frames of 16 ms and the greatest in seconds.
-# Per band, birth_votes, inertia and floor are retuned: see docs/methods-janssen.md.
+# Per band, the gate, the band, birth_votes, inertia and floor are retuned.
 _PAPER = {**PAPER_VOTES, "rules": "janssen", "overlap_deg": 40, "min_weight": 0.01}
 _BROADBAND = _PAPER | {
     "broadband": True,
@@ -33,6 +33,7 @@ _BROADBAND = _PAPER | {
     "alias_deg": 0,
 }
 _PER_BAND = _PAPER | {
+    "noise_gate": 2,
     "sigma_deg": 10,
     "first_life": 0.8,
     "life_gain": 8,
@@ -54,10 +55,10 @@ PRESETS: dict[str, dict[str, Any]] = {
     | {"birth_votes": 8, "inertia": 50, "sigma_deg": 14, "min_weight": 0.001},
     "per-band-ds": _PER_BAND
     | _beam("delay-and-sum", 1.8, 4)
-    | {"birth_votes": 30, "inertia": 50, "floor": 0.002},
+    | {"birth_votes": 30, "inertia": 60, "floor": 0.003, "high_hz": 6000},
     "per-band-capon": _PER_BAND
     | _beam("capon", 1.4, 10)
-    | {"birth_votes": 24, "inertia": 30, "floor": 0.001},
+    | {"birth_votes": 24, "inertia": 60, "floor": 0.002},
 }
 
 

@@ -11,9 +11,9 @@ from roomtrack.setup.calibration.adjustment import YAW, Problem, adjust
 from roomtrack.setup.calibration.bearings import Bearings, floor_grid, joint_costs, talker_grid
 from roomtrack.setup.calibration.delays import Delays
 
-PRICE = 0.17  # the cost per window that a change to one array must save
+PRICE = 0.12  # the cost per window that a change to one array must save
 NOISY = 0.75  # the cost per window above which that price rises
-SEVERAL_PRICE = 2.0  # times that price, where arrays may be following different talkers
+UNSETTLED = 0.34  # the cost per window and array beyond two, above which more changes are tried
 PRICE_PER_METRE = 0.025  # from far enough away, any bearing covers every talker
 ONE_PLACE_WIDENING = 3.0  # of the bearings' errors, when all the speech comes from one place
 CLOSE_CALL = 0.035  # an explanation that costs only this much more is worth a mention
@@ -46,13 +46,13 @@ class Verdict:
 class Jury:
     """The arrays' bearings in the windows that they share."""
 
-    def __init__(self, arrays: Sequence[Bearings], size: np.ndarray, several: bool = False) -> None:
-        self._size, self._grid, self.several = size, talker_grid(size), several
+    def __init__(self, arrays: Sequence[Bearings], size: np.ndarray) -> None:
+        self._size, self._grid = size, talker_grid(size)
         # Reflections bias a bearing by some degrees, and only a change of place averages that out.
         self.places = self._grid.T[joint_costs(arrays, self._grid).argmin(axis=1)]
         gaps = np.linalg.norm(self.places[:, None, :2] - self.places[:, :2], axis=2)
-        same_place = (gaps < 0.6).mean()
-        self._widening = float(ONE_PLACE_WIDENING**same_place)
+        self.same_place = float((gaps < 0.6).mean())  # the share of the pairs of windows
+        self._widening = float(ONE_PLACE_WIDENING**self.same_place)
         self._arrays = [array.widened(self._widening) for array in arrays]
         self._costs = joint_costs(self._arrays, self._grid)
 
@@ -81,9 +81,9 @@ class Jury:
         prices = [self._price(option) for option in options]
         # All angles in radians are one mistake, however many arrays it touches.
         options.append(radians)
-        prices.append(self.cost(radians) + PRICE + _SURCHARGES["radians"] - 0.001)
+        prices.append(self._price(radians, paid=1) - 0.001 * bool(radians))
         best = options[int(np.argmin(prices))]
-        if self.cost(best) > 2 * PRICE * (len(self._arrays) - 2) > 0:
+        if self.cost(best) > UNSETTLED * (len(self._arrays) - 2) > 0:
             further = [[*best, change] for change in self._single_changes(best)]
             further += [self._all_turned(mirrored) for mirrored in (False, True)]
             options += further
@@ -96,11 +96,16 @@ class Jury:
         ]
         return Verdict(best, [each for each in rivals if each is not best[0]], self.cost(best))
 
-    def _price(self, changes: Sequence[Change]) -> float:
-        price = self.cost(changes)
+    def _price(self, changes: Sequence[Change], paid: int | None = None) -> float:
+        """Only the first `paid` changes are charged for."""
+        costs = self._changed_costs(changes).min(axis=1)
+        # A true mistake spoils every window. A change that only suits some, such as those in
+        # which an array follows another talker, harms the rest.
+        gains = self._costs.min(axis=1) - costs
+        price = float(costs.mean() + np.maximum(-gains, 0).mean() + gains.std() / len(gains) ** 0.5)
         # Where much disagreement is left, some change will lessen it by chance.
-        base = PRICE * max(price / NOISY, SEVERAL_PRICE if self.several else 1)
-        for change in changes:
+        base = PRICE * max(float(costs.mean()) / NOISY, 1)
+        for change in changes[:paid]:
             distance = np.linalg.norm(change.bearings.centre - self._arrays[change.index].centre)
             price += base + _SURCHARGES[change.kind] + PRICE_PER_METRE * float(distance)
         return price

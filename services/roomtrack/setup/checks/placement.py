@@ -23,6 +23,7 @@ from roomtrack.setup.checks.wiring import check_wiring, clear_windows
 MOST_WINDOWS = 60
 DOUBTFUL, HOPELESS = 0.7, 1.0  # of the arrays beyond two that still disagree
 MOSTLY_SHARED = 0.8  # of what the arrays hear; with less, there are several conversations
+ONE_PLACE = 0.6
 RADIANS = "its angles are in radians. Write degrees: {}."
 _WALK = "Record half a minute of one person talking in several places, with the room quiet."
 
@@ -73,8 +74,8 @@ def check_placement(
     if len(windows) < LEAST_WINDOWS:
         text = f"cannot tell whether the arrays agree: they share too little clear speech. {_WALK}"
         return Placement([*findings, Finding(None, text, is_problem=False)])
-    jury = Jury([_bearings(room, hearing).at(windows) for hearing in sound], room.size, several)
-    findings += _disagreements(room, jury, sound, windows, in_radians)
+    jury = Jury([_bearings(room, hearing).at(windows) for hearing in sound], room.size)
+    findings += _disagreements(room, jury, sound, windows, in_radians, several)
     return Placement(findings, {hearing.array.name for hearing in sound}, jury.places)
 
 
@@ -125,6 +126,7 @@ def _disagreements(
     hearings: Sequence[Hearing],
     windows: np.ndarray,
     in_radians: Mapping[str, tuple[np.ndarray, str]],
+    several: bool,
 ) -> list[Finding]:
     arrays = [hearing.array for hearing in hearings]
 
@@ -158,11 +160,13 @@ def _disagreements(
         if suspects := {arrays[r.index].name for r in verdict.rivals if r.index != change.index}:
             names = " or ".join(map(repr, sorted(suspects)))
             text += f" The fault may instead be in {names}: speech from more places would tell."
+        elif jury.same_place > ONE_PLACE and change.kind in ("turned", "mirrored", "moved"):
+            text += " An echo can mislead, as the talker stayed put: first check again with a walk."
         findings.append(Finding(arrays[change.index].name, text))
     if len(arrays) < len(room.arrays):
         return findings
     left = verdict.cost / (len(arrays) - 2)
-    if left > HOPELESS and not jury.several:
+    if left > HOPELESS and not several:
         text = (
             "the arrays disagree about where the talkers are, and no simple change mends that. "
             "Check every position and yaw, and let one person talk at a time."
