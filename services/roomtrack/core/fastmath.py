@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 f32 = np.float32
-ZERO, HALF, ONE, TWO = f32(0), f32(0.5), f32(1), f32(2)
+ZERO, HALF, ONE = f32(0), f32(0.5), f32(1)
 TINY = f32(1e-30)
 
 _inline = numba.njit(inline="always", error_model="numpy")

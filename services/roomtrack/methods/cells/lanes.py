@@ -1,9 +1,9 @@
 """Arithmetic on all the cells at once, inside kernels.
 
-In a kernel a `Cells` value is a few LLVM vectors, and so can stay in registers. A loop over
-the cells would instead go through memory, and fall back to scalars wherever the compiler cannot
-prove that two rows of an array are apart. The code here runs while a kernel compiles, and emits
-its instructions; it cannot be called from Python.
+In a kernel a `Cells` value is a few LLVM vectors, and so can stay in registers. A loop over the
+cells would instead go through memory, and fall back to scalars wherever the compiler cannot prove
+that two rows of an array are apart. The code here runs while a kernel compiles, and emits its
+instructions; it cannot be called from Python.
 """
 
 import operator
@@ -191,17 +191,17 @@ def _store(context: Any, code: ir.IRBuilder, signature: Any, values: Any) -> ir.
     return context.get_dummy_value()
 
 
-def real_at(array: np.ndarray, *indices: int) -> Cells:
+def real_at(array: np.ndarray, *indices: int | np.integer) -> Cells:
     """From (..., CELLS) of float32 or bytes. Indices are not checked, and never negative."""
     raise TypeError(_KERNELS_ONLY)
 
 
-def complex_at(array: np.ndarray, *indices: int) -> Cells:
+def complex_at(array: np.ndarray, *indices: int | np.integer) -> Cells:
     """From (..., 2, CELLS)."""
     raise TypeError(_KERNELS_ONLY)
 
 
-def put(cells: Cells, array: np.ndarray, *indices: int) -> None:
+def put(cells: Cells, array: np.ndarray, *indices: int | np.integer) -> None:
     """Into bytes, the value is cut towards zero."""
     raise TypeError(_KERNELS_ONLY)
 
