@@ -3,7 +3,7 @@ BIN := .venv/bin
 RUNNABLE := .venv/.runnable
 READY := .venv/.installed
 
-.PHONY: install demo kernels lint test test-slow bench stubs
+.PHONY: install checks demo kernels lint test test-slow bench stubs
 
 install: $(READY)
 
@@ -30,9 +30,11 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The tests' processes would each compile the kernels, while lint leaves a core free.
+# The kernels compile once, beside the first checks, and not in each process that needs them.
 test: $(READY)
-	$(MAKE) --jobs 2 lint kernels
+	$(MAKE) --jobs 2 kernels checks
+
+checks: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 test-slow: $(READY)
