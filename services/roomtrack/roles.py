@@ -57,7 +57,7 @@ class Context:
 
 @runtime_checkable
 class ReadsAhead(Protocol):
-    """An estimator whose searches of different steps are independent, so can share a pool call."""
+    """An estimator that gains by taking several steps at once, such as in one call of a pool."""
 
     def read_ahead(self, steps: Sequence[Sequence[Observation | None]]) -> None:
         """Optionally told the observations of the next calls to `step`. Rows do not change."""

@@ -8,6 +8,7 @@ from roomtrack.core.messages import RATE, Observation
 from roomtrack.pipeline.recipe import Recipe
 from roomtrack.pipeline.stream import ArrayStream
 from roomtrack.room.model import MicArray
+from roomtrack.setup.calibration.snapshots import compile_snapshots
 from roomtrack.v1 import ingest_pb2
 from roomtrack.v1.codec import Codec
 from roomtrack_edge.capture import Block
@@ -21,6 +22,7 @@ STIR = 3.0  # times the background power
 def warm_up(recipe: Recipe, array: MicArray, rate: int) -> None:
     """Load and compile all that audio at this rate will need."""
     rehearse(recipe, array)
+    compile_snapshots()
     recipe.stream(array, rate).push(np.zeros((rate // 10, len(array.mics)), np.float32))
 
 

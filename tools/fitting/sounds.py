@@ -24,7 +24,8 @@ def read_all(folder):
 
 
 def line_powers(sound):
-    frames = sliding_window_view(np.float32(sound), speech.FRAME)[:: speech.HOP] * speech.WINDOW
+    window = np.hanning(speech.FRAME + 1)[:-1].astype(np.float32)
+    frames = sliding_window_view(np.float32(sound), speech.FRAME)[:: speech.HOP] * window
     return np.add.reduceat(abs(scipy.fft.rfft(frames)) ** 2, speech.LINE_EDGES[:-1], axis=1)
 
 

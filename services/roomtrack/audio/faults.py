@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Literal
 
 import numpy as np
 
+from roomtrack.jit import kernel
 from roomtrack.room.model import MicArray
 
 DEAD_DB = 25.0  # below the array's typical channel
@@ -66,35 +68,67 @@ def _listed(indices: list[int]) -> str:
 
 def find_faults(block: np.ndarray) -> list[Fault]:
     """The faults in (frames, mics) of audio as it was recorded."""
-    audio = np.ascontiguousarray(block.T)
-    with np.errstate(all="ignore"):
-        top, bottom = audio.max(axis=1), audio.min(axis=1)
-        if invalid := _indices(~(top - bottom < 1e15)):
-            return [Fault("invalid", invalid)]
-    if np.signbit(audio[:, [0, -1]]).all(axis=0)[~audio[:, [0, -1]].any(axis=0)].any():
+    audio, mics = np.array(block.T, np.float32, order="C"), range(block.shape[1])
+    bottoms, tops, piles, products = (each.tolist() for each in _survey(audio))
+    if invalid := tuple(m for m in mics if not tops[m] - bottoms[m] < 1e15):
+        return [Fault("invalid", invalid)]
+    if any(not row[0] and not row.any() and np.signbit(row).all() for row in (block[0], block[-1])):
         return []  # a GAP
-    if (top == bottom).all():
-        return [Fault("silent", tuple(range(len(audio))))]
-    # The second difference leaves out offset, hum and rumble, which neighbours share anyway.
-    detail = np.diff(audio, 2) / (top - bottom).max()
-    products = (detail @ detail.T).astype(float)
-    power = products.diagonal()
-    typical = np.sort(power[power > 0])[np.count_nonzero(power) // 2] if power.any() else 0.0
-    dead = power <= typical * 10 ** (-DEAD_DB / 10)
-    clipped = [not dead[m] and _is_clipped(audio[m], bottom[m], top[m]) for m in range(len(audio))]
-    alike = products**2 > DUPLICATE_CORRELATION**2 * np.outer(power, power)
-    groups = {_indices(row & ~dead) for row in alike[~dead & (alike.sum(axis=1) > 1)]}
-    faults = [Fault("dead", _indices(dead)), Fault("clipped", _indices(np.array(clipped)))]
-    faults += [Fault("duplicated", group) for group in sorted(groups) if len(group) > 1]
-    return [fault for fault in faults if fault.mics]
+    if tops == bottoms:
+        return [Fault("silent", tuple(mics))]
+    powers = [products[m][m] for m in mics]
+    heard = sorted(filter(None, powers)) or [0.0]
+    alive = [m for m in mics if powers[m] > heard[len(heard) // 2] * 10 ** (-DEAD_DB / 10)]
+    least = max(CLIPPED_SHARE * len(block), 8) / 2
+    clipped = tuple(
+        m for m in alive if piles[m] >= least and _is_clipped(audio[m], bottoms[m], tops[m], least)
+    )
+    groups: dict[int, set[int]] = {}
+    for a, b in combinations(alive, 2):
+        if products[b][a] ** 2 > DUPLICATE_CORRELATION**2 * powers[a] * powers[b]:
+            groups.setdefault(a, {a}).add(b)
+            groups.setdefault(b, {b}).add(a)
+    faults = [Fault("dead", tuple(m for m in mics if m not in alive)), Fault("clipped", clipped)]
+    copies = sorted({tuple(sorted(group)) for group in groups.values()})
+    return [fault for fault in faults if fault.mics] + [Fault("duplicated", g) for g in copies]
 
 
-def _is_clipped(signal: np.ndarray, bottom: float, top: float) -> bool:
+@kernel
+def _survey(audio: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each channel's extremes and its samples at the commoner; its products with earlier ones."""
+    mics, frames = audio.shape
+    bottoms, tops, piles = np.empty(mics), np.empty(mics), np.empty(mics)
+    detail, products = np.empty((mics, max(frames - 2, 0))), np.zeros((mics, mics))
+    for m in range(mics):
+        row, own = audio[m], detail[m]
+        # As integers in the floats' order, since their comparisons vectorise. NaN is an extreme.
+        bits, lowest, highest = row.view(np.int32), np.int32(2**31 - 1), np.int32(-(2**31))
+        for n in range(frames):
+            rank = np.int32(bits[n] ^ (bits[n] >> 31 & 0x7FFFFFFF))
+            lowest, highest = min(lowest, rank), max(highest, rank)
+        bottom = np.int32(lowest ^ (lowest >> 31 & 0x7FFFFFFF)).view(np.float32)
+        top = np.int32(highest ^ (highest >> 31 & 0x7FFFFFFF)).view(np.float32)
+        at_bottom = at_top = 0
+        for n in range(frames):
+            at_bottom += row[n] == bottom
+            at_top += row[n] == top
+        bottoms[m], tops[m], piles[m] = bottom, top, max(at_bottom, at_top)
+        # The second difference leaves out offset, hum and rumble, which neighbours share anyway.
+        for n in range(len(own)):
+            own[n] = np.float64(row[n]) + row[n + 2] - 2.0 * row[n + 1]
+        for other in range(m + 1):
+            summed = 0.0
+            for n in range(len(own)):
+                summed += own[n] * detail[other, n]
+            products[m, other] = summed
+    return bottoms, tops, piles, products
+
+
+def _is_clipped(signal: np.ndarray, bottom: float, top: float, least: float) -> bool:
     """Whether samples pile up at an extreme, whatever its level: gain may follow the clipping."""
-    least = max(CLIPPED_SHARE * len(signal), 8)
     for extreme in (bottom, top):
         at_extreme = signal == extreme
-        if np.count_nonzero(at_extreme) < least / 2:
+        if np.count_nonzero(at_extreme) < least:
             continue
         # Sound that is not clipped thins out towards its extremes, however coarse its steps are.
         levels, counts = np.unique(np.abs(signal[~at_extreme] - extreme), return_counts=True)
@@ -104,7 +138,3 @@ def _is_clipped(signal: np.ndarray, bottom: float, top: float) -> bool:
         if piled > 3 * beside + 2 * np.sqrt(piled) and not is_rest_level:
             return True
     return False
-
-
-def _indices(mask: np.ndarray) -> tuple[int, ...]:
-    return tuple(np.flatnonzero(mask).tolist())

@@ -7,10 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
+from scipy.signal import get_window
 
 from roomtrack.methods.cells.edge import clusters, kernels, levels, onsets, pitch
 from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, FRAME, FRAMES, FREQUENCIES, HOP
-from roomtrack.methods.cells.edge.front_end import WINDOW
+from roomtrack.methods.cells.edge.fourier import Fourier
 from roomtrack.room.presets import ring
 from tests.methods.cells.rooms import complex_noise, complex_of, planes
 
@@ -37,11 +38,23 @@ def unit_vectors(rng):
 
 def test_frames_continue_across_steps(rng):
     sound = rng.standard_normal((1600, 4)).astype(np.float32)
-    chosen, audio, frames = np.array([3, 1]), zeros(2, 800 + FRAME - HOP), zeros(FRAMES, 2, FRAME)
+    chosen, audio = np.array([3, 1]), zeros(2, 800 + FRAME - HOP)
     for block in np.split(sound, 2):
-        kernels.cut_frames(block, chosen, WINDOW, audio, frames)
-    windows = sliding_window_view(sound[:, chosen], FRAME, axis=0)
-    assert_allclose(frames, windows[::-HOP][:FRAMES][::-1] * WINDOW)
+        kernels.append_step(block, chosen, audio)
+    assert_allclose(audio, sound[-audio.shape[1] :, chosen].T)
+
+
+@pytest.mark.parametrize(
+    ("length", "hop", "frames", "rows"),
+    [(512, 400, 2, 1), (32, 1, 17, 1), *((FRAME, HOP, FRAMES, mics) for mics in range(2, 9))],
+)
+def test_spectra_are_numpys(rng, length, hop, frames, rows):
+    fourier = Fourier(length, hop, frames, rows)
+    for _ in range(2):
+        audio = rng.standard_normal((rows, fourier.samples)).astype(np.float32)
+        cut = sliding_window_view(audio, length, axis=1)[:, ::hop].swapaxes(0, 1)
+        expected = np.fft.rfft(cut * get_window("hann", length))
+        assert_allclose(fourier(audio).view(np.complex64), expected, atol=2e-5)
 
 
 def test_cells_are_the_spectrum_at_their_frequencies(rng):

@@ -1,5 +1,6 @@
 """The default method: evidence joined cell by cell, into labelled sources that may be speaking."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from itertools import count
 
@@ -7,6 +8,7 @@ from roomtrack.core.messages import Observation, Track
 from roomtrack.methods.cells.parts import CellSettings, RoomEstimator, cell_method
 from roomtrack.methods.cells.people.people import People
 from roomtrack.methods.cells.people.sightings import speaking
+from roomtrack.methods.cells.people.turns import Sighting
 from roomtrack.methods.cells.tuning import Habits
 from roomtrack.room.model import Room
 
@@ -15,6 +17,7 @@ class CellLmb(RoomEstimator):
     def __init__(self, room: Room, settings: CellSettings) -> None:
         super().__init__(room, settings)
         self._settings, self._ids = settings, count(1)
+        self._ahead: deque[list[Sighting]] = deque()
         ignored = [zone for zone in room.zones if zone.ignore]
         self._people = People(
             self.sources.space.area,
@@ -24,9 +27,16 @@ class CellLmb(RoomEstimator):
             lambda position: any(zone.contains(position) for zone in ignored),
         )
 
+    def read_ahead(self, steps: Sequence[Sequence[Observation | None]]) -> None:
+        """The sources' tables push the people out of the processor's cache, so they take turns."""
+        for observations in steps:
+            self.sources.step(observations)
+            self._ahead.append(speaking(self.sources, self._settings))
+
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Track]:
-        self.sources.step(observations)
-        return self._people.step(time, speaking(self.sources, self._settings))
+        if not self._ahead:
+            self.read_ahead([observations])
+        return self._people.step(time, self._ahead.popleft())
 
     def memories(self) -> Mapping[int, str]:
         return self._people.memories()

@@ -23,10 +23,10 @@ from roomtrack.methods.cells.edge.clusters import CELLS
 Function = TypeVar("Function", bound=Callable[..., Any])
 Operand: TypeAlias = "Cells | complex | np.floating"
 
-_LANES = 16  # a power of two, or LLVM takes the vectors apart wherever the code branches
-_VECTORS = CELLS // _LANES
+LANES = 16  # a power of two, or LLVM takes the vectors apart wherever the code branches
+_VECTORS = CELLS // LANES
 _INT = ir.IntType(32)
-_FLOATS, _INTS = ir.VectorType(ir.FloatType(), _LANES), ir.VectorType(_INT, _LANES)
+_FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INT, LANES)
 _CACHE_LINE = 64  # bytes
 _KERNELS_ONLY = "cells exist only inside a kernel"
 
@@ -76,18 +76,18 @@ class Cells:
 
 
 class _CellsType(types.Type):
-    def __init__(self, parts: int) -> None:
-        self.parts = parts
-        super().__init__(f"Cells{parts}")
+    def __init__(self, parts: int, vectors: int = _VECTORS) -> None:
+        self.parts, self.vectors = parts, vectors
+        super().__init__(f"Cells{parts}x{vectors}")
 
 
 @register_model(_CellsType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _CellsType) -> None:
-        super().__init__(manager, kind, ir.ArrayType(_FLOATS, _VECTORS * kind.parts))
+        super().__init__(manager, kind, ir.ArrayType(_FLOATS, kind.vectors * kind.parts))
 
 
-_REAL, _COMPLEX = _CellsType(1), _CellsType(2)
+_REAL, _COMPLEX, _VECTOR = _CellsType(1), _CellsType(2), _CellsType(2, 1)
 
 
 def _register(function: Any, result_of: Callable[..., Any], emit: Any, *matches: Any) -> None:
@@ -105,7 +105,7 @@ def _as_cells(context: Any, code: ir.IRBuilder, kind: Any, value: ir.Value) -> l
     """A number stands for itself in every cell."""
     if isinstance(kind, _CellsType):
         vectors = cgutils.unpack_tuple(code, value)
-        return [Cells(code, *vectors[n::_VECTORS]) for n in range(_VECTORS)]
+        return [Cells(code, *vectors[n :: kind.vectors]) for n in range(kind.vectors)]
     if isinstance(kind, types.Complex):
         parts = cgutils.unpack_tuple(code, context.cast(code, value, kind, types.complex64), 2)
     else:
@@ -115,6 +115,8 @@ def _as_cells(context: Any, code: ir.IRBuilder, kind: Any, value: ir.Value) -> l
 
 
 def _widest(*kinds: Any) -> _CellsType:
+    if _VECTOR in kinds:
+        return _VECTOR
     return _COMPLEX if any(k == _COMPLEX or isinstance(k, types.Complex) for k in kinds) else _REAL
 
 
@@ -162,9 +164,9 @@ def _addresses(context: Any, code: ir.IRBuilder, kind: _CellsType, kinds: Any, v
     given = [context.cast(code, value, own, types.intp) for own, value in pairs]
     indices = [*given, *[context.get_constant(types.intp, 0)] * 2][: kinds[0].ndim]
     first = cgutils.get_item_pointer(context, code, kinds[0], array, indices)
-    vector = ir.VectorType(context.get_data_type(kinds[0].dtype), _LANES)
+    vector = ir.VectorType(context.get_data_type(kinds[0].dtype), LANES)
     first = code.bitcast(first, vector.as_pointer())
-    return [code.gep(first, [_INT(n)]) for n in range(_VECTORS * kind.parts)]
+    return [code.gep(first, [_INT(n)]) for n in range(kind.vectors * kind.parts)]
 
 
 def _holds(kind: _CellsType, array: Any, *indices: Any) -> bool:
@@ -186,7 +188,7 @@ def _store(context: Any, code: ir.IRBuilder, signature: Any, values: Any) -> ir.
     for index, address in enumerate(_addresses(context, code, kind, place, values[1:])):
         part = code.extract_value(values[0], index)
         if place[0].dtype != types.float32:
-            part = code.trunc(code.fptosi(part, _INTS), ir.VectorType(ir.IntType(8), _LANES))
+            part = code.trunc(code.fptosi(part, _INTS), ir.VectorType(ir.IntType(8), LANES))
         code.store(part, address, align=1)
     return context.get_dummy_value()
 
@@ -201,13 +203,45 @@ def complex_at(array: np.ndarray, *indices: int | np.integer) -> Cells:
     raise TypeError(_KERNELS_ONLY)
 
 
+def vector_at(array: np.ndarray, *indices: int | np.integer) -> Cells:
+    """From (..., 2, LANES). It mixes only with its like and with numbers."""
+    raise TypeError(_KERNELS_ONLY)
+
+
 def put(cells: Cells, array: np.ndarray, *indices: int | np.integer) -> None:
     """Into bytes, the value is cut towards zero."""
     raise TypeError(_KERNELS_ONLY)
 
 
+def transpose(
+    source: np.ndarray, rows: np.ndarray, target: np.ndarray, columns: np.ndarray
+) -> None:
+    """A square of LANES, from the offsets `rows` in flat float32 to the offsets `columns`."""
+    raise TypeError(_KERNELS_ONLY)
+
+
+def _transpose(context: Any, code: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+    pairs = zip(signature.args, values, strict=True)
+    source, rows, target, columns = (context.make_array(k)(context, code, v).data for k, v in pairs)
+
+    def address(data: ir.Value, offsets: ir.Value, n: int) -> ir.Value:
+        first = code.gep(data, [code.load(code.gep(offsets, [_INT(n)]))])
+        return code.bitcast(first, _FLOATS.as_pointer())
+
+    vectors = [code.load(address(source, rows, n), align=1) for n in range(LANES)]
+    riffles = np.arange(2 * LANES).reshape(2, -1).T.reshape(2, -1).tolist()
+    for _ in range(LANES.bit_length() - 1):
+        halves = zip(vectors[: LANES // 2], vectors[LANES // 2 :], strict=True)
+        vectors = [code.shuffle_vector(*pair, _INTS(each)) for pair in halves for each in riffles]
+    for n, vector in enumerate(vectors):
+        code.store(vector, address(target, columns, n), align=1)
+    return context.get_dummy_value()
+
+
+_register(transpose, lambda *_: types.none, _transpose)
 _register(real_at, lambda *place: _REAL if _holds(_REAL, *place) else None, _load)
 _register(complex_at, lambda *place: _COMPLEX if _holds(_COMPLEX, *place) else None, _load)
+_register(vector_at, lambda *place: _VECTOR if _holds(_VECTOR, *place) else None, _load)
 _register(put, lambda *kinds: types.none if _holds(*kinds) else None, _store)
 
 
@@ -221,7 +255,7 @@ def aligned(array: np.ndarray) -> np.ndarray:
 
 def _intrinsic(name: str, cells: Cells) -> Cells:
     kind = ir.FunctionType(_FLOATS, [_FLOATS])
-    function = cgutils.get_or_insert_function(cells.code.module, kind, f"llvm.{name}.v{_LANES}f32")
+    function = cgutils.get_or_insert_function(cells.code.module, kind, f"llvm.{name}.v{LANES}f32")
     return Cells(cells.code, cells.code.call(function, cells.parts))
 
 
@@ -246,7 +280,7 @@ def im(cells: Cells) -> Cells:
     return cells.split()[1]
 
 
-@_operation(_COMPLEX)
+@_operation()
 def conj(cells: Cells) -> Cells:
     return paired(re(cells), -im(cells))
 
@@ -311,7 +345,7 @@ def phasor(turns: Cells) -> Cells:
 def total(cells: Any) -> float:
     summed, code = reduce(operator.add, cells).parts[0], cells[0].code
     for step in (8, 4, 2, 1):
-        swapped = code.shuffle_vector(summed, summed, _INTS([n ^ step for n in range(_LANES)]))
+        swapped = code.shuffle_vector(summed, summed, _INTS([n ^ step for n in range(LANES)]))
         summed = code.fadd(summed, swapped)
     return code.extract_element(summed, _INT(0))
 

@@ -5,12 +5,7 @@ import numpy as np
 from roomtrack.core.fastmath import HALF, ONE, ZERO
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS
-from roomtrack.methods.cells.lanes import (
-    at_least,
-    each,
-    put,
-    real_at,
-)
+from roomtrack.methods.cells.lanes import at_least, each, put, real_at
 
 
 @kernel

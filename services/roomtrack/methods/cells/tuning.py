@@ -5,7 +5,10 @@ Chances and decays are per step. Evidence is in nats.
 
 from typing import NamedTuple
 
+from roomtrack.methods.cells.references import by_reference
 
+
+@by_reference
 class Tuning(NamedTuple):
     # The likelihood of a cell.
     sharpness_scale: float = 0.346  # the edge judges each cell alone, but they share echoes

@@ -14,6 +14,7 @@ import soxr
 
 from roomtrack.audio.conditioning import Conditioner
 from roomtrack.core.messages import RATE
+from roomtrack.jit import kernel
 from roomtrack.room.model import SPEED_OF_SOUND
 
 FRAME, HOP = 128, 32
@@ -27,8 +28,8 @@ FLICKER = 30.0  # the sum of squared weights below which a window counts as stea
 
 PATTERN_FRAMES, PATTERN_BANDS = 32, 7
 
-_BINS = slice(3, 60)  # 375 to 7375 Hz
-_HERTZ = np.fft.rfftfreq(FRAME, 1 / RATE)[_BINS]
+_FIRST_BIN, _BINS = 3, 57  # 375 to 7375 Hz
+_HERTZ = np.fft.rfftfreq(FRAME, 1 / RATE)[_FIRST_BIN:][:_BINS]
 _LAG_STEP = 0.25 / RATE
 _WINDOWS_AT_ONCE = 24
 
@@ -93,6 +94,10 @@ def take_snapshots(
     return snapshots
 
 
+def compile_snapshots() -> None:
+    _onset_phases(np.ones((WINDOW_FRAMES * HOP + FRAME, 2), np.float32), RATE)
+
+
 def cleaned(audio: np.ndarray, rate: int) -> np.ndarray:
     """(samples, mics) at RATE, without offset or hum, and scaled to a peak of 1."""
     audio = Conditioner(rate, audio.shape[1]).push(audio)
@@ -107,28 +112,57 @@ def _onset_phases(audio: np.ndarray, highest_hz: float) -> tuple[np.ndarray, np.
     mics = audio.shape[1]
     frames = np.lib.stride_tricks.sliding_window_view(audio.T.copy(), FRAME, axis=1)[:, ::HOP]
     frames = frames[:, : frames.shape[1] // WINDOW_FRAMES * WINDOW_FRAMES]
-    spectra = scipy.fft.rfft(frames * np.hanning(FRAME).astype(np.float32))[..., _BINS]
-    size = np.abs(spectra) + np.float32(1e-12)
-    weights = (
-        _onset_weights((size**2).mean(axis=0)) * np.sqrt(_HERTZ / 2000) * (highest_hz > _HERTZ)
-    )
-    spectra *= np.sqrt(weights, dtype=np.float32) / size
-    phases = spectra.reshape(mics, -1, WINDOW_FRAMES, len(_HERTZ)).transpose(1, 3, 0, 2).copy()
-    spread = np.sqrt((weights**2).reshape(len(phases), -1).sum(axis=1) + FLICKER)
-    return phases, mics * (mics - 1) * spread
+    spectra = scipy.fft.rfft(frames * np.hanning(FRAME).astype(np.float32))
+    power = _smoothed_power(spectra)
+    heard = power[:, power.max(axis=0) > 1e-16]
+    noise = np.sort(heard)[:, heard.shape[1] // 4] if heard.size else np.ones(len(power), "f")
+    emphasis = np.sqrt(_HERTZ / 2000) * (highest_hz > _HERTZ)
+    phases, squares = _weighted_phases(spectra, power, NOISE_MARGIN * noise, emphasis)
+    return phases, mics * (mics - 1) * np.sqrt(squares + FLICKER)
 
 
-def _onset_weights(power: np.ndarray) -> np.ndarray:
-    """How far each point of (frames, bins) rises above both the noise and the recent past."""
-    padded = np.pad(power, ((0, 0), (1, 1)), "edge")
-    power = (padded[:, :-2] + power + padded[:, 2:]).astype(float)
-    heard = power[power.max(axis=1) > 1e-16]
-    noise = np.percentile(heard, 25, axis=0) if len(heard) else 1.0
-    decay = np.log(ECHO_DECAY) * np.arange(len(power))[:, None]
-    recent = np.exp(np.maximum.accumulate(np.log(power) - decay) + decay)
-    past = np.concatenate([np.full_like(recent[:2], np.inf), recent[:-2]])
-    floor = np.maximum(ECHO_MARGIN * past, NOISE_MARGIN * noise)
-    return np.asarray(np.maximum(1 - floor / power, 0) ** 2)
+@kernel
+def _smoothed_power(spectra: np.ndarray) -> np.ndarray:
+    """(bins, frames) of (mics, frames, all bins), each with its two neighbours."""
+    mics, frames, _ = spectra.shape
+    power, own = np.empty((_BINS, frames), np.float32), np.empty(_BINS + 2, np.float32)
+    for t in range(frames):
+        for b in range(_BINS):
+            own[b + 1] = 1e-24
+        for m in range(mics):
+            row = spectra[m, t, _FIRST_BIN:]
+            for b in range(_BINS):
+                own[b + 1] += row[b].real * row[b].real + row[b].imag * row[b].imag
+        own[0], own[-1] = own[1], own[-2]
+        for b in range(_BINS):
+            power[b, t] = (own[b] + own[b + 1] + own[b + 2]) / mics
+    return power
+
+
+@kernel
+def _weighted_phases(
+    spectra: np.ndarray, power: np.ndarray, noise: np.ndarray, emphasis: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A point weighs by how far it rises above both the noise and the recent past.
+
+    Also returns each window's sum of squared weights.
+    """
+    mics, frames, _ = spectra.shape
+    phases = np.zeros((frames // WINDOW_FRAMES, _BINS, mics, WINDOW_FRAMES), np.complex64)
+    squares, recent = np.zeros(len(phases)), np.zeros(_BINS)
+    for t in range(2, frames):
+        window, frame = divmod(t, WINDOW_FRAMES)
+        for b in range(_BINS):
+            recent[b] = max(ECHO_DECAY * recent[b], power[b, t - 2])
+            floor = max(ECHO_MARGIN * recent[b], noise[b])
+            if power[b, t] > floor:
+                weight = (1 - floor / power[b, t]) ** 2 * emphasis[b]
+                squares[window] += weight * weight
+                for m in range(mics):
+                    cell = spectra[m, t, _FIRST_BIN + b]
+                    square = cell.real * cell.real + cell.imag * cell.imag + 1e-24
+                    phases[window, b, m, frame] = cell * np.sqrt(weight / square)
+    return phases, squares
 
 
 def _align(phases: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -153,7 +187,7 @@ def _align(phases: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 def _as_signal(beam: np.ndarray) -> np.ndarray:
     """(windows, samples)."""
-    spectra = np.pad(beam.reshape(-1, len(_HERTZ)), ((0, 0), (_BINS.start, 0)))
+    spectra = np.pad(beam.reshape(-1, len(_HERTZ)), ((0, 0), (_FIRST_BIN, 0)))
     frames = scipy.fft.irfft(spectra, FRAME) * np.hanning(FRAME)
     signal = np.zeros((len(frames), HOP))
     for part, piece in enumerate(np.split(frames, FRAME // HOP, axis=1)):

@@ -5,7 +5,6 @@ a position, so the cell's vector u stands for its whole SRP map at a few bytes p
 """
 
 import numpy as np
-import scipy.fft
 
 from roomtrack.core.messages import Observation, Slot
 from roomtrack.methods.cells import fitted
@@ -23,11 +22,10 @@ from roomtrack.methods.cells.edge.clusters import (
     split_into_clusters,
     width_in_wavelengths,
 )
+from roomtrack.methods.cells.edge.fourier import Fourier
 from roomtrack.methods.cells.edge.pitch import pitch_code
 from roomtrack.methods.cells.lanes import aligned
 from roomtrack.room.model import MicArray
-
-WINDOW = np.hanning(FRAME + 1)[:-1].astype(np.float32)
 
 
 class CellFrontEnd:
@@ -74,7 +72,7 @@ class ClusterListener:
         count = len(members)
         self._step = 0
         self._audio = zeros(count, STEP_SAMPLES + FRAME - HOP)
-        self._frames = zeros(FRAMES, count, FRAME)
+        self._fourier = Fourier(FRAME, HOP, FRAMES, count)
         self._planes, self.white = zeros(2, FRAMES, count, 2, CELLS)
         self._vectors, self._last_vectors = zeros(2, count, 2, CELLS)
         self.powers, self._minima = zeros(FRAMES, CELLS), zeros(levels.WINDOWS, CELLS)
@@ -120,8 +118,8 @@ class ClusterListener:
 
     def analyse(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Fill `white`, `powers` and `cues`. Returns each cell's power, and that over the noise."""
-        kernels.cut_frames(block, self._members, WINDOW, self._audio, self._frames)
-        spectra = scipy.fft.rfft(self._frames).view(np.float32)
+        kernels.append_step(block, self._members, self._audio)
+        spectra = self._fourier(self._audio)
         powers, noise = self.powers, self._noise
         levels.find_polarities(spectra, self._witnesses, self._agreement, self._signs)
         by_mic = kernels.split_spectra(spectra, self._gains * self._signs, self._planes, powers)

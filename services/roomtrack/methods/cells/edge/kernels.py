@@ -28,20 +28,14 @@ POWER_ITERATIONS = 2
 
 
 @kernel
-def cut_frames(
-    block: np.ndarray, mics: np.ndarray, window: np.ndarray, audio: np.ndarray, frames: np.ndarray
-) -> None:
-    """Append `block` (samples, channels) to `audio` (mics, samples) and window its frames."""
+def append_step(block: np.ndarray, mics: np.ndarray, audio: np.ndarray) -> None:
+    """Move `audio` (mics, samples) on by `block` (samples, channels)."""
     for m in range(len(mics)):
-        row = audio[m]
+        row, mic = audio[m], np.uintp(mics[m])
         for n in range(FRAME - HOP):
             row[n] = row[FRAMES * HOP + n]
         for n in range(FRAMES * HOP):
-            row[FRAME - HOP + n] = block[n, mics[m]]
-        for t in range(FRAMES):
-            part, frame = row[t * HOP :], frames[t, m]
-            for n in range(FRAME):
-                frame[n] = part[n] * window[n]
+            row[FRAME - HOP + n] = block[n, mic]
 
 
 @kernel

@@ -11,11 +11,7 @@ from roomtrack.methods.cells.edge.clusters import (
     FIRST_BIN,
     FREQUENCIES,
 )
-from roomtrack.methods.cells.lanes import (
-    each,
-    real_at,
-    total,
-)
+from roomtrack.methods.cells.lanes import each, real_at, total
 
 SMOOTHED_STEPS = 3
 STEPS_PER_WINDOW, WINDOWS = 10, 6  # the noise is the least power of the last 3 s

@@ -5,11 +5,7 @@ import numpy as np
 from roomtrack.core.fastmath import TINY, ZERO, f32
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS
-from roomtrack.methods.cells.lanes import (
-    each,
-    put,
-    real_at,
-)
+from roomtrack.methods.cells.lanes import each, put, real_at
 
 DECIMATION = 4
 SHORTEST_PERIOD, LONGEST_PERIOD = 11, 57  # samples at 4 kHz: 360 to 70 Hz

@@ -5,24 +5,16 @@ each band, so that fusion can judge every track by the bands that are its own.
 """
 
 import numpy as np
-import scipy.fft
 
 from roomtrack.core.fastmath import TINY, f32
 from roomtrack.jit import kernel
 from roomtrack.methods.cells import fitted
 from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, STEP_SAMPLES
-from roomtrack.methods.cells.lanes import (
-    at_least,
-    at_most,
-    log,
-    put,
-    real_at,
-    total,
-)
+from roomtrack.methods.cells.edge.fourier import Fourier
+from roomtrack.methods.cells.lanes import at_least, at_most, log, put, real_at, total
 from roomtrack.methods.cells.layers import dense, dense_rows, rectified, recur
 
 FRAME, HOP = 512, STEP_SAMPLES // 2
-WINDOW = np.hanning(FRAME + 1)[:-1].astype(np.float32)
 LINES, FINE_LINES, FIRST_BIN, COARSE_BINS = CELLS, 64, 3, 6  # single bins to 2.1 kHz, then sixes
 LINE_EDGES = np.minimum(
     FIRST_BIN
@@ -44,21 +36,12 @@ class SpeechListener:
         self._usual = np.zeros(LINES + 1, np.float32)  # the last counts the frames
         self._seen = np.zeros((SEEN_FRAMES, LINES + SEEN_LINES - 1), np.float32)
         self._state = np.zeros(len(self._layers[3]) - 1, np.float32)
-        self._frames = np.empty((2, FRAME), np.float32)
+        self._fourier = Fourier(FRAME, HOP, 2, 1)
 
     def hear(self, audio: np.ndarray, codes: np.ndarray) -> None:
         """`audio` ends with the step. Fills `codes`, int8 (VERDICTS,), with log odds."""
-        _cut(audio, WINDOW, self._frames)
-        spectra = scipy.fft.rfft(self._frames).view(np.float32)
+        spectra = self._fourier(audio[-self._fourier.samples :])
         _judge(spectra, self._usual, self._seen, self._state, codes, *self._layers)
-
-
-@kernel
-def _cut(audio: np.ndarray, window: np.ndarray, frames: np.ndarray) -> None:
-    for t in range(2):
-        part = audio[len(audio) - FRAME - HOP * (1 - t) :]
-        for n in range(FRAME):
-            frames[t, n] = part[n] * window[n]
 
 
 @kernel
@@ -95,7 +78,7 @@ def _judge(
     verdict: np.ndarray,
 ) -> None:
     for t in range(len(spectra)):
-        _add_frame(spectra[t], usual, seen)
+        _add_frame(spectra[t, 0], usual, seen)
     patches = np.empty((SEEN_FRAMES * SEEN_LINES, LINES), np.float32)
     for t in range(SEEN_FRAMES):
         for shift in range(SEEN_LINES):

@@ -6,14 +6,7 @@ import numpy as np
 
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.fusion.bank import EVIDENCE, SOUNDED, Bank, living
-from roomtrack.methods.cells.lanes import (
-    at_least,
-    if_above,
-    log,
-    real_at,
-    squared,
-    total,
-)
+from roomtrack.methods.cells.lanes import at_least, if_above, log, real_at, squared, total
 from roomtrack.room.model import Room
 
 MEMORY = 3000.0  # cells

@@ -11,6 +11,7 @@ from roomtrack.methods.cells.fusion.evidence import HISTORY, Geometry
 from roomtrack.methods.cells.fusion.grid import NEAREST_CLUSTERS
 from roomtrack.methods.cells.fusion.joint import Rivals
 from roomtrack.methods.cells.fusion.motion import GAITS, SEATED, STANDING, Belief
+from roomtrack.methods.cells.references import by_reference
 
 MOST_SOURCES = 48
 
@@ -29,6 +30,7 @@ SPEAKING = 15  # the judge's chance that it is someone who speaks
 TALLIES = 16
 
 
+@by_reference
 class Bank(NamedTuple):
     """Each array is indexed by the source's slot first."""
 

@@ -18,11 +18,13 @@ from roomtrack.methods.cells.fusion.motion import SUMMARY
 from roomtrack.methods.cells.fusion.places import Places, likeliest_seat, seatness
 from roomtrack.methods.cells.fusion.small_matrices import distance, invert
 from roomtrack.methods.cells.fusion.space import Bounds, apart
+from roomtrack.methods.cells.references import by_reference
 from roomtrack.methods.cells.tuning import Tuning
 
 DISMISSED, DISMISSED_WITHIN = 0.3, 0.4  # novelty is scaled so, within so many metres of a failure
 
 
+@by_reference
 class Novelty(NamedTuple):
     """By grid point."""
 

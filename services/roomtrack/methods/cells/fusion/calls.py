@@ -1,6 +1,6 @@
 """Calling kernels without numba's look at each argument's type.
 
-For the named tuples that they are given, that look takes a quarter of fusion's time.
+For the named tuples that they are given, that look takes longer than many a kernel.
 """
 
 from collections.abc import Callable

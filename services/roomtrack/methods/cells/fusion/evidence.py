@@ -21,6 +21,7 @@ from roomtrack.methods.cells.fusion.grid import build_codebook
 from roomtrack.methods.cells.fusion.space import Space
 from roomtrack.methods.cells.fusion.table import AIM, BASE, CLEAR, PEAK, SHAPE_ROWS, SHARPNESS
 from roomtrack.methods.cells.lanes import aligned
+from roomtrack.methods.cells.references import by_reference
 from roomtrack.methods.cells.tuning import Tuning
 from roomtrack.room.model import MicArray
 
@@ -46,6 +47,7 @@ def clusters_of(arrays: Sequence[MicArray]) -> list[Cluster]:
     return compact or found
 
 
+@by_reference
 class Geometry(NamedTuple):
     """By cluster. Microphones are padded to the largest cluster's number."""
 
@@ -60,6 +62,7 @@ class Geometry(NamedTuple):
     pose_errors: np.ndarray  # (clusters, 2): what is still unsure of the place, m, and the yaw, rad
 
 
+@by_reference
 class Heard(NamedTuple):
     vectors: np.ndarray  # (HISTORY, clusters, mics, 2, CELLS)
     shapes: np.ndarray  # (HISTORY, clusters, SHAPE_ROWS, CELLS): see `table`

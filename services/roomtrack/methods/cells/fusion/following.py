@@ -24,10 +24,7 @@ from roomtrack.methods.cells.fusion.joint import Rivals, against, evidence_of, h
 from roomtrack.methods.cells.fusion.motion import GAITS, SUMMARY
 from roomtrack.methods.cells.fusion.small_matrices import copy_into, distance, times, towards
 from roomtrack.methods.cells.fusion.space import Bounds, apart
-from roomtrack.methods.cells.lanes import (
-    each,
-    put,
-)
+from roomtrack.methods.cells.lanes import each, put
 from roomtrack.methods.cells.tuning import Tuning
 
 LEAST_PRESENCE = 0.08

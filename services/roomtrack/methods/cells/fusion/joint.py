@@ -27,6 +27,7 @@ from roomtrack.methods.cells.lanes import (
     real_at,
     total,
 )
+from roomtrack.methods.cells.references import by_reference
 from roomtrack.methods.cells.tuning import Tuning
 
 ONSET_REACH = 0.5  # m added to every distance, as onsets matter more than levels
@@ -34,6 +35,7 @@ MOST_ODDS = 1e20
 RANGING_SPREAD = 0.1  # m; a cluster this wide hears the range of a close talker
 
 
+@by_reference
 class Rivals(NamedTuple):
     """What the known sources explained in each recent step."""
 

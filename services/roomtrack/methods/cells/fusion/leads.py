@@ -17,10 +17,7 @@ from roomtrack.methods.cells.fusion.places import MOST_PLACES, SAT, WIDTH, Place
 from roomtrack.methods.cells.fusion.small_matrices import distance, dot, product, times, towards
 from roomtrack.methods.cells.fusion.space import Bounds
 from roomtrack.methods.cells.fusion.table import AIM
-from roomtrack.methods.cells.lanes import (
-    real_at,
-    total,
-)
+from roomtrack.methods.cells.lanes import real_at, total
 from roomtrack.methods.cells.tuning import Tuning
 
 LEADS = (

@@ -23,6 +23,7 @@ from roomtrack.methods.cells.fusion.small_matrices import (
     towards,
 )
 from roomtrack.methods.cells.fusion.space import Bounds, apart
+from roomtrack.methods.cells.references import by_reference
 from roomtrack.methods.cells.tuning import Tuning
 
 MOST_PLACES = 128
@@ -38,6 +39,7 @@ SEAT_GATE = 6.0  # squared deviations
 POSE = 4  # a cluster's correction is a shift in x, y and z, and a turn
 
 
+@by_reference
 class Places(NamedTuple):
     positions: np.ndarray
     covariances: np.ndarray  # (3, 3), of the last source there

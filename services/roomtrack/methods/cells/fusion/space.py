@@ -7,6 +7,7 @@ import numpy as np
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.fusion.grid import Grid, lay_grid, lay_sphere
 from roomtrack.methods.cells.fusion.steering import ECHOES, PLACE, STRENGTH, mirrors_of
+from roomtrack.methods.cells.references import by_reference
 from roomtrack.room.model import MicArray, Room
 from roomtrack.room.view import View
 
@@ -18,6 +19,7 @@ STEEP = 0.6  # the cosine of an elevation
 ELEVATION_SPREAD = 0.6  # m, at that radius
 
 
+@by_reference
 class Bounds(NamedTuple):
     planes: np.ndarray  # (planes, 4): a position p is inside where normal·p ≥ the last column
     heights: np.ndarray  # the usual ones of the seated and of the standing

@@ -14,16 +14,7 @@ from roomtrack.core.fastmath import TINY
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS, FREQUENCIES
 from roomtrack.methods.cells.edge.kernels import inner, whiten
-from roomtrack.methods.cells.lanes import (
-    Cells,
-    complex_at,
-    each,
-    phasor,
-    put,
-    re,
-    real_at,
-    sqrt,
-)
+from roomtrack.methods.cells.lanes import Cells, complex_at, each, phasor, put, re, real_at, sqrt
 
 DIRECT, ECHO, TANGENTS, STEERING_ROWS = 0, 1, 2, 5
 AXIS, PLACE, STRENGTH = range(3)  # the columns of a cluster's mirrors
