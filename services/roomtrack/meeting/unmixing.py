@@ -2,7 +2,7 @@
 
 The arrays nearest to a talker are put on one clock and treated as one. Late echoes are predicted
 and removed. A mixture model that knows who speaks when shares out each cell, and its masks steer
-an MVDR beam.
+an MVDR beam, which is then polished.
 """
 
 from collections import defaultdict
@@ -15,6 +15,7 @@ from roomtrack.meeting.beams import covariances, mvdr, steered
 from roomtrack.meeting.clocks import Clock
 from roomtrack.meeting.echoes import variances, without_echoes
 from roomtrack.meeting.mixture import share_out
+from roomtrack.meeting.polish import Beam, gains
 from roomtrack.meeting.result import Meeting, Person
 from roomtrack.meeting.spectra import Framing, power
 from roomtrack.meeting.spells import Channel, Rendition, Spell, Splicer, spells_of
@@ -31,12 +32,14 @@ PRIOR_FRAMES = 0.03  # of sound from everywhere, in each source's shape
 SPEECH_BEFORE, SPEECH_AFTER = 0.1, 0.15  # s round a turn in which its person may sound
 SOURCE_RADIUS = 1.0  # m; someone who goes farther becomes another source
 LOADING = 1e-4
-LEAST_MASK = 0.3  # of what the beam leaves; with none taken away, a recogniser did worse
+LEAST_MASK = 0.3  # of what the beam leaves, in judging which array is clearest
 SPEECH_BINS = slice(8, 300)  # 125 Hz to 4.7 kHz
+
+Polish = Callable[[Beam], np.ndarray]
 
 
 def unmixed(
-    meeting: Meeting, progress: Callable[[float, float], None]
+    meeting: Meeting, progress: Callable[[float, float], None], polish: Polish = gains
 ) -> Iterator[tuple[Person, int, np.ndarray]]:
     """Pieces to add up: whose, the first sample, and the sound. A person's come in order."""
     room = meeting.room
@@ -52,7 +55,7 @@ def unmixed(
             teams[_team(room, window, spell)].append(spell)
         renditions: dict[Spell, dict[Channel, Rendition]] = {}
         for team, own in teams.items():
-            renditions |= _renditions(meeting, window, clocks, team, own) if team else {}
+            renditions |= _renditions(meeting, window, clocks, team, own, polish) if team else {}
         for spell in due:
             if spell in renditions:
                 yield spell.person, *splicers[spell.person].piece(spell, renditions[spell])
@@ -81,36 +84,43 @@ def _renditions(
     clocks: Sequence[Clock],
     team: Sequence[Channel],
     spells: Sequence[Spell],
+    polish: Polish,
 ) -> dict[Spell, dict[Channel, Rendition]]:
     """Each spell at the first microphone of each array."""
     context, hop = round(CONTEXT_SECONDS * RATE), FRAMING.hop
     first = max((min(spell.start for spell in spells) - context) // hop * hop, window.start)
     samples = np.arange(first, min(max(spell.end for spell in spells) + context, window.end), hop)
-    spectra = _on_one_clock(window, clocks, team, samples)
+    recorded = _on_one_clock(window, clocks, team, samples)
     references = [at for at, (index, _) in enumerate(team) if not at or team[at - 1][0] != index]
-    heard = power(spectra[SPEECH_BINS, references])
-    spectra = without_echoes(spectra, variances(spectra), ECHO_LAGS)
+    centres = np.array([meeting.room.arrays[team[at][0]].centre for at in references])
+    spectra = without_echoes(recorded, variances(recorded), ECHO_LAGS)
     owners, masks = _masks(meeting.people, spectra, samples / RATE)
-    level = np.float32(max(audio.std() for audio in window.audio))
-    found: dict[Spell, dict[Channel, Rendition]] = {spell: {} for spell in spells}
-    for spell, own in found.items():
+    level, found = np.float32(max(audio.std() for audio in window.audio)), {}
+    for spell in spells:
         frames = slice(*np.searchsorted(samples, [spell.start - 4 * hop, spell.end + 8 * hop]))
         cells, mask = spectra[:, :, frames], masks[:, owners == spell.person.id, frames].sum(axis=1)
-        weights = mvdr(covariances(cells, mask), covariances(cells, 1 - mask), LOADING)
-        for number, at in enumerate(references):
-            spectrum = steered(cells, weights[..., at]) * np.maximum(mask, LEAST_MASK)
-            metres = np.linalg.norm(meeting.room.arrays[team[at][0]].centre - spell.place)
-            clarity = _clarity(
-                power(spectrum[SPEECH_BINS]), heard[:, number, frames], float(metres)
-            )
-            sound = level * FRAMING.synthesise(spectrum)
-            own[team[at]] = Rendition(int(samples[frames.start]), sound, clarity)
+        unwanted, first = covariances(cells, 1 - mask), int(samples[frames.start])
+        weights = mvdr(covariances(cells, mask), unwanted, LOADING)
+        beams = [steered(cells, weights[..., at]) for at in references]
+        ranges = np.linalg.norm(centres - spell.place, axis=1)
+        clarities = [
+            _clarity(beam * np.maximum(mask, LEAST_MASK), recorded[:, at, frames], metres)
+            for beam, at, metres in zip(beams, references, ranges, strict=True)
+        ]
+        # The beams differ in little but colour, so the clearest one's gains serve all.
+        best, background = weights[..., references[np.argmax(clarities)]], masks[:, 0, frames]
+        gain = polish(Beam(first, best, recorded[:, :, frames], cells, mask, background, unwanted))
+        found[spell] = {
+            team[at]: Rendition(first, level * FRAMING.synthesise(beam * gain), clarity)
+            for beam, at, clarity in zip(beams, references, clarities, strict=True)
+        }
     return found
 
 
 def _clarity(kept: np.ndarray, heard: np.ndarray, metres: float) -> float:
     """Little had to be taken away at an array that the talker faces, and nearer is better."""
-    share = np.minimum(kept.sum(axis=1) / (heard.sum(axis=1) + 1e-9), 0.99).mean()
+    kept, heard = (power(cells[SPEECH_BINS]).sum(axis=1) for cells in (kept, heard))
+    share = np.minimum(kept / (heard + 1e-9), 0.99).mean()
     return float((share / (1 - share)) ** 2 / (metres + 0.1))
 
 
