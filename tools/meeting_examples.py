@@ -1,10 +1,12 @@
 """Simulated meetings, as the diariser hears them, with the right answers beside them."""
 
 import argparse
+import multiprocessing
 import pickle
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import cycle
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +17,13 @@ from roomtrack.core.messages import RATE
 from roomtrack.meeting.cues import POOLED, Watch
 from roomtrack.meeting.first_guess import first_guess, lone_array
 from roomtrack.meeting.posts import Post, posts
-from roomtrack.meeting.sightings import ASSUMED_RANGE
+from roomtrack.meeting.sightings import ASSUMED_RANGE, Sighting
 from roomtrack.meeting.utterances import MARGIN_SECONDS, WINDOW_SECONDS
 from roomtrack.meeting.windows import windows
+from roomtrack.results.reader import read_trajectories
+from roomtrack.results.trajectory import Trajectory
 from roomtrack.room.model import Room
-from roomtrack_sim import Simulation, render
+from roomtrack_sim import render
 from roomtrack_sim.scene_file import parse_scene
 from roomtrack_sim.sounds import load_sounds
 from tools.pretended_guess import pretended_guess
@@ -42,6 +46,7 @@ class Turn:
 class Example:
     arrays: int
     cues: np.ndarray  # (posts, steps, cues)
+    distances: np.ndarray  # (posts, posts, steps)
     watched: np.ndarray  # (posts, steps)
     speaking: np.ndarray  # (posts, steps)
     turns: list[Turn]
@@ -52,55 +57,74 @@ def gathered(description: str | None) -> list[list[Example]]:
     parser = argparse.ArgumentParser(description=description, epilog=CACHE_NOTE)
     parser.add_argument("voices", type=Path, help="a folder with one file of speech per speaker")
     parser.add_argument("--sounds", type=Path, help="a folder of clatter")
-    parser.add_argument("--rooms", type=int, default=115)
+    parser.add_argument("--rooms", type=int, default=240)
+    parser.add_argument("--also", type=Path, nargs="+", default=[], help="rooms with truth.csv")
     parser.add_argument("--cache", type=Path, default=Path("build/meetings"))
     given = parser.parse_args()
-    return [examples(seed, given.voices, given.sounds, given.cache) for seed in range(given.rooms)]
+    given.cache.mkdir(parents=True, exist_ok=True)
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        files = pool.starmap(cached, [(r, given) for r in [*range(given.rooms), *given.also]], 1)
+    return [pickle.loads(file.read_bytes()) for file in files]
 
 
-def examples(seed: int, voices: Path, sounds: Path | None, cache: Path) -> list[Example]:
+def cached(room: int | Path, given: argparse.Namespace) -> Path:
+    file = given.cache / f"{Path(str(room)).name}.pickle"
+    if not file.exists():
+        own = isinstance(room, int)
+        found = simulated(room, given.voices, given.sounds) if own else recorded(room)
+        file.write_bytes(pickle.dumps(list(found)))
+    return file
+
+
+def recorded(folder: Path) -> Iterator[Example]:
+    """A room with all its arrays, and with its first alone. Whose the voices are is not known."""
+    room, truth = load_room(folder / "room.toml"), read_trajectories(folder / "truth.csv")
+    for each in (room, replace(room, arrays=room.arrays[:1]))[: len(room.arrays)]:
+        examples = _examples(each, first_guess(each), list(truth.values()), [])
+        yield from islice(examples, 2 if each is room else 1)
+
+
+def simulated(seed: int, voices: Path, sounds: Path | None) -> Iterator[Example]:
     """A room with all its arrays, and every fifth also with its first alone.
 
-    Every fourth starts from the truth with made-up errors, and the rest from the tracker's guess.
+    Every sixth starts from the truth with made-up errors, and the rest from the tracker's guess.
     """
-    file = cache / f"{seed}.pickle"
-    if not file.exists():
-        scene = parse_scene({"random": RANGES, "seconds": SECONDS})
-        rng, files = np.random.default_rng(seed), scene.varied(speech=voices).speech
-        scene = scene.varied(speech=voices, clatter=sounds).for_seed(seed)
-        names = [(files[index], float(rng.choice(SPEEDS))) for index in rng.permutation(len(files))]
-        talkers = [
-            each.model_copy(update={"speech": [name]})
-            for each, (name, _) in zip(scene.talkers, cycle(names))
-        ]
-        audio = dict(load_sounds(scene))
-        for name, speed in names[: len(talkers)]:
-            played = soxr.resample(audio[name], RATE * speed, RATE)
-            audio[name] = np.roll(played, rng.integers(len(played)))
-        simulation = render(scene.model_copy(update={"talkers": talkers}), seed, audio)
-        with tempfile.TemporaryDirectory() as folder:
-            room = load_room(simulation.save(folder))
-            rooms = [room, replace(room, arrays=room.arrays[:1])][: 1 + (seed % 5 == 0)]
-            found = []
-            for each in rooms:
-                seen = first_guess(each) if seed % 4 else pretended_guess(each, simulation, rng)
-                own, memory = posts(seen), {}
-                for window in windows(each, WINDOW_SECONDS, MARGIN_SECONDS):
-                    if not (watch := Watch(each, window, own, memory)).silent:
-                        found.append(_example(each, watch, own, simulation, names))
-        cache.mkdir(parents=True, exist_ok=True)
-        file.write_bytes(pickle.dumps(found))
-    return pickle.loads(file.read_bytes())
+    scene = parse_scene({"random": RANGES, "seconds": SECONDS})
+    rng, files = np.random.default_rng(seed), scene.varied(speech=voices).speech
+    scene = scene.varied(speech=voices, clatter=sounds).for_seed(seed)
+    names = [(files[index], float(rng.choice(SPEEDS))) for index in rng.permutation(len(files))]
+    talkers = [
+        each.model_copy(update={"speech": [name]})
+        for each, (name, _) in zip(scene.talkers, cycle(names))
+    ]
+    audio = dict(load_sounds(scene))
+    for name, speed in names[: len(talkers)]:
+        played = soxr.resample(audio[name], RATE * speed, RATE)
+        audio[name] = np.roll(played, rng.integers(len(played)))
+    simulation = render(scene.model_copy(update={"talkers": talkers}), seed, audio)
+    with tempfile.TemporaryDirectory() as folder:
+        room = load_room(simulation.save(folder))
+        for each in [room, replace(room, arrays=room.arrays[:1])][: 1 + (seed % 5 == 0)]:
+            seen = first_guess(each) if seed % 6 else pretended_guess(each, simulation, rng)
+            yield from _examples(each, seen, list(simulation.truth.values()), names)
+
+
+def _examples(
+    room: Room, seen: list[Sighting], truth: list[Trajectory], names: list[tuple[str, float]]
+) -> Iterator[Example]:
+    own, memory = posts(seen), {}
+    for window in windows(room, WINDOW_SECONDS, MARGIN_SECONDS):
+        if not (watch := Watch(room, window, own, memory)).silent:
+            yield _example(room, watch, own, truth, names)
 
 
 def _example(
     room: Room,
     watch: Watch,
     everywhere: list[Post],
-    simulation: Simulation,
+    truth: list[Trajectory],
     names: list[tuple[str, float]],
 ) -> Example:
-    truth = list(simulation.truth.values())
     rows = np.minimum((watch.times * 10).astype(int), len(truth[0].times) - 1)
     active = np.array([talker.active[rows] for talker in truth])
     mouths = np.array([talker.at(watch.times) for talker in truth])
@@ -115,7 +139,7 @@ def _example(
     theirs = (claims == claims.min(axis=0)) & (claims < FARTHEST)
     speaking = theirs & active  # (posts, talkers, steps)
     turns = []
-    for post, frames in watch.voices(speaking.any(axis=1)).items():
+    for post, frames in watch.voices(speaking.any(axis=1)).items() if names else ():
         for talker, own in enumerate(speaking[post]):
             edges = np.flatnonzero(np.diff(own, prepend=False, append=False)).reshape(-1, 2)
             for start, end in edges * POOLED:
@@ -129,6 +153,7 @@ def _example(
     return Example(
         len(room.arrays),
         watch.cues().astype(np.float16),
+        watch.distances().astype(np.float16),
         watch.watched,
         speaking.any(axis=1),
         turns,

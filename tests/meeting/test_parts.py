@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.testing import assert_allclose
 from scipy.linalg import cholesky_banded
 from scipy.signal import lfilter
 
 from roomtrack.meeting import paths, voice
 from roomtrack.meeting.echoes import without_echoes
 from roomtrack.meeting.mixture import share_out
-from roomtrack.meeting.network import fitted, run
+from roomtrack.meeting.network import fitted, speech_log_odds, ties_between
 from roomtrack.meeting.people import gather
 from roomtrack.meeting.posts import Post
 from roomtrack.meeting.priors import fitted_priors
@@ -20,7 +21,6 @@ from roomtrack.meeting.sightings import Sighting
 from roomtrack.meeting.spectra import Framing
 from roomtrack.meeting.utterances import Utterance
 from roomtrack.meeting.voice import Voice
-from tools import fit_turns
 
 
 def complex_noise(rng, *shape):
@@ -74,16 +74,22 @@ def test_pitch_is_found_in_noise(hertz):
     assert found == pytest.approx(hertz, rel=0.02)
 
 
-def test_training_follows_the_networks_true_slope():
-    rng = np.random.default_rng(0)
-    weights = {k: v.astype(float) for k, v in fit_turns._initial(5, rng).items()}
-    fixed = {"mean": 0, "spread": 1, "strides": fit_turns.STRIDES}
-    inputs, trace = rng.standard_normal((2, 40, 5)), []
-    outputs = run(weights | fixed, inputs, trace)
-    for name, slope in fit_turns.gradients(weights, trace, np.ones_like(outputs)).items():
-        step = 1e-7 * rng.standard_normal(slope.shape)
-        moved = run(weights | fixed | {name: weights[name] + step}, inputs)
-        assert (moved - outputs).sum() == pytest.approx((slope * step).sum(), rel=1e-3)
+def log_odds(cues, places, watched):
+    apart = abs(np.subtract.outer(places, places)) + np.diag(np.full(len(places), np.inf))
+    ties = ties_between(np.repeat(apart[..., None], cues.shape[1], axis=2), watched)
+    return speech_log_odds(list(fitted("turns").values()), cues, ties)
+
+
+def test_a_post_is_judged_by_the_watched_posts_round_it_in_any_order():
+    inputs = len(next(iter(fitted("turns").values()))) - 1
+    cues, places = np.random.default_rng(0).random((3, 50, inputs)), np.array([0, 0.5, 2])
+    watched = np.ones((3, 50), bool)
+    together, two = log_odds(cues, places, watched), log_odds(cues[:2], places[:2], watched[:2])
+    assert_allclose(log_odds(cues[::-1], places[::-1], watched)[::-1], together, atol=1e-4)
+    assert abs(together[:2] - two).mean() > 0.05
+    assert_allclose(log_odds(cues, np.array([0, 0.5, 50]), watched)[:2], two, atol=1e-4)
+    watched[2] = False
+    assert_allclose(log_odds(cues, places, watched)[:2], two, atol=1e-4)
 
 
 def sighting(start, end, first, last=None, noise=0.0):

@@ -14,17 +14,26 @@ from roomtrack.meeting.echoes import variances, without_echoes
 from roomtrack.meeting.mixture import share_out
 from roomtrack.meeting.posts import Post
 from roomtrack.meeting.spectra import power
-from roomtrack.meeting.voice import MEL_BANDS, PITCH_CLASSES, TIMBRE, mel_bands, pitch_classes
+from roomtrack.meeting.voice import (
+    MEL_BANDS,
+    PITCH_BAND_HZ,
+    PITCH_CLASSES,
+    TIMBRE,
+    mel_bands,
+    pitch_classes,
+    pitches,
+)
 from roomtrack.meeting.windows import Window, working_mics
 from roomtrack.room.model import Room
 
 FRAMING = TIMBRE
 POOLED = 2  # frames to a step of the cues
 STEP = POOLED * FRAMING.step
-BAND_EDGES = (4, 28, 72, 140, 232)  # bins: 125 Hz to 7.2 kHz
+BAND_EDGES = (4, 14, 30, 56, 100, 160, 232)  # bins: 125 Hz to 7.2 kHz
 BANDS = len(BAND_EDGES) - 1
 BINS = slice(2, BAND_EDGES[-1])
 OUTER_BINS = ((BINS.start, len(FRAMING.frequencies_hz) - BINS.stop), (0, 0))
+PITCH_BINS = int(FRAMING.frequencies_hz.searchsorted(PITCH_BAND_HZ)) - BINS.start
 ECHO_LAGS = (2, 3, 4, 6)
 NOISE_OVER_FLOOR = 3.0  # steady noise's mean power over the tenth percentile of a bin
 MOST_MICS = 6
@@ -134,7 +143,7 @@ class Watch:
         clearest = np.argmax([heard.clarity for heard in self._heard], axis=0)
         shape = (len(FRAMING.frequencies_hz), speaking.shape[1])
         bands = np.zeros((len(self.posts), shape[1], 2, MEL_BANDS), np.float32)
-        pitches = np.zeros((len(self.posts), shape[1], PITCH_CLASSES), np.float32)
+        classes = np.zeros((len(self.posts), shape[1], PITCH_CLASSES), np.float32)
         for index, heard in enumerate(self._heard):
             masks, _ = share_out(heard.spectra, heard.shapes, weights)
             for post in np.flatnonzero(speaking.any(axis=1)):
@@ -148,8 +157,8 @@ class Watch:
                 if index == clearest[post]:
                     spectrum = np.zeros(shape, np.complex64)
                     spectrum[BINS, frames] = beam(heard.spectra[:, :, frames], mask) * (mask + 0.2)
-                    pitches[post] = pitch_classes(FRAMING.synthesise(spectrum))[: shape[1]]
-        table = np.concatenate([bands[:, :, 0], bands[:, :, 1], pitches], axis=2)
+                    classes[post] = pitch_classes(FRAMING.synthesise(spectrum))[: shape[1]]
+        table = np.concatenate([bands[:, :, 0], bands[:, :, 1], classes], axis=2)
         return {int(post): table[post] for post in np.flatnonzero(speaking.any(axis=1))}
 
     def _watched_places(self, times: np.ndarray) -> np.ndarray:
@@ -187,7 +196,8 @@ class Watch:
         for place, key in enumerate(keys):
             if not self.posts[self._owners[place]].moving:
                 self._memory[key] = MEMORY * (earlier[:, place] + scatter[:, place])
-        cues, clarity = self._cues(index, by_geometry, masks, salience, levels / floor)
+        pitch = self._pitch(masks, levels - floor)
+        cues, clarity = self._cues(index, by_geometry, masks, salience, levels / floor, *pitch)
         return _Heard(spectra, levels, NOISE_OVER_FLOOR * floor, shapes, cues, clarity)
 
     def _cues(
@@ -197,19 +207,32 @@ class Watch:
         masks: np.ndarray,
         salience: np.ndarray,
         snr: np.ndarray,
+        harmonic: np.ndarray,
+        classes: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         shares, salient = self._by_band(masks, np.ones_like(snr)), self._by_band(masks, salience)
         band_snr = _pooled(_band_sums(snr)) / np.diff(BAND_EDGES)[:, None]
         own = np.log(self._by_band(masks, snr) * band_snr[:, None] + 0.1)  # (bands, posts, steps)
         overall = salient.mean(axis=0)
-        habits = self._while_seen(index, np.concatenate([np.exp(own), overall[None]]))
-        usual, clarity = np.log(habits[:-1, :, None]), habits[-1] + 1e-3
+        habits = self._while_seen(index, np.concatenate([np.exp(own), classes, overall[None]]))
+        usual, clarity = np.log(habits[:BANDS, :, None]), habits[-1] + 1e-3
+        usual_pitch = habits[BANDS:-1] / (habits[BANDS:-1].sum(axis=0) + 1e-9)
+        in_tune = np.einsum("cps,cp->ps", classes, np.log(PITCH_CLASSES * usual_pitch + 0.2))
+        height = np.einsum("cps,c->ps", classes, np.linspace(-1, 1, PITCH_CLASSES))
         top = np.sort(np.vstack([0 * overall[0], overall]), axis=0)[-2:]
         rival = np.where(overall == top[1], top[0], top[1])
         everyone = [1 - overall.sum(axis=0), np.log(band_snr.mean(axis=0) + 0.1) / 4]
         everyone.append(_pooled(salience.mean(axis=0)))
         parts = [*by_geometry, *shares, *salient, *own / 4, *(own - usual) / 4, rival, *everyone]
+        parts += [harmonic, in_tune, height]
         return np.stack(np.broadcast_arrays(*parts), axis=2, dtype=np.float32), clarity
+
+    def _pitch(self, masks: np.ndarray, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How harmonic each post's own sound is, by (posts, steps); and that by pitch class."""
+        own = _pooled(self._members @ masks[:PITCH_BINS, :-1] * powers[:PITCH_BINS, None].clip(0))
+        own = np.pad(own.transpose(1, 2, 0), ((0, 0), (0, 0), (BINS.start, 0)))
+        strength, classes = pitches(np.sqrt(own), FRAMING)
+        return strength[..., 0], (np.square(3 * strength.clip(0)) * classes).transpose(2, 0, 1)
 
     def _while_seen(self, index: int, values: np.ndarray) -> np.ndarray:
         """Means of (values, posts, steps) over the sightings so far, or else everyone's mean."""

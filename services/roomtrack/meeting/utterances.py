@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from roomtrack.core.messages import PAUSE, RATE
 from roomtrack.meeting.cues import FRAMING, NEARBY, STEP, Memory, Watch
-from roomtrack.meeting.network import fitted, run
+from roomtrack.meeting.network import fitted, speech_log_odds, ties_between
 from roomtrack.meeting.posts import Post
 from roomtrack.meeting.voice import Voice
 from roomtrack.meeting.windows import windows
@@ -61,8 +61,10 @@ def utterances(
 def _heard(watch: Watch, first_sample: int, core: range) -> Iterator[Utterance]:
     if watch.silent:
         return
-    chances = expit(run(fitted("turns"), watch.cues())[..., 0]) * watch.watched
-    speaking = np.array([_decided(each) for each in _without_doubles(chances, watch.distances())])
+    layers, distances = list(fitted("turns").values()), watch.distances()
+    ties = ties_between(distances, watch.watched)
+    chances = expit(speech_log_odds(layers, watch.cues(), ties)) * watch.watched
+    speaking = np.array([_decided(each) for each in _without_doubles(chances, distances)])
     for post, frames in watch.voices(speaking).items():
         for steps in runs(speaking[post]):
             edges = np.clip(first_sample + np.round(steps * STEP * RATE), core.start, core.stop)

@@ -74,7 +74,7 @@ def describe(frames: np.ndarray) -> tuple[np.ndarray, float, float]:
 
     Each frame holds the mel bands of the voice, those of all else, and the pitch classes.
     """
-    own, rest, pitches = np.split(frames.astype(float), [MEL_BANDS, 2 * MEL_BANDS], axis=1)
+    own, rest, classes = np.split(frames.astype(float), [MEL_BANDS, 2 * MEL_BANDS], axis=1)
     bands = own + KEPT_NOISE * rest + 1e-20
     levels = np.sqrt(bands).mean(axis=1) ** 2
     loud = np.percentile(levels, 90) if len(levels) else 1.0
@@ -83,8 +83,8 @@ def describe(frames: np.ndarray) -> tuple[np.ndarray, float, float]:
     cepstra = fft.dct(np.log(bands / loud + 10 ** (-FLOOR_DB / 10)), norm="ortho")[
         :, 1 : CEPSTRA + 1
     ]
-    voiced = weights * pitches.sum(axis=1)
-    shares = weights @ pitches / (voiced.sum() + 1e-9)
+    voiced = weights * classes.sum(axis=1)
+    shares = weights @ classes / (voiced.sum() + 1e-9)
     timbres = [each @ cepstra / (each.sum() + 1e-9) for each in (weights, voiced + 0.01 * weights)]
     murk = weights @ (rest / (own + rest + 1e-20)).mean(axis=1) / (weights.sum() + 1e-9)
     description = np.concatenate([*timbres, np.sqrt(shares), np.cumsum(shares)])
@@ -98,21 +98,27 @@ def mel_bands(powers: np.ndarray) -> np.ndarray:
 
 def pitch_classes(sound: np.ndarray) -> np.ndarray:
     """(frames, PITCH_CLASSES). A voiced frame's sum to 1."""
-    return _pitches(np.abs(PITCH.analyse(sound[None])[:, 0]).T)
+    strength, classes = pitches(np.abs(PITCH.analyse(sound[None])[:, 0]).T, PITCH)
+    return np.asarray(np.clip((strength - 0.15) / 0.2, 0, 1) * classes)
 
 
-def _pitches(magnitudes: np.ndarray) -> np.ndarray:
-    """Combs like those of SWIPE (Camacho and Harris 2008), on the root of the spectrum."""
-    roots = np.sqrt(magnitudes[:, : len(_combs())])
-    strengths = roots @ _combs() / (np.linalg.norm(roots, axis=1, keepdims=True) + 1e-20)
-    place = strengths.argmax(axis=1)[:, None] / (len(PITCHES_HZ) - 1) * (PITCH_CLASSES - 1)
-    voiced = np.clip((strengths.max(axis=1, keepdims=True) - 0.15) / 0.2, 0, 1)
-    return np.asarray(voiced * np.maximum(1 - np.abs(place - np.arange(PITCH_CLASSES)), 0))
+def pitches(magnitudes: np.ndarray, framing: Framing) -> tuple[np.ndarray, np.ndarray]:
+    """From (..., bins): how harmonic each frame is, (..., 1), and its (..., PITCH_CLASSES).
+
+    The combs are like those of SWIPE (Camacho and Harris 2008), on the root of the spectrum.
+    """
+    combs = _combs(framing)
+    roots = np.sqrt(magnitudes[..., : len(combs)])
+    strengths = roots / (np.linalg.norm(roots, axis=-1, keepdims=True) + 1e-20) @ combs
+    best = strengths.argmax(axis=-1, keepdims=True)
+    place = best / (len(PITCHES_HZ) - 1) * (PITCH_CLASSES - 1)
+    classes = np.maximum(1 - np.abs(place - np.arange(PITCH_CLASSES)), 0)
+    return np.take_along_axis(strengths, best, axis=-1), classes
 
 
 @cache
-def _combs() -> np.ndarray:
-    hz = PITCH.frequencies_hz[: PITCH_BAND_HZ * PITCH.length // RATE, None]
+def _combs(framing: Framing) -> np.ndarray:
+    hz = framing.frequencies_hz[: PITCH_BAND_HZ * framing.length // RATE, None]
     envelope = (hz > 0.3 * PITCHES_HZ) / np.sqrt(hz + 100)
     teeth = np.cos(2 * np.pi * hz / PITCHES_HZ)
     # With teeth at prime harmonics only, half the pitch does not fit as well.
