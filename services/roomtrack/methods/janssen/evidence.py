@@ -150,7 +150,7 @@ class EvidenceMixture:
         """Eq. 3.27 over recent votes, with the lower bound of §3.6.1."""
         weight = talker.weight + (won - talker.weight * total) / max(WEIGHT_VOTES, total)
         talker.weight = max(weight, self._settings.min_weight)
-        talker.note_weight(won / (total + 1), self._step)
+        talker.note_weight(won / (total + 1), self._settings, self._step)
 
     def _follow(
         self, talker: MovingTalker, offsets: np.ndarray, prior: np.ndarray, gains: np.ndarray

@@ -111,6 +111,6 @@ class MadhuMixture:
         for talker in talkers:
             talker.weight /= total
             talker.excited = talker in heard
-            talker.note_weight(heard.get(talker, 0.0), self._step)
+            talker.note_weight(heard.get(talker, 0.0), self._settings, self._step)
         self._talkers = [talker for talker in talkers if talker.lives_on(settings, self._step)]
         return self._talkers

@@ -79,7 +79,7 @@ class WrappedMixture:
             heard = trusted[newest].sum() / max(votes.confidences.sum(), 1e-9)
             talker.excited = bool(heard > settings.excited_above)
             talker.weight = max(weight, settings.min_weight)
-            talker.note_weight(weight, self._step)
+            talker.note_weight(weight, settings, self._step)
             talker.note_elevations(votes.elevations_deg, trusted[newest])
         self._talkers = [
             talker for talker in self._talkers if talker.lives_on(settings, self._step)

@@ -39,6 +39,7 @@ _PER_BAND = _PAPER | {
     "life_gain": 8,
     "longest_life": 15,
     "alias_deg": 15,
+    "activity_seconds": 2,
 }
 
 

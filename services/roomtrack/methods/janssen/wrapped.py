@@ -8,11 +8,10 @@ from typing import Protocol
 import numpy as np
 from pydantic import Field
 
-from roomtrack.core.settings import Settings
+from roomtrack.core.settings import FUSION_ONLY, Settings
 from roomtrack.methods.janssen.votes import Votes
 from roomtrack.room.view import wrapped
 
-ACTIVITY_SECONDS = 0.5  # B_overlap, which the paper leaves open
 ELEVATION_VOTES = 100.0  # the confidence that a talker's elevation is averaged over
 
 
@@ -25,6 +24,13 @@ class LifeSettings(Settings):
     max_talkers: int = Field(10, ge=1, le=32, description="Most classes for one array.")
     overlap_deg: float = Field(
         8, ge=0, le=180, description="The less active of two classes this close is frozen."
+    )
+    activity_seconds: float = Field(
+        0.5,
+        ge=0.1,
+        le=60,
+        description="The time over which that is judged (B_overlap, which the paper leaves open).",
+        json_schema_extra=FUSION_ONLY,
     )
 
 
@@ -49,8 +55,8 @@ class Talker:
         self.time_to_live = min(self.time_to_live, settings.longest_life)
         return self.time_to_live > 0
 
-    def note_weight(self, weight: float, step: float) -> None:
-        self.activity += (weight - self.activity) * step / ACTIVITY_SECONDS
+    def note_weight(self, weight: float, settings: LifeSettings, step: float) -> None:
+        self.activity += (weight - self.activity) * step / settings.activity_seconds
 
     def note_elevations(self, elevations: np.ndarray, shares: np.ndarray) -> None:
         self.elevations *= np.exp(-shares.sum() / ELEVATION_VOTES)
