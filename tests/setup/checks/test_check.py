@@ -7,7 +7,10 @@ from benchmarks.check import problems
 from benchmarks.mistakes import MISTAKES, Copy, mirrored, radians, turned
 from roomtrack.room.model import MicArray, Room
 from roomtrack.room.presets import line, ring
+from roomtrack.setup.calibration.listening import Hearing
+from roomtrack.setup.calibration.snapshots import Snapshots
 from roomtrack.setup.checks.coverage import check_coverage, expected_errors
+from roomtrack.setup.checks.wiring import check_wiring
 from roomtrack_sim import render
 from roomtrack_sim.scene_file import parse_scene
 
@@ -128,3 +131,17 @@ def test_the_command_draws_without_audio_and_exits_1_on_a_problem(tmp_path, room
     done = roomtrack("check", file, status=1)
     assert "array 'array1': its angles are in radians. Write degrees: `yaw = 90`" in done.stdout
     assert "array2.wav, the audio of array 'array2', does not exist" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("late", "windows", "named"), [(3, 8, False), (7, 8, True), (20, 50, True)]
+)
+def test_a_channel_is_not_blamed_for_a_few_stray_echoes(late, windows, named):
+    mics, azimuths = ring(6, 0.046), np.arange(windows)
+    heard = Snapshots.unheard(windows, 6)
+    heard.strength[:] = 5
+    heard.arrivals[:] = -np.c_[np.cos(azimuths), np.sin(azimuths)] @ mics[:, :2].T / 343
+    heard.arrivals[:late, 1] += 0.05 / 343
+    heard.arrivals[:] -= heard.arrivals.mean(axis=1, keepdims=True)
+    found = check_wiring(Hearing(MicArray("a", mics), 0, [], list(range(6)), heard), 343)
+    assert "the timing of channel 2" in found.text if named else found is None

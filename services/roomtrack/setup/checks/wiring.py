@@ -53,7 +53,9 @@ def check_wiring(hearing: Hearing, speed_of_sound: float) -> Miswiring | None:
             return Miswiring(orders)
         rests = [np.delete(np.arange(len(mics)), odd) for odd in range(len(mics))]
         fits = [_typical(_misfits(mics[rest], paths[:, rest])) for rest in rests]
-        if len(mics) > 4 and min(fits) < wanted:
+        # Leaving a channel out also mends the few windows in which it caught an echo.
+        lasting = (misfits > allowed).sum() > min(len(clear) / 2, 2 * LEAST_CLEAR)
+        if len(mics) > 4 and min(fits) < wanted and lasting:
             odd = name_mics(hearing.array, [hearing.live[int(np.argmin(fits))]])
             return Miswiring(
                 text=f"the timing of {odd} does not fit its place. It is a processed or "
