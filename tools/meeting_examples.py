@@ -57,7 +57,7 @@ def gathered(description: str | None) -> list[list[Example]]:
     parser = argparse.ArgumentParser(description=description, epilog=CACHE_NOTE)
     parser.add_argument("voices", type=Path, help="a folder with one file of speech per speaker")
     parser.add_argument("--sounds", type=Path, help="a folder of clatter")
-    parser.add_argument("--rooms", type=int, default=240)
+    parser.add_argument("--rooms", type=int, default=200)
     parser.add_argument("--also", type=Path, nargs="+", default=[], help="rooms with truth.csv")
     parser.add_argument("--cache", type=Path, default=Path("build/meetings"))
     given = parser.parse_args()
