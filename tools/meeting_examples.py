@@ -30,6 +30,7 @@ from tools.pretended_guess import pretended_guess
 
 CACHE_NOTE = "Each room takes about 5 MB and 4 s. Empty the cache after changing tracker or cues."
 SECONDS = 48
+FIRST_CHORUS, CHORUS_SECONDS = 200, 16  # from this seed on, all speak at once: no rule forbids it
 RANGES = {"arrays": [2, 4], "talkers": [2, 7], "snr_db": [2, 28], "clatter_share": 0.5}
 SPEEDS = (0.9, 1.0, 1.1)  # each makes another speaker of a file
 FARTHEST, SEEN_NEARER = 1.0, 0.4  # m from a post to its talker, and what a sighting is worth
@@ -57,7 +58,7 @@ def gathered(description: str | None) -> list[list[Example]]:
     parser = argparse.ArgumentParser(description=description, epilog=CACHE_NOTE)
     parser.add_argument("voices", type=Path, help="a folder with one file of speech per speaker")
     parser.add_argument("--sounds", type=Path, help="a folder of clatter")
-    parser.add_argument("--rooms", type=int, default=200)
+    parser.add_argument("--rooms", type=int, default=280)
     parser.add_argument("--also", type=Path, nargs="+", default=[], help="rooms with truth.csv")
     parser.add_argument("--cache", type=Path, default=Path("build/meetings"))
     given = parser.parse_args()
@@ -85,11 +86,15 @@ def recorded(folder: Path) -> Iterator[Example]:
 
 
 def simulated(seed: int, voices: Path, sounds: Path | None) -> Iterator[Example]:
-    """A room with all its arrays, and every fifth also with its first alone.
+    """A room with all its arrays, and for some seeds also with its first alone.
 
     Every sixth starts from the truth with made-up errors, and the rest from the tracker's guess.
     """
-    scene = parse_scene({"random": RANGES, "seconds": SECONDS})
+    chorus = seed >= FIRST_CHORUS
+    ranges = (
+        RANGES | {"talkers": [2, 6], "snr_db": [12, 30], "clatter_share": 0} if chorus else RANGES
+    )
+    scene = parse_scene({"random": ranges, "seconds": CHORUS_SECONDS if chorus else SECONDS})
     rng, files = np.random.default_rng(seed), scene.varied(speech=voices).speech
     scene = scene.varied(speech=voices, clatter=sounds).for_seed(seed)
     names = [(files[index], float(rng.choice(SPEEDS))) for index in rng.permutation(len(files))]
@@ -97,6 +102,10 @@ def simulated(seed: int, voices: Path, sounds: Path | None) -> Iterator[Example]
         each.model_copy(update={"speech": [name]})
         for each, (name, _) in zip(scene.talkers, cycle(names))
     ]
+    if chorus:
+        spans = rng.uniform([0, 0.7], [0.3, 1], (len(talkers), 2)) * CHORUS_SECONDS
+        turns = ({"turns": [tuple(span)]} for span in spans.tolist())
+        talkers = [each.model_copy(update=next(turns)) for each in talkers]
     audio = dict(load_sounds(scene))
     for name, speed in names[: len(talkers)]:
         played = soxr.resample(audio[name], RATE * speed, RATE)
@@ -104,7 +113,9 @@ def simulated(seed: int, voices: Path, sounds: Path | None) -> Iterator[Example]
     simulation = render(scene.model_copy(update={"talkers": talkers}), seed, audio)
     with tempfile.TemporaryDirectory() as folder:
         room = load_room(simulation.save(folder))
-        for each in [room, replace(room, arrays=room.arrays[:1])][: 1 + (seed % 5 == 0)]:
+        for each in [room, replace(room, arrays=room.arrays[:1])][
+            : 1 + (seed % (2 if chorus else 5) == 0)
+        ]:
             seen = first_guess(each) if seed % 6 else pretended_guess(each, simulation, rng)
             yield from _examples(each, seen, list(simulation.truth.values()), names)
 

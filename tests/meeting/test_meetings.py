@@ -16,6 +16,7 @@ from roomtrack import InputError, diarise, load_room, separate
 from roomtrack.meeting import separation, spells, unmixing, utterances
 from roomtrack.meeting.clocks import Clock
 from roomtrack.meeting.windows import windows
+from roomtrack.results.reader import read_trajectories
 from roomtrack.results.speaker_turns import read_turns, turns_of
 from roomtrack.results.trajectory import from_rows
 from roomtrack.room.zones import Zone
@@ -190,3 +191,9 @@ def test_a_full_disk_leaves_the_earlier_files(roomtrack, room_file, voices, tmp_
     done = roomtrack("separate", room_file, "-o", folder, status=1, preexec_fn=small_files)
     assert str(folder) in done.stderr
     assert contents(folder) == contents(voices)
+
+
+def test_three_who_all_speak_for_half_a_minute_keep_their_turns(exam):
+    folder = exam / "real/aira-three"
+    truth = turns_of(read_trajectories(folder / "truth.csv"))
+    assert diarisation_figures(truth, diarise(folder / "room.toml").turns)["der"] < 0.04
