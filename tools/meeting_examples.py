@@ -80,7 +80,7 @@ def cached(room: int | Path, given: argparse.Namespace) -> Path:
 def recorded(folder: Path) -> Iterator[Example]:
     """A room with all its arrays, and with its first alone. Whose the voices are is not known."""
     room, truth = load_room(folder / "room.toml"), read_trajectories(folder / "truth.csv")
-    for each in (room, replace(room, arrays=room.arrays[:1]))[: len(room.arrays)]:
+    for each in _with_first_alone(room):
         examples = _examples(each, first_guess(each), list(truth.values()), [])
         yield from islice(examples, 2 if each is room else 1)
 
@@ -104,8 +104,10 @@ def simulated(seed: int, voices: Path, sounds: Path | None) -> Iterator[Example]
     ]
     if chorus:
         spans = rng.uniform([0, 0.7], [0.3, 1], (len(talkers), 2)) * CHORUS_SECONDS
-        turns = ({"turns": [tuple(span)]} for span in spans.tolist())
-        talkers = [each.model_copy(update=next(turns)) for each in talkers]
+        talkers = [
+            each.model_copy(update={"turns": [tuple(span)]})
+            for each, span in zip(talkers, spans.tolist(), strict=True)
+        ]
     audio = dict(load_sounds(scene))
     for name, speed in names[: len(talkers)]:
         played = soxr.resample(audio[name], RATE * speed, RATE)
@@ -113,11 +115,14 @@ def simulated(seed: int, voices: Path, sounds: Path | None) -> Iterator[Example]
     simulation = render(scene.model_copy(update={"talkers": talkers}), seed, audio)
     with tempfile.TemporaryDirectory() as folder:
         room = load_room(simulation.save(folder))
-        for each in [room, replace(room, arrays=room.arrays[:1])][
-            : 1 + (seed % (2 if chorus else 5) == 0)
-        ]:
+        alone_too = seed % (2 if chorus else 5) == 0
+        for each in _with_first_alone(room) if alone_too else [room]:
             seen = first_guess(each) if seed % 6 else pretended_guess(each, simulation, rng)
             yield from _examples(each, seen, list(simulation.truth.values()), names)
+
+
+def _with_first_alone(room: Room) -> list[Room]:
+    return [room, replace(room, arrays=room.arrays[:1])] if len(room.arrays) > 1 else [room]
 
 
 def _examples(

@@ -29,7 +29,7 @@ class LifeSettings(Settings):
         0.5,
         ge=0.1,
         le=60,
-        description="The time over which that is judged (B_overlap, which the paper leaves open).",
+        description="Seconds over which a class's activity is averaged (B_overlap).",
         json_schema_extra=FUSION_ONLY,
     )
 
