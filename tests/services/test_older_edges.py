@@ -61,7 +61,7 @@ def test_observations_without_the_newer_entries_are_tracked(services, room_file,
     for name, observations in heard.items():
         layout = dict(recipe.layout(recipe.room.array(name)))
         new = Codec(dict(layout))
-        del layout["speech"]
+        del layout["speech"], layout["grade"]
         old, greeting = Codec(layout), hello(recipe, name)
         del greeting.layout[:]
         greeting.layout.extend(old.entries)

@@ -1,5 +1,6 @@
 """Short windows of one cluster's frames, with the steering vectors of what was really there."""
 
+import statistics
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class _Analyser:
         own = self._listener
         _, above_noise = own.analyse(np.array(block, np.float32, order="C"))
         white = own.white / np.sqrt(own.powers)[:, None, None]
-        return np.float16(own.cues), np.float16(white), above_noise > trust.AUDIBLE
+        return np.float16(own.cues), np.float16(white), above_noise > trust.AUDIBLE, own.grade
 
 
 def windows(folder, rng):
@@ -50,13 +51,15 @@ def windows(folder, rng):
         listener = ClusterListener(np.arange(len(mics)), mics, room.speed_of_sound)
         stream = ArrayStream(MicArray("", mics), rate, _Analyser(listener), clusters.STEP_SAMPLES)
         steps = stream.push(audio[: 60 * rate, members])
-        geometry = listener.features[-trust.GEOMETRY_FEATURES :]
-        yield from _cut(folder, mics, steps, geometry, rng)
+        yield from _cut(folder, mics, steps, rng)
 
 
-def _cut(folder, mics, steps, geometry, rng):
+def _cut(folder, mics, steps, rng):
     room, centre, padded = folder.true_room, mics.mean(axis=0), max(len(mics) + len(mics) % 2, 4)
-    whitener = clusters.diffuse_whitener(mics, np.ones(len(mics)), room.speed_of_sound)
+    grades = np.array([step[-1] for step in steps])
+    grade = statistics.mode(grades.tolist())
+    cluster = mics, np.ones(len(mics)), room.speed_of_sound, grade
+    whitener, geometry = clusters.diffuse_whitener(*cluster), trust.describe_cluster(*cluster)
     turns = np.float32(clusters.FREQUENCIES / room.speed_of_sound)
     mirrors = mirrors_of(centre, room.size)
     unit_turn = 0.005 + 0.0007 / np.sqrt(mics.var(axis=0).sum())  # rad
@@ -82,8 +85,9 @@ def _cut(folder, mics, steps, geometry, rng):
     fans = noises.active.all(axis=0)
     active = np.concatenate([talkers.active, noises.active & ~fans], axis=1)
     spans = np.lib.stride_tricks.sliding_window_view(talkers.active, STEPS, axis=0)
+    graded = np.lib.stride_tricks.sliding_window_view(grades == grade, STEPS).all(axis=1)
     anywhere = np.array([steered(somewhere()) for _ in range(4 * PLACES)])
-    chosen = rng.permutation(np.argwhere(spans.mean(axis=2) > 0.8))
+    chosen = rng.permutation(np.argwhere((spans.mean(axis=2) > 0.8) & graded[:, None]))
     for start, talker in chosen[: min(WINDOWS_PER_CLUSTER, len(steps) // 40)]:
         span, middles = slice(start, start + STEPS), range(start + 2, start + STEPS, BLOCK_STEPS)
         loudness = active[span] / np.linalg.norm(places[span] - centre, axis=2)
@@ -96,7 +100,7 @@ def _cut(folder, mics, steps, geometry, rng):
             + [*map(steered, here[others])]
             for here in (places[step - 1 : step + 1].mean(axis=0) for step in middles)
         ]
-        cues, white, audible = map(np.array, zip(*steps[span], strict=True))
+        cues, white, audible, _ = map(np.array, zip(*steps[span], strict=True))
         yield Window(
             cues,
             np.pad(white, ((0, 0), (0, 0), (0, padded - len(mics)), (0, 0), (0, 0))),

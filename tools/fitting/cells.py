@@ -4,6 +4,7 @@
 
 Sharpness and odds should make each cell's likelihood ratio high at the true sources. The aim should
 make the weighted sum of a window's log likelihoods peak at the talker's true bearing.
+It goes on from the packaged networks, unless the features or the sizes have changed.
 """
 
 import sys
@@ -14,6 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from roomtrack.methods.cells import fitted
 from roomtrack.methods.cells.edge import kernels, onsets, trust
 from roomtrack.methods.cells.edge.clusters import CELLS
 from tools.fitting.cell_examples import BLOCK_STEPS, BLOCKS, TURNS, WIDTHS, windows
@@ -142,7 +144,8 @@ def new_layers(rng):
     ]
     layers[0][0, 0], layers[1][0], layers[1][-1] = 1.5, 1, -1  # at first, onsets count
     layers[-1][-1] = 1, 1.5, -3
-    return layers
+    packaged = list(fitted.layers("cells"))
+    return packaged if [each.shape for each in packaged] == [e.shape for e in layers] else layers
 
 
 def main(folders):

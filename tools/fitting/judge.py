@@ -32,6 +32,7 @@ LENGTH, BATCH, ROUNDS = 160, 32, 5000
 FIRST_RATE, LATER_RATE = 4e-3, 2e-3
 ONSET_STEPS, PAUSE_STEPS = 3, 9  # in which a turn's start can hardly be known, or its end
 UNSURE_EDGES = 0.5  # share of the rooms
+THRESHOLDS = 0.75, 1.25  # times the usual one, as users set it too
 OLD_EDGES = 0.1  # share of the sources whose verdicts on speech are hidden
 SPEECH_FEATURES = len(features.BY_SPEECH)
 # The columns of a life, after its features. The weights are those of both labels and of the error.
@@ -41,9 +42,11 @@ ERROR_COST, WORST_ERROR = 1.5, 1.0  # nats for each metre, and m
 DIRECTION_WEIGHT = 0.3  # of its error, much of which is elevation
 
 
-def lives(folder, room, observations, array=None):
+def lives(folder, room, observations, rng, array=None):
     """Each source's steps: the features, the leads, and the columns named above."""
-    steps = record(room, observations, Tuning() if array is None else OneArray(), array)
+    tuning = Tuning() if array is None else OneArray()
+    tuning = tuning._replace(birth_share=tuning.birth_share * rng.uniform(*THRESHOLDS))
+    steps = record(room, observations, tuning, array)
     centre, centres = None, np.array([each.centre for each in room.arrays])
     centres = centres if array is None and len(centres) > 1 else None
     talkers, noises = folder.truth(len(steps)), folder.truth(len(steps), "noises.csv")
@@ -94,14 +97,14 @@ def all_lives(folder, rng):
     observations = less_sure(observations, rng) if rng.random() < UNSURE_EDGES else observations
     count = len(room.arrays)
     if count > 1 or room.arrays[0].aperture > 1.5:
-        found += lives(folder, room, observations)
+        found += lives(folder, room, observations, rng)
     if count > 2:
         kept = rng.permutation(count)[: rng.choice([2, count // 2 + 1])]
         fewer = replace(room, arrays=tuple(room.arrays[k] for k in kept))
-        found += lives(folder, fewer, [[step[k] for k in kept] for step in observations[:800]])
+        found += lives(folder, fewer, [[step[k] for k in kept] for step in observations[:800]], rng)
     for array in rng.permutation(count)[: 1 if len(observations) > 500 else 2]:
         with suppress(InputError):  # it yields no directions
-            found += lives(folder, room, observations[:800], array)
+            found += lives(folder, room, observations[:800], rng, array)
     return found
 
 

@@ -14,6 +14,7 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import scipy.fft
 
 from roomtrack.audio.reader import Recording
 from roomtrack.methods.cells import fitted
@@ -30,6 +31,19 @@ from tools.fitting.unusual_rooms import unusual
 
 SECONDS, LONGEST = 40, 80  # that are rendered, and read
 SYNTHETIC = range(181, 201)  # seeds whose voices and clatter are the simulator's own
+UNMATCHED_SHARE, MISMATCH = 0.4, (0.015, 0.12)  # of the rooms, and of a microphone's response
+KNOTS_HZ = 250, 500, 1000, 2000, 4000, 8000
+
+
+def unmatched(audio, rate, spread, rng):
+    """Real microphones differ in gain and phase, and not alike at every frequency."""
+    size = scipy.fft.next_fast_len(len(audio), real=True)
+    frequencies, shape = scipy.fft.rfftfreq(size, 1 / rate), (audio.shape[1], len(KNOTS_HZ), 2)
+    errors = [
+        np.interp(frequencies, KNOTS_HZ, own) for own in rng.normal(0, spread, shape) @ [1, 1j]
+    ]
+    spectra = scipy.fft.rfft(audio, size, axis=0) * (1 + np.complex64(errors).T)
+    return scipy.fft.irfft(spectra, size, axis=0)[: len(audio)]
 
 
 @dataclass
@@ -53,7 +67,15 @@ class RoomFolder:
 
     def audio(self, index):
         with Recording(self.room.arrays[index]) as recording:
-            return recording.read(recording.frames), recording.rate
+            audio, rate = (
+                recording.read(min(recording.frames, LONGEST * recording.rate)),
+                recording.rate,
+            )
+        rng = np.random.default_rng([*self.path.name.encode()])
+        if rng.random() < UNMATCHED_SHARE:
+            spread = np.exp(rng.uniform(*np.log(MISMATCH)))
+            audio = unmatched(audio, rate, spread, rng.spawn(index + 1)[-1])
+        return audio, rate
 
     def observations(self):
         """By step and array. They are kept in the temporary folder until the edge is refitted."""
@@ -74,7 +96,7 @@ class RoomFolder:
     def _observe(self, index):
         array, (audio, rate) = self.room.arrays[index], self.audio(index)
         front_end = CellFrontEnd(array, self.room.speed_of_sound)
-        steps = ArrayStream(array, rate, front_end, STEP_SAMPLES).push(audio[: LONGEST * rate])
+        steps = ArrayStream(array, rate, front_end, STEP_SAMPLES).push(audio)
         layout = [(name, slot.dtype, slot.shape) for name, slot in front_end.layout.items()]
         return np.array([tuple(step.values()) for step in steps], layout)
 
@@ -88,7 +110,7 @@ class RoomFolder:
         return Truth(places.transpose(1, 0, 2), np.reshape(active, (-1, steps)).T.astype(bool))
 
 
-def main(folder, voices, sounds, first="1", last="540"):
+def main(folder, voices, sounds, first="1", last="690"):
     scene = load_scene("lived-in").varied(seconds=SECONDS, speech=voices, clatter=sounds)
     synthetic = load_scene("lived-in").varied(seconds=SECONDS)
     for seed in range(int(first), int(last) + 1):

@@ -165,10 +165,29 @@ def _rustles(values, size, rng):
         talker.update(turns=[(at, at + rng.uniform(0.8, 2.8)) for at in starts], quiet=[])
 
 
+def _drones(values, size, rng):
+    """A few phrases beside faint machines, whose bass must not pass for a dull voice."""
+    _rustles(values, size, rng)
+    values["noises"] = values["noises"][:2]
+    for noise in values["noises"]:
+        noise.update(sound=str(rng.choice(["fan", "fan", "hum"])), level_db=rng.uniform(-32, -10))
+
+
+def _narrowband_lines(values, size, rng):
+    """Lines that record at 8 kHz between bare walls, where an echo is nearly as clear."""
+    values["room"].update(furnishing=None, t60=rng.uniform(0.4, 0.9))
+    values["background"], values["noises"], values["arrays"] = None, [], []
+    for k in range(2):
+        line = np.outer(np.arange(-3.5, 4), np.eye(3)[k]) * rng.uniform(0.04, 0.09)
+        mics = line + np.append(rng.uniform(0.5, size[:2] - 0.5), rng.uniform(1, 1.6))
+        values["arrays"].append({"name": f"l{k}", "mics": mics.tolist(), "rate": 8000})
+
+
 PLAN = (  # up to which seed, how many seeds apart, and what
     (200, 2, (_crowd, _close_to_lines, _spanning, _wide_pairs, _crowd)),
     (260, 1, (_empty_room, _close_arrays, _empty_room, _wide_pairs)),
     (290, 1, (_crossing,)),
     (410, 1, (_shelves, _busy, _close_arrays, _shelves, _busy, _empty_room)),
-    (np.inf, 1, (_uneven_crowd, _rustles)),
+    (540, 1, (_uneven_crowd, _rustles)),
+    (np.inf, 1, (_wide_pairs, _drones, _narrowband_lines)),
 )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from roomtrack import Pipeline
+from roomtrack.methods.cells.edge import matching
 from roomtrack.pipeline.recipe import choose_recipe
 from roomtrack.results.trajectory import from_rows
 from roomtrack.room.geometry import rotation
@@ -179,12 +180,15 @@ def test_only_speech_makes_a_talker_unless_any_sound_is_wanted(seed):
     assert talk_among(seed, any_sound=True)["ghost_time"] > 2
 
 
-def test_an_edge_that_sends_no_verdicts_on_speech_still_gives_tracks():
+def test_an_edge_that_sends_no_verdicts_on_speech_still_gives_tracks(monkeypatch):
+    monkeypatch.setattr(matching, "grade_mics", lambda *_: 0)  # nor did it grade its microphones
     simulation, recipe = conversation(), choose_recipe(conversation().room)
     heard = [recipe.stream(a, 16_000).push(simulation.audio[a.name]) for a in recipe.room.arrays]
     estimator, rows = recipe.estimator(), []
     for number, step in enumerate(zip(*heard, strict=True), start=1):
-        earlier = [{name: each[name] for name in each.keys() - {"speech"}} for each in step]
+        earlier = [
+            {name: each[name] for name in each.keys() - {"speech", "grade"}} for each in step
+        ]
         rows += estimator.step(recipe.time_after(number), earlier)
     assert_tracked(position_figures(simulation.truth, from_rows(rows), Scoring()))
 

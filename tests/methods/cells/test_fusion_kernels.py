@@ -25,10 +25,10 @@ def white_wave(mics, source):
     return np.einsum("mnc,nc->mc", diffuse_whitener(mics, np.ones(len(mics)), 343), plain)
 
 
-def steered(mics, size, position):
+def steered(mics, size, position, grade=0):
     centre, rows = mics.mean(axis=0), np.zeros((5, len(mics), 2, CELLS), np.float32)
     cluster = mics - centre, centre, steering.mirrors_of(centre, size)
-    whitener = diffuse_whitener(mics, np.ones(len(mics)), 343)
+    whitener = diffuse_whitener(mics, np.ones(len(mics)), 343, grade)
     steering.steer(*cluster, whitener, TURNS, np.array(position, float), np.zeros(3), rows)
     return complex_of(rows)
 
@@ -88,7 +88,8 @@ class Step:
     def ratios(self, index, position):
         packed, shape = self.observations[index]["vectors"], self.shapes[index]
         vectors = packed[:6] + 1j * np.vstack([np.zeros(CELLS), packed[6:]])
-        direct = steered(self.room.arrays[index].mics, self.room.size, position)[steering.DIRECT]
+        mics, grade = self.room.arrays[index].mics, self.observations[index]["grade"][0]
+        direct = steered(mics, self.room.size, position, grade)[steering.DIRECT]
         return shape[BASE] + shape[PEAK] * (1 + shape[SHARPNESS] * (1 - fit(direct, vectors))) ** -4
 
     def hears(self, position):

@@ -25,14 +25,14 @@ def test_cells():
     listener, twin = (
         ClusterListener(np.arange(6), simulation.room.arrays[0].mics, 343) for _ in "ab"
     )
-    for block in simulation.audio["a"][: 24 * STEP_SAMPLES].reshape(24, -1, 6):
+    for block in simulation.audio["a"][: 44 * STEP_SAMPLES].reshape(44, -1, 6):
         packed, codes = np.empty((11, CELLS), np.int8), np.empty((2, CELLS), np.uint8)
         listener.hear(block.copy(), packed, codes, np.empty(BANDS + 1, np.uint8))
         twin.analyse(block.copy())
         steps.append(
             (twin.cues.copy(), twin.white / np.sqrt(twin.powers)[:, None, None], packed, codes)
         )
-    cues, white, packed, codes = map(np.array, zip(*steps[10:], strict=True))
+    cues, white, packed, codes = map(np.array, zip(*steps[30:], strict=True))
     geometry = listener.features[-trust.GEOMETRY_FEATURES :]
     (re, im), logs = fit_cells.cells_of(fitted.layers("cells"), cues, white, geometry)
     sent = packed[:, :6] + 1j * np.pad(packed[:, 6:], ((0, 0), (1, 0), (0, 0)))

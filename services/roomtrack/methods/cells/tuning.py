@@ -65,7 +65,7 @@ class Tuning(NamedTuple):
     fidget: float = 0.085  # m by which a seated talker moves between turns
 
     # Births and deaths.
-    birth_share: float = 0.9  # of the `threshold` setting
+    birth_share: float = 0.8  # of the `threshold` setting
     look_share: float = 1.25  # of that, at which a grid point is examined
     hopeless_share: float = 0.55  # of that, below which its examination ends at once
     grid_turn: float = 0.0205  # rad by which the nearest grid point may miss a source

@@ -22,6 +22,7 @@ BANDS = CELLS // CELLS_PER_BAND
 MAX_APERTURE = 0.65  # m; beyond it, the delays are a large part of a frame
 MAX_MICS = 8  # the cost of a cluster grows with its square
 SENSOR_NOISE = 0.03  # relative to diffuse sound; also covers unmatched microphones
+GRADE_RATIO, FINEST_GRADE, ROUGHEST_GRADE = 3.0, -2, 1  # each grade multiplies that: see `matching`
 
 
 def width_in_wavelengths(mics: np.ndarray, speed_of_sound: float) -> np.ndarray:
@@ -65,15 +66,23 @@ def _deal(group: np.ndarray, distances: np.ndarray) -> list[list[int]]:
     return [sorted(part) for part in parts]
 
 
-def diffuse_whitener(mics: np.ndarray, live: np.ndarray, speed_of_sound: float) -> np.ndarray:
+def diffuse_coherence(mics: np.ndarray, speed_of_sound: float) -> np.ndarray:
+    """(CELLS, mics, mics)."""
+    distances = np.linalg.norm(mics[:, None] - mics, axis=2)
+    return np.sinc(2 * FREQUENCIES[:, None, None] * distances / speed_of_sound)
+
+
+def diffuse_whitener(
+    mics: np.ndarray, live: np.ndarray, speed_of_sound: float, grade: int = 0
+) -> np.ndarray:
     """(mics, mics, CELLS): the inverse square root of a diffuse field's coherence.
 
     Reverberation is nearly the same at close microphones. Whitening it leaves a vector that is
     equally likely to point anywhere, in every cell, unless it holds direct sound.
     """
-    distances = np.linalg.norm(mics[:, None] - mics, axis=2)
     both_live = np.outer(live, live)
-    coherence = np.sinc(2 * FREQUENCIES[:, None, None] * distances / speed_of_sound) * both_live
-    values, vectors = np.linalg.eigh(coherence + SENSOR_NOISE * np.eye(len(mics)))
+    noise = SENSOR_NOISE * GRADE_RATIO ** min(max(grade, FINEST_GRADE), ROUGHEST_GRADE)
+    coherence = diffuse_coherence(mics, speed_of_sound) * both_live
+    values, vectors = np.linalg.eigh(coherence + noise * np.eye(len(mics)))
     root = (vectors / np.sqrt(values)[:, None]) @ vectors.transpose(0, 2, 1) * both_live
     return np.ascontiguousarray(root.transpose(1, 2, 0), np.float32)

@@ -8,7 +8,7 @@ import numpy as np
 
 from roomtrack.core.messages import Observation, Slot
 from roomtrack.methods.cells import fitted
-from roomtrack.methods.cells.edge import kernels, levels, onsets, speech, trust
+from roomtrack.methods.cells.edge import kernels, levels, matching, onsets, speech, trust
 from roomtrack.methods.cells.edge.baselines import BaselineListener, long_pairs
 from roomtrack.methods.cells.edge.clusters import (
     BANDS,
@@ -20,7 +20,6 @@ from roomtrack.methods.cells.edge.clusters import (
     diffuse_whitener,
     packed_rows,
     split_into_clusters,
-    width_in_wavelengths,
 )
 from roomtrack.methods.cells.edge.fourier import Fourier
 from roomtrack.methods.cells.edge.pitch import pitch_code
@@ -41,6 +40,7 @@ class CellFrontEnd:
             "levels": Slot("uint8", (count, BANDS + 1)),  # the last is the pitch
             "live": Slot("uint8", (count,)),  # one bit per microphone
             "speech": Slot("int8", (speech.VERDICTS,), optional=True),
+            "grade": Slot("int8", (count,), optional=True),  # by which the vectors are whitened
         }
         self._speech = speech.SpeechListener()
         self._baselines = None
@@ -54,7 +54,7 @@ class CellFrontEnd:
         out = {name: np.empty(shape, dtype) for name, shape, dtype in self._slots}
         for k, cluster in enumerate(self.clusters):
             cluster.hear(block, out["vectors"][self._rows[k]], out["trust"][k], out["levels"][k])
-            out["live"][k] = cluster.live_bits
+            out["live"][k], out["grade"][k] = cluster.live_bits, cluster.grade
         liveliest = max(self.clusters, key=lambda cluster: cluster.live_bits.bit_count())
         self._speech.hear(liveliest.one_channel, out["speech"])
         if self._baselines:
@@ -85,6 +85,7 @@ class ClusterListener:
         self._witnesses = levels.polarity_witnesses(mics, speed_of_sound)
         self._agreement, self._signs = zeros(count), zeros(count) + 1
         self.features = zeros(len(trust.FEATURES), CELLS)
+        self.grade, self._mismatch = 0, np.zeros(2)
         self._use_live_mics()
 
     @property
@@ -96,10 +97,10 @@ class ClusterListener:
         live = self._gains > 0
         self._first_live = int(live.argmax())
         self.live_bits = int(np.packbits(live, bitorder="little")[0])
-        self._whitener = aligned(diffuse_whitener(self._mics, live, self._speed_of_sound))
-        wavelengths = np.log(width_in_wavelengths(self._mics, self._speed_of_sound) + 0.02)
-        inverse_count = np.full(CELLS, 4 / max(live.sum(), 2))
-        self.features[-trust.GEOMETRY_FEATURES :] = wavelengths, inverse_count
+        cluster = self._mics, live, self._speed_of_sound
+        self._whitener = aligned(diffuse_whitener(*cluster, self.grade))
+        self._silent_modes = matching.silent_modes(*cluster)
+        self.features[-trust.GEOMETRY_FEATURES :] = trust.describe_cluster(*cluster, self.grade)
 
     def hear(
         self, block: np.ndarray, packed: np.ndarray, codes: np.ndarray, bands: np.ndarray
@@ -127,7 +128,10 @@ class ClusterListener:
         # Digital silence before a recording starts says nothing about its noise.
         self._step += bool(self._step or block[0].any())
         above_noise = power / noise
-        if levels.balance_mics(by_mic, above_noise > trust.CLEAR, self._shares, self._gains):
+        clear, probes = above_noise > trust.CLEAR, (self._silent_modes, self._mismatch)
+        grade = matching.grade_mics(self._planes, powers, clear, *probes, self.grade)
+        if levels.balance_mics(by_mic, clear, self._shares, self._gains) or grade != self.grade:
+            self.grade = grade
             self._use_live_mics()
         if self.live_bits.bit_count() < 2 or not levels.channels_differ(self._audio):
             above_noise[:] = 0

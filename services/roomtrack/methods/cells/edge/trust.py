@@ -9,7 +9,12 @@ import numpy as np
 
 from roomtrack.core.fastmath import HALF, f32
 from roomtrack.jit import kernel
-from roomtrack.methods.cells.edge.clusters import CELLS
+from roomtrack.methods.cells.edge.clusters import (
+    CELLS,
+    diffuse_coherence,
+    diffuse_whitener,
+    width_in_wavelengths,
+)
 from roomtrack.methods.cells.edge.kernels import inner
 from roomtrack.methods.cells.edge.onsets import CUES, PADDED, mean_nearby
 from roomtrack.methods.cells.lanes import (
@@ -40,8 +45,10 @@ FEATURES = (
     *CUES,  # each the weighted mean over the frames
     "aperture_in_wavelengths",
     "inverse_mic_count",
+    "grade",
+    "modes",  # how many ways a whitened diffuse field can point
 )
-GEOMETRY_FEATURES = 2  # the last ones, which do not change
+GEOMETRY_FEATURES = 4  # the last ones, which seldom change
 FIRST_CUE = FEATURES.index(CUES[0])
 SHARED_UNITS = 6  # of the first layer that nearby cells hear of, and as many that all cells do
 
@@ -65,6 +72,17 @@ _CODES = np.arange(256)
 AIM_OF_CODE = _levels(LOWEST_LOG_AIM, HIGHEST_LOG_AIM, 8)[_CODES >> 4 & 7]
 SHARPNESS_OF_CODE = _levels(LOWEST_LOG_SHARPNESS, HIGHEST_LOG_SHARPNESS, 16)[_CODES & 15]
 ODDS_OF_CODE = _levels(LOWEST_LOG_ODDS, HIGHEST_LOG_ODDS, 256) * (_CODES > 0)
+
+
+def describe_cluster(
+    mics: np.ndarray, live: np.ndarray, speed_of_sound: float, grade: int
+) -> np.ndarray:
+    """(GEOMETRY_FEATURES, CELLS)."""
+    wavelengths = np.log(width_in_wavelengths(mics, speed_of_sound) + 0.02)
+    root = diffuse_whitener(mics, live, speed_of_sound, grade).transpose(2, 0, 1)
+    modes = (root @ diffuse_coherence(mics, speed_of_sound) * root).sum(axis=(1, 2))
+    rows = wavelengths, 4 / max(live.sum(), 2), grade / 2, 2 * np.log(modes.clip(1) / 3)
+    return np.array(np.broadcast_arrays(*rows), np.float32)
 
 
 @kernel

@@ -96,7 +96,7 @@ class Evidence:
         )
         errors = errors[:, None].astype(np.float32)
         self._blurs = (2 * np.pi * errors * self.geometry.turns_per_metre) ** 2
-        self._live = [(1 << len(each.mics)) - 1 for each in clusters]
+        self._whitenings = [((1 << len(each.mics)) - 1, 0) for each in clusters]
         self._tables = [self._table(k) for k in range(count)]
         starts = np.cumsum([0, *(len(book.points) for book in self._books)])
         rows = np.stack([book.code_of_point for book in self._books], axis=1) + starts[:-1]
@@ -124,8 +124,9 @@ class Evidence:
                 )
                 continue
             audible = True
-            if observation["live"][place] != self._live[k]:
-                self._live[k] = int(observation["live"][place])
+            grade = observation["grade"].item(place) if "grade" in observation else 0
+            if (whitening := (observation["live"].item(place), grade)) != self._whitenings[k]:
+                self._whitenings[k] = whitening
                 self._tables[k] = self._table(k)
             heard.levels[k] = observation["levels"][place]
             heard.speech[k] = observation.get("speech", UNKNOWN)
@@ -136,12 +137,12 @@ class Evidence:
         return audible
 
     def _table(self, k: int) -> np.ndarray:
-        """For the microphones that the edge found alive."""
+        """For the microphones that the edge found alive, and its grade of them."""
         geometry, mics = self.geometry, self.clusters[k].mics
-        live = (self._live[k] or -1) >> np.arange(len(mics)) & 1
-        whitener = geometry.whiteners[k]
-        whitener[: len(mics), : len(mics)] = diffuse_whitener(mics, live, self._speed_of_sound)
-        cluster = geometry.offsets[k, : len(mics)], geometry.centres[k], geometry.mirrors[k]
+        (live_bits, grade), count = self._whitenings[k], len(mics)
+        live, whitener = (live_bits or -1) >> np.arange(count) & 1, geometry.whiteners[k]
+        whitener[:count, :count] = diffuse_whitener(mics, live, self._speed_of_sound, grade)
+        cluster = geometry.offsets[k, :count], geometry.centres[k], geometry.mirrors[k]
         return table.build_table(
             (*cluster, whitener, geometry.turns_per_metre), self._books[k].points
         )

@@ -124,6 +124,7 @@ ROOM_AT = STATE_AT + len(BY_STATE)
 LEADS_AT = ROOM_AT + len(BY_ROOM)
 THIRDS = np.repeat(np.eye(3, dtype=np.float32), (20, 36, 40), axis=1).copy()  # the cells of each
 FAR = 5.0  # m
+BAND_MARGIN = 2.0  # nats over the whole sound's verdict: that on a band of mere noise means nothing
 
 
 @kernel
@@ -148,9 +149,10 @@ def _speech(bank: Bank, k: int, heard: Heard, gains: Cells, features: np.ndarray
             judges += 1
             anyone += LOG_ODDS_UNIT * float(heard.speech[a, BANDS])
             most = max(most, LOG_ODDS_UNIT * float(heard.speech[a, BANDS]))
+            highest = f32(LOG_ODDS_UNIT * float(heard.speech[a, BANDS]) + BAND_MARGIN)
             put(gains * real_at(joined, n) / (1 + real_at(joined, n)), owned)
             for band in range(BANDS):
-                own, verdict = ZERO, f32(LOG_ODDS_UNIT) * heard.speech[a, band]
+                own, verdict = ZERO, min(f32(LOG_ODDS_UNIT) * heard.speech[a, band], highest)
                 for c in range(band * CELLS_PER_BAND, (band + 1) * CELLS_PER_BAND):
                     own += owned[c]
                 weight += float(own)

@@ -19,7 +19,7 @@ from roomtrack.methods.cells.people.turns import Sighting, Turn
 from roomtrack.methods.cells.people.voice import compile_voices
 from roomtrack.methods.cells.tuning import Habits
 
-STARTS, ENDS = 0.3, -0.5  # the judge's log odds
+STARTS, ENDS = 0.3, -1.5  # the judge's log odds
 REVIEW_EVERY, SETTLED = 0.3, 6.0  # s of speech
 MISSING = 0.2  # s unheard before someone can turn up as another source
 TWIN_REACH = 0.7  # m within which a more vigorous source takes over a turn at once

@@ -18,7 +18,8 @@ from roomtrack.methods.cells.people.turns import Sighting
 
 STRICTNESS = 2.0  # log odds that the judge must add, for each factor of e in the threshold
 HALF_CLEAR = 4.0  # nats
-SPREAD_SCALE, LEAST_SPREAD = 1.3, 0.025  # the filter's errors have heavier tails than it assumes
+LEAST_SPREAD = 0.021  # m; the filter's errors have heavier tails than it assumes
+SURENESS, SPREAD_SCALES = (2.0, 5.0, 8.0), (1.6, 1.1, 0.7)  # a doubtful source is also less exact
 NEARNESS = 4  # the power of a cluster's hearing by which it counts for the voice
 NUMBERS = 6
 
@@ -84,10 +85,11 @@ def _sight(
         known = stillness(bank, k), tally[slot.SILENCE], tally[slot.VIGOUR], clarity
         for index, value in enumerate((tally[slot.SERIAL], log_odds[k], *known)):
             numbers[n, index] = value
+        scale = np.interp(log_odds[k], SURENESS, SPREAD_SCALES)
         for i in range(3):
             positions[n, i], velocities[n, i] = mean[i], mean[3 + i]
             for j in range(3):
-                covariances[n, i, j] = SPREAD_SCALE * bank.covariances[k, SUMMARY, i, j]
+                covariances[n, i, j] = scale * bank.covariances[k, SUMMARY, i, j]
             covariances[n, i, i] += LEAST_SPREAD**2
         positions[n, 0], positions[n, 1] = mean[0] + shifts[k, 0], mean[1] + shifts[k, 1]
         for plane in bounds.planes:
