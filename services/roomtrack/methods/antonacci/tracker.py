@@ -18,7 +18,6 @@ STEP_SPREAD = 0.15  # m that a talker may be from its extrapolation while it is 
 DRIFT = 0.25  # m/s by which that grows while it is not
 WIDEST_SPREAD = 0.5
 VELOCITY_SECONDS = 2.5  # over which the velocity is averaged
-SLOWING_SECONDS = 3.0  # in which it fades during a pause
 MERGING_DISTANCE = 0.3  # m within which two filters would follow one voice
 HEIGHT_SPREAD = 0.25  # m; height is assumed, not estimated
 
@@ -30,6 +29,7 @@ class Rules:
     start_evidence: float
     stranger_evidence: float
     heard_agreement: float
+    slowing_seconds: float
     restart: bool
     reach: float
     hold: float
@@ -105,7 +105,7 @@ class TwoTalkers:
             talker.velocity += (found - expected) / (VELOCITY_SECONDS + talker.unheard)
             talker.place, talker.unheard = np.clip(found, 0, self._floor), 0.0
         else:
-            talker.velocity *= np.exp(-self._step / SLOWING_SECONDS)
+            talker.velocity *= np.exp(-self._step / self._rules.slowing_seconds)
             talker.place, talker.unheard = expected, talker.unheard + self._step
         talker.follower.shift(talker.place - found)
 

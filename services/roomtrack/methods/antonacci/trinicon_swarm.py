@@ -28,7 +28,13 @@ LEAST_DELAY_ERROR = 10e-6  # s
 
 
 class TriniconSettings(Publishable, DelaySettings):
-    PUBLISHED = {"start_evidence": 0.17, "heard_agreement": 0.16, "restart": False, "extrema": 1}
+    PUBLISHED = {
+        "start_evidence": 0.17,
+        "heard_agreement": 0.16,
+        "slowing_seconds": 1,
+        "restart": False,
+        "extrema": 1,
+    }
 
     high_hz: float = Field(7000, ge=500, le=8000, description="Upper end of the band.")
     taps: int = Field(128, ge=16, le=2048, description="Length of each demixing filter at 16 kHz.")
@@ -79,6 +85,13 @@ class TriniconSettings(Publishable, DelaySettings):
         ge=0,
         le=1,
         description="One step's agreement that shows speech; twice it ends a pause.",
+        json_schema_extra=FUSION_ONLY,
+    )
+    slowing_seconds: float = Field(
+        3,
+        ge=0.1,
+        le=600,
+        description="In which the velocity of a talker who is not heard fades.",
         json_schema_extra=FUSION_ONLY,
     )
     restart: bool = Field(
