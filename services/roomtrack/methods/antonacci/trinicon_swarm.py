@@ -29,7 +29,7 @@ LEAST_DELAY_ERROR = 10e-6  # s
 
 class TriniconSettings(Publishable, DelaySettings):
     PUBLISHED = {
-        "start_evidence": 0.17,
+        "start_evidence": 0.19,
         "heard_agreement": 0.16,
         "slowing_seconds": 1,
         "restart": False,
