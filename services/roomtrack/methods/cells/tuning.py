@@ -25,13 +25,13 @@ class Tuning(NamedTuple):
     independence: float = 1.06  # of neighbouring cells
 
     # A step's bearing.
-    aim_scale: float = 1.9
+    aim_scale: float = 2.33
     aim_sharpness: float = 0.677  # over the likelihood's: a wider peak averages the echoes out
     doubling_spread: float = 0.312  # m; a cluster this wide has twice that aim
     curvature_scale: float = 0.86  # relative to the Gauss-Newton estimate
     doubtful_curvature: float = 0.5  # what remains of it in a cell that may not be the talker's
     blur_scale: float = 0.316  # of the prediction's variance, by which a cell's peak is widened
-    half_trusted_evidence: float = 1.1
+    half_trusted_evidence: float = 2.34
     leak_share: float = 0.18  # of a close, louder source's evidence, which may be its echo
     leak_reach: float = 0.457  # m
     step_bias_share: float = 0.8  # variance of a step's own error, over that of the lasting one
@@ -76,7 +76,7 @@ class Tuning(NamedTuple):
     seat_discount: float = 0.55  # share of the threshold that a known seat is let off
     vigour_rate: float = 0.157
     half_present_vigour: float = 1.46
-    heard_evidence: float = 0.6
+    heard_evidence: float = 1.15
     patience: float = 1.6  # s of silence after which a source is dropped
     same_place: float = 0.362  # m
     resolved_range: float = 2.7  # m; further off, sources are as close as their bearings make them

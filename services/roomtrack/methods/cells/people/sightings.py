@@ -19,7 +19,7 @@ from roomtrack.methods.cells.people.turns import Sighting
 STRICTNESS = 2.0  # log odds that the judge must add, for each factor of e in the threshold
 HALF_CLEAR = 4.0  # nats
 LEAST_SPREAD = 0.021  # m; the filter's errors have heavier tails than it assumes
-SURENESS, SPREAD_SCALES = (2.0, 5.0, 8.0), (1.7, 1.25, 0.8)  # a doubtful source is also less exact
+SURENESS, SPREAD_SCALES = (2.0, 5.0, 8.0), (1.6, 1.1, 0.7)  # a doubtful source is also less exact
 NEARNESS = 4  # the power of a cluster's hearing by which it counts for the voice
 NUMBERS = 6
 
