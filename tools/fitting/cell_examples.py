@@ -7,8 +7,8 @@ import numpy as np
 
 from roomtrack.methods.cells.edge import clusters, trust
 from roomtrack.methods.cells.edge.clusters import CELLS
-from roomtrack.methods.cells.edge.front_end import ClusterListener
-from roomtrack.methods.cells.fusion.steering import mirrors_of, steer
+from roomtrack.methods.cells.edge.listener import ClusterListener
+from roomtrack.methods.cells.fusion.steering import PATHS, mirrors_of, steer
 from roomtrack.pipeline.stream import ArrayStream
 from roomtrack.room.model import MicArray
 
@@ -36,10 +36,10 @@ class _Analyser:
         self._listener = listener
 
     def push(self, block):
-        own = self._listener
-        _, above_noise = own.analyse(np.array(block, np.float32, order="C"))
+        self._listener.analyse(np.array(block, np.float32, order="C"))
+        own, grade = self._listener.buffers, self._listener.grade
         white = own.white / np.sqrt(own.powers)[:, None, None]
-        return np.float16(own.cues), np.float16(white), above_noise > trust.AUDIBLE, own.grade
+        return np.float16(own.cues), np.float16(white), own.above_noise > trust.AUDIBLE, grade
 
 
 def windows(folder, rng):
@@ -59,15 +59,16 @@ def _cut(folder, mics, steps, rng):
     grades = np.array([step[-1] for step in steps])
     grade = statistics.mode(grades.tolist())
     cluster = mics, np.ones(len(mics)), room.speed_of_sound, grade
-    whitener, geometry = clusters.diffuse_whitener(*cluster), trust.describe_cluster(*cluster)
+    whitener = clusters.diffuse_whitener(*cluster)
+    geometry = trust.describe_cluster(*cluster, whitener)
     turns = np.float32(clusters.FREQUENCIES / room.speed_of_sound)
     mirrors = mirrors_of(centre, room.size)
     unit_turn = 0.005 + 0.0007 / np.sqrt(mics.var(axis=0).sum())  # rad
 
     def steered(position, bias=(0.0, 0.0, 0.0)):
-        rows = np.zeros((2, padded, 2, CELLS), np.float32)
+        rows = np.zeros((1, PATHS, padded, 2, CELLS), np.float32)
         steer(mics - centre, centre, mirrors, whitener, turns, position, np.array(bias), rows)
-        return np.float16(rows)
+        return np.float16(rows[0])
 
     def turned(position, angle):
         x, y, _ = (position - centre) / np.linalg.norm(position - centre)

@@ -27,7 +27,7 @@ from tools.fitting.recording import GATE, gaps, lately, match, record, see_as_di
 from tools.fitting.rooms import RoomFolder
 from tools.fitting.training import dense, descend, new_layer, new_recurrence, recur, save
 
-UNITS, STATE_UNITS, LATER_UNITS = 96, 56, 72
+UNITS, STATE_UNITS, LATER_UNITS = 96, 64, 96
 LENGTH, BATCH, ROUNDS = 160, 32, 5000
 FIRST_RATE, LATER_RATE = 4e-3, 2e-3
 ONSET_STEPS, PAUSE_STEPS = 3, 9  # in which a turn's start can hardly be known, or its end

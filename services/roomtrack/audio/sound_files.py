@@ -138,17 +138,21 @@ class _LibraryFile:
         self.frames: int = file.frames
         is_plain = file.subtype.startswith((*_PLAIN_SUBTYPES, "ALAC"))
         self.lossy_codec = "" if is_plain else file.subtype.lower()
+        # libsndfile turns whole numbers into floats far more slowly than numpy does.
+        self._kind = "int32" if file.subtype.startswith("PCM_") else "float32"
         self._file: soundfile.SoundFile | None = None
         self._wanted = self._position = 0
 
     def read(self, frames: int) -> np.ndarray:
         try:
-            block: np.ndarray = self._at(self._wanted).read(frames, "float32", always_2d=True)
+            block: np.ndarray = self._at(self._wanted).read(frames, self._kind, always_2d=True)
         except RuntimeError:
             raise cut_short(self.path) from None
         if len(block) < min(frames, self.frames - self._position) and not self.lossy_codec:
             raise cut_short(self.path)
         self._wanted = self._position = self._position + len(block)
+        if self._kind == "int32":
+            block = np.multiply(block, 2.0**-31, dtype=np.float32)
         return block.take(self._order, axis=1) if self._order else block
 
     def seek(self, frame: int) -> None:

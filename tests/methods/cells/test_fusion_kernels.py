@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from roomtrack.methods.cells.edge.clusters import CELLS, FREQUENCIES, diffuse_whitener
-from roomtrack.methods.cells.fusion import births, following, grid, joint, steering
+from roomtrack.methods.cells.fusion import births, following, grid, joint, steering, surroundings
+from roomtrack.methods.cells.fusion.bank import SERIAL
 from roomtrack.methods.cells.fusion.baselines import _sum_pairs
 from roomtrack.methods.cells.fusion.bearings import new_aims
 from roomtrack.methods.cells.fusion.motion import SUMMARY
@@ -16,7 +17,7 @@ from roomtrack.pipeline.recipe import choose_recipe
 from roomtrack.room.presets import ring
 from tests.methods.cells.rooms import OTHER_SEAT, SEAT, complex_of, conversation
 
-NEAR, TUNING = np.arange(4), Tuning(aim_sharpness=1.0)
+NEAR, TUNING = np.arange(4), Tuning(aim_sharpness=1.0, echo_leeway=0.0)
 TURNS = np.float32(FREQUENCIES / 343)
 
 
@@ -26,11 +27,11 @@ def white_wave(mics, source):
 
 
 def steered(mics, size, position, grade=0):
-    centre, rows = mics.mean(axis=0), np.zeros((5, len(mics), 2, CELLS), np.float32)
+    centre, rows = mics.mean(axis=0), np.zeros((1, 2, len(mics), 2, CELLS), np.float32)
     cluster = mics - centre, centre, steering.mirrors_of(centre, size)
     whitener = diffuse_whitener(mics, np.ones(len(mics)), 343, grade)
     steering.steer(*cluster, whitener, TURNS, np.array(position, float), np.zeros(3), rows)
-    return complex_of(rows)
+    return complex_of(rows[0])
 
 
 def fit(first, second):
@@ -89,8 +90,9 @@ class Step:
         packed, shape = self.observations[index]["vectors"], self.shapes[index]
         vectors = packed[:6] + 1j * np.vstack([np.zeros(CELLS), packed[6:]])
         mics, grade = self.room.arrays[index].mics, self.observations[index]["grade"][0]
-        direct = steered(mics, self.room.size, position, grade)[steering.DIRECT]
-        return shape[BASE] + shape[PEAK] * (1 + shape[SHARPNESS] * (1 - fit(direct, vectors))) ** -4
+        rows = steered(mics, self.room.size, position, grade)
+        fits = abs((rows.conj() * vectors).sum(axis=1) / np.linalg.norm(vectors, axis=0)) ** 2
+        return shape[BASE] + shape[PEAK] * (1 + shape[SHARPNESS] * (1 - fits.sum(axis=0))) ** -4
 
     def hears(self, position):
         return joint.hearing(np.array(position), self.evidence.geometry, NEAR, TUNING)[:, None]
@@ -152,11 +154,27 @@ def test_the_slope_is_that_of_the_evidence(step):
     ]
     step.listen(SEAT, bias=start)
     slope, curvature = step.sources.bank.slopes[0, 0], step.sources.bank.curvatures[0, 0]
-    # The slope takes the echoes to move with the direct sound, which is nearly so.
+    geometry = step.evidence.geometry
+    assert steering.paths_at(geometry.centres[0], geometry.mirrors[0]) == 2
     assert_allclose(
-        TUNING.independence * slope, np.ravel(rises) / 0.02, atol=0.15 * np.linalg.norm(slope)
+        TUNING.independence * slope, np.ravel(rises) / 0.02, atol=0.05 * np.linalg.norm(slope)
     )
     assert np.linalg.eigvalsh(curvature[:2, :2]).min() > 0
+
+
+def test_the_surroundings_lead_from_a_wrong_place_to_the_talker(step):
+    wrong, sources, evidence = np.add(SEAT, [0.45, -0.3, 0]), step.sources, step.evidence
+    step.listen(wrong)
+    sources.bank.tallies[0, SERIAL] = 1
+    around = surroundings.new_surroundings(sources.space.grid, evidence.rows_of_point)
+    surroundings.inherit(around, 0, np.zeros(len(around.volumes), np.float32))
+    surroundings.survey(around, sources.bank, step.rivals, evidence.ratios, step.now, TUNING)
+    sources.bank.tallies[0, SERIAL] = 0
+    members, hears = around.members[0, : around.members[0, -1]], step.hears(wrong)
+    ratios = evidence.ratios[evidence.rows_of_point[members]]
+    by_hand = mixture_evidence((hears * ratios + 1 - hears).prod(axis=1)) / TUNING.independence
+    assert_allclose(around.maps[0, members, 0], by_hand.clip(0), atol=0.1)
+    assert np.linalg.norm(wrong[:2] + around.peaks[0] - SEAT[:2], axis=1).max() < 0.2
 
 
 def test_codes_stand_close_to_their_points(step):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from roomtrack.methods.cells import fitted
 from roomtrack.methods.cells.edge import speech, trust
 from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, STEP_SAMPLES
-from roomtrack.methods.cells.edge.front_end import ClusterListener
+from roomtrack.methods.cells.edge.listener import ClusterListener
 from roomtrack.methods.cells.fusion import bank, judge
 from roomtrack.methods.cells.fusion.features import FEATURES
 from roomtrack.methods.cells.fusion.leads import LEADS
@@ -29,11 +29,11 @@ def test_cells():
         packed, codes = np.empty((11, CELLS), np.int8), np.empty((2, CELLS), np.uint8)
         listener.hear(block.copy(), packed, codes, np.empty(BANDS + 1, np.uint8))
         twin.analyse(block.copy())
-        steps.append(
-            (twin.cues.copy(), twin.white / np.sqrt(twin.powers)[:, None, None], packed, codes)
-        )
+        own = twin.buffers
+        white = own.white / np.sqrt(own.powers)[:, None, None]
+        steps.append((own.cues.copy(), white, packed, codes))
     cues, white, packed, codes = map(np.array, zip(*steps[30:], strict=True))
-    geometry = listener.features[-trust.GEOMETRY_FEATURES :]
+    geometry = listener.buffers.features[-trust.GEOMETRY_FEATURES :]
     (re, im), logs = fit_cells.cells_of(fitted.layers("cells"), cues, white, geometry)
     sent = packed[:, :6] + 1j * np.pad(packed[:, 6:], ((0, 0), (1, 0), (0, 0)))
     fits = abs((np.array(re - 1j * im) * sent).sum(axis=1)) / np.linalg.norm(sent, axis=1)

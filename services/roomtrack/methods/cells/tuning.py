@@ -11,8 +11,8 @@ from roomtrack.methods.cells.references import by_reference
 @by_reference
 class Tuning(NamedTuple):
     # The likelihood of a cell.
-    sharpness_scale: float = 0.346  # the edge judges each cell alone, but they share echoes
-    odds_scale: float = 1.4
+    sharpness_scale: float = 0.4  # the edge judges each cell alone, but they share echoes
+    odds_scale: float = 1.3
     cell_share: float = 0.123  # of the cells that a speaking talker dominates
     masking: float = 0.45  # by which each rival lessens that
     rival_odds: float = 0.892  # that a cell is one rival's everywhere, against nobody's
@@ -30,6 +30,8 @@ class Tuning(NamedTuple):
     doubling_spread: float = 0.312  # m; a cluster this wide has twice that aim
     curvature_scale: float = 0.86  # relative to the Gauss-Newton estimate
     doubtful_curvature: float = 0.5  # what remains of it in a cell that may not be the talker's
+    chance_fit: float = 0.45  # of that, lost in a pair, where many cells fit by chance
+    echo_leeway: float = 0.1  # by which a place is marked down where its echo would fit any sound
     blur_scale: float = 0.316  # of the prediction's variance, by which a cell's peak is widened
     half_trusted_evidence: float = 2.34
     leak_share: float = 0.18  # of a close, louder source's evidence, which may be its echo
@@ -37,8 +39,8 @@ class Tuning(NamedTuple):
     step_bias_share: float = 0.8  # variance of a step's own error, over that of the lasting one
 
     # The lasting error of a bearing, at 2.5 m from a very small cluster.
-    echo_turn: float = 0.016  # rad
-    echo_stretch: float = 0.038  # echoes also scale all of a cluster's delays
+    echo_turn: float = 0.014  # rad
+    echo_stretch: float = 0.033  # echoes also scale all of a cluster's delays
     mean_shrink: float = 0.0412
     halving_spread: float = 0.04  # m; a cluster this wide has half these errors
     distance_power: float = 0.392  # by which they grow
@@ -63,6 +65,7 @@ class Tuning(NamedTuple):
     height_seconds: float = 25.8  # over which a height is drawn back to that
     seat_stillness: float = 3.44  # times likelier still, for someone born in a known seat
     fidget: float = 0.085  # m by which a seated talker moves between turns
+    feedback: float = 0.04  # of the judge's shift, which the filter takes on in each step
 
     # Births and deaths.
     birth_share: float = 0.8  # of the `threshold` setting

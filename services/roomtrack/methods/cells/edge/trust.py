@@ -12,7 +12,6 @@ from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import (
     CELLS,
     diffuse_coherence,
-    diffuse_whitener,
     width_in_wavelengths,
 )
 from roomtrack.methods.cells.edge.kernels import inner
@@ -75,11 +74,11 @@ ODDS_OF_CODE = _levels(LOWEST_LOG_ODDS, HIGHEST_LOG_ODDS, 256) * (_CODES > 0)
 
 
 def describe_cluster(
-    mics: np.ndarray, live: np.ndarray, speed_of_sound: float, grade: int
+    mics: np.ndarray, live: np.ndarray, speed_of_sound: float, grade: int, whitener: np.ndarray
 ) -> np.ndarray:
     """(GEOMETRY_FEATURES, CELLS)."""
     wavelengths = np.log(width_in_wavelengths(mics, speed_of_sound) + 0.02)
-    root = diffuse_whitener(mics, live, speed_of_sound, grade).transpose(2, 0, 1)
+    root = whitener.transpose(2, 0, 1)
     modes = (root @ diffuse_coherence(mics, speed_of_sound) * root).sum(axis=(1, 2))
     rows = wavelengths, 4 / max(live.sum(), 2), grade / 2, 2 * np.log(modes.clip(1) / 3)
     return np.array(np.broadcast_arrays(*rows), np.float32)

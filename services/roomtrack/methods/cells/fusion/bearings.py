@@ -18,16 +18,17 @@ from roomtrack.methods.cells.fusion.steering import (
     AXIS,
     DIRECT,
     ECHO,
+    PATHS,
     PLACE,
-    STEERING_ROWS,
     STRENGTH,
-    TANGENTS,
+    paths_at,
     steer,
 )
 from roomtrack.methods.cells.fusion.table import AIM, BASE, PEAK, SHARPNESS
 from roomtrack.methods.cells.lanes import (
     aligned,
     at_least,
+    complex_at,
     conj,
     each,
     put,
@@ -49,21 +50,22 @@ STIFFNESS, CERTAINTY, OWN, CELL_TERMS = 3, 4, 5, 6
 class Aim(NamedTuple):
     """The steering at one state, by near cluster."""
 
-    rows: np.ndarray  # (near, STEERING_ROWS, mics, 2, CELLS)
+    rows: np.ndarray  # (near, 4, PATHS, mics, 2, CELLS): see `steer`
     metrics: np.ndarray  # (near, 3, 3, CELLS): how fast a cell's fit falls off the bearing
+    leeways: np.ndarray  # (near, 3, CELLS): the slope by which any sound would fit the echo better
     blurs: np.ndarray  # (near, CELLS): the misfit that the state's uncertainty explains
     terms: np.ndarray  # (near, CELL_TERMS, CELLS), of the step last matched
 
 
 def new_aims(count: int, near: int, mics: int) -> Aim:
     """With a leading axis of `count`."""
-    shapes = (STEERING_ROWS, mics, 2), (3, 3), (), (CELL_TERMS,)
+    shapes = (4, PATHS, mics, 2), (3, 3), (3,), (), (CELL_TERMS,)
     return Aim(*(aligned(np.zeros((count, near, *shape, CELLS), np.float32)) for shape in shapes))
 
 
 @kernel
 def aim_of(aims: Aim, k: int) -> Aim:
-    return Aim(aims.rows[k], aims.metrics[k], aims.blurs[k], aims.terms[k])
+    return Aim(aims.rows[k], aims.metrics[k], aims.leeways[k], aims.blurs[k], aims.terms[k])
 
 
 @kernel
@@ -82,17 +84,23 @@ def jacobian(geometry: Geometry, a: int, position: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def walledness(geometry: Geometry, a: int) -> float:
+    """1 for a cluster right on a wall, and 0 far from any."""
+    wall = geometry.mirrors[a, 0]
+    gap = geometry.centres[a, int(wall[AXIS])] - wall[PLACE]
+    return float((wall[STRENGTH] > 0) / (1 + (gap / BESIDE_WALL) ** 2))
+
+
+@kernel
 def usual_bias(
     geometry: Geometry, a: int, position: np.ndarray, with_pose: bool, tuning: Tuning
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and covariance of a cluster's lasting error, from echoes and perhaps its pose."""
-    centre, wall = geometry.centres[a], geometry.mirrors[a, 0]
+    centre = geometry.centres[a]
     reach, unit = distance(position, centre, 3), towards(centre, position)
     size = (reach / USUAL_REACH) ** tuning.distance_power
     size /= 1 + geometry.spreads[a] / tuning.halving_spread
-    if wall[STRENGTH]:
-        gap = centre[int(wall[AXIS])] - wall[PLACE]
-        size *= 1 + tuning.wall_gain / (1 + (gap / BESIDE_WALL) ** 2)
+    size *= 1 + tuning.wall_gain * walledness(geometry, a)
     across, along = (tuning.echo_turn * size) ** 2, (tuning.echo_stretch * size) ** 2
     place_error, yaw_error = geometry.pose_errors[a, 0], geometry.pose_errors[a, 1]
     if with_pose:
@@ -145,10 +153,15 @@ def take_aim(
             rows,
         )
         spread = bearing_covariance(jacobian(geometry, a, position), n, covariance)
-        blur = each(0)
+        blur, echo, shared = each(0), rows[0, ECHO], np.zeros((3, 2, CELLS), np.float32)
+        left = at_least(1 - re(inner(echo, echo, mics)), 0.01)
+        leeway = 2 * tuning.echo_leeway / (left * (left + tuning.echo_leeway * (1 - left)))
         for i in range(3):
+            put(leeway * re(inner(echo, rows[1 + i, ECHO], mics)), aim.leeways, n, i)
+            put(inner(echo, rows[1 + i, DIRECT], mics), shared, i)
             for j in range(i + 1):
-                metric = re(inner(rows[TANGENTS + i], rows[TANGENTS + j], mics))
+                metric = re(inner(rows[1 + i, DIRECT], rows[1 + j, DIRECT], mics))
+                metric -= re(conj(complex_at(shared, i)) * complex_at(shared, j))
                 put(metric, metrics, n, i, j)
                 blur += tuning.blur_scale * spread[i, j] * (1 + (i != j)) * metric
         put(at_least(blur, 0), blurs, n)
@@ -167,20 +180,24 @@ def match(
     """Fill the `near` rows of `ratios` (clusters, CELLS), and the aim's terms."""
     for n, a in enumerate(near):
         mics, unit, shape = geometry.mic_counts[a], heard.vectors[step, a], heard.shapes[step, a]
-        rows, direct = aim.rows[n], inner(aim.rows[n, DIRECT], unit, mics)
-        misfit = at_least(1 - squared(direct) - squared(inner(rows[ECHO], unit, mics)), 0)
+        rows, direct = aim.rows[n], inner(aim.rows[n, 0, DIRECT], unit, mics)
+        echoing = mics * (paths_at(geometry.centres[a], geometry.mirrors[a]) > ECHO)
+        echo = inner(rows[0, ECHO], unit, echoing)
+        misfit = at_least(1 - squared(direct) - squared(echo), 0)
         narrowness = 1 / (1 + real_at(shape, SHARPNESS) * real_at(aim.blurs, n))
         sharpness, base = real_at(shape, SHARPNESS) * narrowness, real_at(shape, BASE)
         height = real_at(shape, PEAK) * sqrt(narrowness)
         put(base + height * squared(squared(1 / (1 + sharpness * misfit))), ratios, a)
         root = 1 / (1 + aim_sharpness * sharpness * misfit)
         peak = height * squared(squared(root))
-        certainty = root * peak / (base + peak)
-        rise = 8 * aim_sharpness * sharpness * certainty * real_at(shape, AIM)
-        put(certainty, aim.terms, n, CERTAINTY)
+        weight = real_at(shape, AIM) * peak / (base + peak)
+        rise = 8 * aim_sharpness * sharpness * root * weight
+        put(root * peak / (base + peak), aim.terms, n, CERTAINTY)
         put(rise * squared(direct), aim.terms, n, STIFFNESS)
         for i in range(3):
-            put(rise * re(conj(direct) * inner(rows[TANGENTS + i], unit, mics)), aim.terms, n, i)
+            slope = re(conj(direct) * inner(rows[1 + i, DIRECT], unit, mics))
+            slope += re(conj(echo) * inner(rows[1 + i, ECHO], unit, echoing))
+            put(rise * slope - weight * real_at(aim.leeways, n, i), aim.terms, n, i)
 
 
 @kernel

@@ -41,7 +41,8 @@ def new_novelty(grid: Grid, evidence: Evidence, tuning: Tuning) -> Novelty:
     hears = _hearing_everywhere(grid.points, evidence.geometry, grid.nearest, tuning)
     sums, welcomes = np.zeros((2, len(grid.points)), np.float32)
     points, nearest = np.ascontiguousarray(grid.points), np.ascontiguousarray(grid.nearest)
-    return Novelty(sums, welcomes, points, nearest, hears, evidence.rows_of_point, grid.patches)
+    rows = np.take_along_axis(evidence.rows_of_point, nearest, axis=1)
+    return Novelty(sums, welcomes, points, nearest, hears, rows, grid.patches)
 
 
 @kernel

@@ -100,7 +100,7 @@ class Evidence:
         self._tables = [self._table(k) for k in range(count)]
         starts = np.cumsum([0, *(len(book.points) for book in self._books)])
         rows = np.stack([book.code_of_point for book in self._books], axis=1) + starts[:-1]
-        self.rows_of_point = np.take_along_axis(rows, space.grid.nearest, axis=1).astype(np.uint32)
+        self.rows_of_point = rows.astype(np.uint32)  # by cluster
         self.ratios = aligned(np.ones((starts[-1], CELLS), np.float32))
         self._own_ratios = np.split(self.ratios, starts[1:-1])
         self._meanings = np.ones((SHAPE_ROWS, 256), np.float32)

@@ -8,7 +8,7 @@ from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, CELLS_PER_BAND
 from roomtrack.methods.cells.edge.speech import LOG_ODDS_UNIT
 from roomtrack.methods.cells.fusion import bank as slot
 from roomtrack.methods.cells.fusion.bank import Bank, living, stillness
-from roomtrack.methods.cells.fusion.bearings import BIASES, usual_bias
+from roomtrack.methods.cells.fusion.bearings import BIASES, usual_bias, walledness
 from roomtrack.methods.cells.fusion.evidence import UNKNOWN, Geometry, Heard
 from roomtrack.methods.cells.fusion.joint import MOST_ODDS, Rivals, evidence_of, support
 from roomtrack.methods.cells.fusion.leads import LASTING_BEARINGS, LEADS
@@ -27,6 +27,7 @@ from roomtrack.methods.cells.fusion.places import (
 from roomtrack.methods.cells.fusion.small_matrices import distance, dot, invert, times, towards
 from roomtrack.methods.cells.fusion.space import Bounds, apart
 from roomtrack.methods.cells.fusion.steering import AXIS, PLACE
+from roomtrack.methods.cells.fusion.surroundings import SHAPES, Surroundings
 from roomtrack.methods.cells.fusion.table import BASE, CLEAR
 from roomtrack.methods.cells.lanes import (
     Cells,
@@ -104,6 +105,7 @@ BY_STATE = (
     "spread",
     "mics",
     "directions_only",
+    "clusters_by_walls",
 )
 BY_ROOM = (
     "others_speaking",
@@ -115,7 +117,7 @@ BY_ROOM = (
     "room_clattered",
 )
 BY_LEADS = tuple(f"{lead}_{part}" for lead in LEADS for part in ("length", "along_bearings"))
-FEATURES = BY_SPEECH + BY_EVIDENCE + BY_RIVALS + BY_STATE + BY_ROOM + BY_LEADS
+FEATURES = BY_SPEECH + BY_EVIDENCE + BY_RIVALS + BY_STATE + BY_ROOM + BY_LEADS + SHAPES
 RIVAL_SPEECH_AT = BY_SPEECH.index("rival_speech_chance")
 EVIDENCE_AT = len(BY_SPEECH)
 RIVALS_AT = EVIDENCE_AT + len(BY_EVIDENCE)
@@ -277,6 +279,7 @@ def _state(
 ) -> None:
     own, mean, covariance = bank.tallies[k], bank.means[k, SUMMARY], bank.covariances[k, SUMMARY]
     inside, nearest, strain, spread, mics, count = 1.0, np.inf, 0.0, 0.0, 0.0, bank.near.shape[1]
+    walled = 0.0
     for plane in bounds.planes:
         inside = min(inside, dot(plane, mean) - plane[3] + abs(plane[2]))
     for n, a in enumerate(bank.near[k]):
@@ -284,6 +287,7 @@ def _state(
         gap = mean[BIASES + 3 * n : BIASES + 3 * n + 3] - usual
         strain += dot(gap, times(invert(variance)[0], gap)) / count
         nearest = min(nearest, distance(mean, geometry.centres[a], 3))
+        walled += walledness(geometry, a) / count
         spread, mics = spread + geometry.spreads[a] / count, mics + geometry.mic_counts[a] / count
     spoke, clattered = min(history[SPOKE], 10.0), min(history[CLATTERED], 10.0)
     followed, sat = min(history[FOLLOWED], 10.0), min(history[SAT], 10.0)
@@ -298,7 +302,7 @@ def _state(
         distance(mean, geometry.centres[best], 3),
     )
     past = strain, 4 * (spoke + clattered), 4 * followed
-    room = float(count), 30 * spread, mics - 2, 2.0 * (bounds.radius > 0)
+    room = float(count), 30 * spread, mics - 2, 2.0 * (bounds.radius > 0), 3 * walled
     _put(
         features,
         STATE_AT,
@@ -335,6 +339,7 @@ def describe_sources(
     bank: Bank,
     rivals: Rivals,
     places: Places,
+    around: Surroundings,
     geometry: Geometry,
     heard: Heard,
     step: int,
@@ -358,5 +363,7 @@ def describe_sources(
         _state(bank, k, int(best[k]), history, geometry, bounds, tuning, features[k])
         _room(bank, k, slots, history, whole, features[k])
         _leads(leads[k], features[k])
+        for index in range(len(SHAPES)):
+            features[k, index - len(SHAPES)] = _soft(around.shapes[k, index])
         for index in range(len(BY_SPEECH) * (features[k, 0] == 0)):
             features[k, index] = 0

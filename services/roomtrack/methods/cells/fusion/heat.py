@@ -12,7 +12,7 @@ FULL_HEAT = 10.0  # nats; fainter evidence is drawn fainter
 
 class HeatMap:
     def __init__(self, sources: Sources, size: np.ndarray) -> None:
-        self._evidence = sources.evidence
+        self._evidence, self._rows = sources.evidence, sources.novelty.rows
         columns, rows = np.ceil(size[:2] / size[:2].max() * PIXELS).astype(int)
         y, x = (np.indices((rows, columns)) + 0.5) * (size[1::-1] / [rows, columns])[:, None, None]
         points = sources.space.grid.points
@@ -22,7 +22,7 @@ class HeatMap:
         self._heat = np.zeros((rows, columns))
 
     def draw(self) -> np.ndarray:
-        joint = (0.1 + 0.9 * self._evidence.ratios)[self._evidence.rows_of_point].prod(axis=1)
+        joint = (0.1 + 0.9 * self._evidence.ratios)[self._rows].prod(axis=1)
         evidence = np.log(0.9 + 0.1 * joint).sum(axis=1)
         self._heat = FADE * self._heat + np.maximum(evidence[self._points].max(axis=0), 0)
         return np.asarray(self._heat / max(self._heat.max(), FULL_HEAT))

@@ -8,7 +8,9 @@ import numpy as np
 
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.fusion import bank as slot
+from roomtrack.methods.cells.fusion.bank import Bank, living
 from roomtrack.methods.cells.layers import dense, rectified, recur
+from roomtrack.methods.cells.tuning import Tuning
 
 SPEAKS, SOUNDS = range(VERDICTS := 2)  # both hold through short pauses
 
@@ -43,3 +45,14 @@ def judge_sources(
                     shifts[k, i] += verdicts[VERDICTS + lead] * leads[k, lead, i]
             tallies[k, slot.SPEAKING] = 1 / (1 + np.exp(-max(verdicts[SPEAKS], -30)))
             tallies[k, slot.REAL] = 1 / (1 + np.exp(-max(verdicts[SPEAKS], verdicts[SOUNDS], -30)))
+
+
+@kernel
+def take_advice(bank: Bank, shifts: np.ndarray, tuning: Tuning) -> None:
+    """Move each filter by a little of its shift, which frees it where it is stuck."""
+    for k in living(bank):
+        for i in range(2):
+            move = tuning.feedback * bank.tallies[k, slot.REAL] * shifts[k, i]
+            shifts[k, i] -= move
+            for gait in range(bank.means.shape[1]):
+                bank.means[k, gait, i] += move

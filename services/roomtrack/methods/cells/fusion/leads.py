@@ -16,6 +16,7 @@ from roomtrack.methods.cells.fusion.motion import SEATED, SUMMARY, WALKING
 from roomtrack.methods.cells.fusion.places import MOST_PLACES, SAT, WIDTH, Places
 from roomtrack.methods.cells.fusion.small_matrices import distance, dot, product, times, towards
 from roomtrack.methods.cells.fusion.space import Bounds
+from roomtrack.methods.cells.fusion.surroundings import PEAKS, Surroundings
 from roomtrack.methods.cells.fusion.table import AIM
 from roomtrack.methods.cells.lanes import real_at, total
 from roomtrack.methods.cells.tuning import Tuning
@@ -34,6 +35,7 @@ LEADS = (
     "upwards",  # what a deviation of the height would bring with it
     "from_walls",
     "to_neighbours",
+    *(f"to_{peak}" for peak in PEAKS),
 )
 VELOCITY, LASTING_BEARINGS = LEADS.index("velocity"), LEADS.index("to_lasting_bearings")
 AHEAD, OFF_WALL = 0.3, 0.2  # s and m, which make those leads about as long as the rest
@@ -150,6 +152,7 @@ def find_leads(
     bank: Bank,
     aims: Aim,
     places: Places,
+    around: Surroundings,
     geometry: Geometry,
     heard: Heard,
     step: int,
@@ -171,6 +174,9 @@ def find_leads(
         _to_seat(places, bank.means[k, SUMMARY], own[0])
         _along_trails(trails[k], bank.means[k, SUMMARY], own[1:])
         _from_state(bank, k, slots, geometry, bounds, own[VELOCITY:])
+        for n in range(len(PEAKS)):
+            for i in range(2):
+                own[n - len(PEAKS), i] = around.peaks[k, n, i]
         for n in range(len(own)):
             scale = 1 / np.sqrt(1 + (own[n, 0] ** 2 + own[n, 1] ** 2) / LONGEST**2)
             leads[k, n, 0], leads[k, n, 1] = scale * own[n, 0], scale * own[n, 1]

@@ -241,7 +241,8 @@ def update(
     for n, a in enumerate(near):
         _, own_error = usual_bias(geometry, a, position, False, tuning)
         weight = trust * (1 + geometry.spreads[a] / tuning.doubling_spread)
-        slope, curvature = weight * slopes[n], weight * curvatures[n]
+        real = 1 - tuning.chance_fit / (geometry.mic_counts[a] - 1)
+        slope, curvature = weight * slopes[n], weight * real * curvatures[n]
         inverse, _ = discount(curvature, tuning.step_bias_share * own_error)
         slope, curvature = times(inverse, slope), product(inverse, curvature)
         weigh(

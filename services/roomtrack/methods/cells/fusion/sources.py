@@ -6,17 +6,18 @@ import numpy as np
 
 from roomtrack.core.messages import Observation
 from roomtrack.methods.cells import fitted
+from roomtrack.methods.cells.calls import FixedCalls
 from roomtrack.methods.cells.edge.trust import CLEAR_BIT
 from roomtrack.methods.cells.fusion import births, features, following, judge, leads
 from roomtrack.methods.cells.fusion.agreement import Agreement
 from roomtrack.methods.cells.fusion.bank import MOST_SOURCES, SERIAL, new_bank
 from roomtrack.methods.cells.fusion.baselines import BaselineSearch
-from roomtrack.methods.cells.fusion.calls import FixedCalls
 from roomtrack.methods.cells.fusion.evidence import HISTORY, Cluster, Evidence
 from roomtrack.methods.cells.fusion.grid import nearest_clusters
 from roomtrack.methods.cells.fusion.motion import SUMMARY
 from roomtrack.methods.cells.fusion.places import mark_seats, new_places, remember
 from roomtrack.methods.cells.fusion.space import Space
+from roomtrack.methods.cells.fusion.surroundings import inherit, new_surroundings, survey
 from roomtrack.methods.cells.fusion.truing import Truing
 from roomtrack.methods.cells.tuning import Tuning
 from roomtrack.room.model import Room
@@ -26,6 +27,7 @@ WIDE_SPREAD, WIDE_MOVES, ANNEALING = 0.3, 4, 0.6  # wide clusters' peaks are nar
 UNKNOWN_SPREAD = 0.5  # m, of its prior
 HUSH_STEPS = 40  # with no source and no clear cell, after which mere noise is not searched
 REVIEW_STEPS = 20  # audible ones, between looks at the seats and the poses
+SETTLING_REVIEWS, SETTLED_EVERY = 30, 3  # after which the poses are refined less often
 
 
 class Sources:
@@ -45,7 +47,8 @@ class Sources:
         self.bank, self._aims, self.rivals = new_bank(self.evidence.geometry)
         self.places = new_places(self.bank.near.shape[1])
         self.truing = Truing(self.evidence.geometry, tuning)
-        self._novelty = births.new_novelty(space.grid, self.evidence, tuning)
+        self.novelty = births.new_novelty(space.grid, self.evidence, tuning)
+        self._around = new_surroundings(space.grid, self.evidence.rows_of_point)
         self._agreement = Agreement(room, np.array([each.array for each in clusters]))
         self._baselines = BaselineSearch(room, space)
         self._layers = fitted.layers("judge")
@@ -86,13 +89,15 @@ class Sources:
             self._examine(baseline[:3], near, -np.inf)
         if audible:
             self._seek()
-        known = self.places, *scene, *model
+        call(survey, self._around, bank, rivals, evidence.ratios, now, tuning)
+        known = self.places, self._around, *scene, *model
         call(leads.find_leads, bank, self._aims, *known, self._trails, self.leads)
         call(features.describe_sources, bank, rivals, *known, self.leads, self.features)
         told, said = (self.features, self.leads), (self.log_odds, self.shifts)
         judge.judge_sources(bank.tallies, *told, self._states, *said, *self._layers)
         if self._baselines.arrays:  # the leads mend bearings, and long pairs have no need of them
             self.shifts[:] = 0
+        call(judge.take_advice, bank, self.shifts, tuning)
         if audible:
             call(remember, self.places, bank, geometry, self.truing.poses, *model)
             self._agreement.weigh(bank, rivals.ratios[now], rivals.hears[now])
@@ -106,7 +111,7 @@ class Sources:
         )
 
     def _seek(self) -> None:
-        novelty, evidence, tuning = self._novelty, self.evidence, self._tuning
+        novelty, evidence, tuning = self.novelty, self.evidence, self._tuning
         least, known = tuning.look_share * self._threshold, (self.bank, self.rivals, evidence.now)
         point = self.call(births.best_candidate, novelty, evidence.ratios, *known, least, tuning)
         if point >= 0:
@@ -137,13 +142,16 @@ class Sources:
         if not call(births.admit, bank, k, rivals, self.places, *run, *model):
             return False
         bank.tallies[k, SERIAL] = self._births = self._births + 1
+        inherit(self._around, k, self.novelty.sums)
         births.seat(bank, k, self.places, *model)
         return True
 
     def _review(self) -> None:
-        novelty, tuning = self._novelty, self._tuning
+        novelty, tuning = self.novelty, self._tuning
         welcome = tuning.seat_discount * tuning.look_share * self._threshold
         mark_seats(self.places, novelty.points, self._bounds, welcome, novelty.welcomes)
         if not self._bounds.radius:
             self._agreement.review()
-            self.truing.refine(self.places)
+            reviews = self._audible_steps // REVIEW_STEPS
+            if reviews < SETTLING_REVIEWS or reviews % SETTLED_EVERY == 0:
+                self.truing.refine(self.places)

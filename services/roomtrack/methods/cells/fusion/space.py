@@ -6,7 +6,7 @@ import numpy as np
 
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.fusion.grid import Grid, lay_grid, lay_sphere
-from roomtrack.methods.cells.fusion.steering import ECHOES, PLACE, STRENGTH, mirrors_of
+from roomtrack.methods.cells.fusion.steering import PLACE, STRENGTH, mirrors_of
 from roomtrack.methods.cells.references import by_reference
 from roomtrack.room.model import MicArray, Room
 from roomtrack.room.view import View
@@ -17,6 +17,7 @@ BEYOND_MOUTHS = 0.25  # m, for sounds from a desk
 RADIUS = 2.0  # m at which directions are laid, so that the room's distances and speeds apply
 STEEP = 0.6  # the cosine of an elevation
 ELEVATION_SPREAD = 0.6  # m, at that radius
+KNOWN_ECHO = 0.6  # m from a wall, within which its echo's direction hardly depends on the range
 
 
 @by_reference
@@ -75,7 +76,7 @@ def direction_space(room: Room, array: MicArray, view: View, clusters: int) -> S
     mirrors, planes = mirrors_of(array.centre, room.size), []
     axis = int(mirrors[0, 0])
     gap = array.centre[axis] - mirrors[0, PLACE]
-    mirrors[int(room.size is not None and abs(gap) < ECHOES.beside) :, STRENGTH] = 0
+    mirrors[int(room.size is not None and abs(gap) < KNOWN_ECHO) :, STRENGTH] = 0
     if mirrors[0, STRENGTH]:
         normal = np.eye(3)[axis] * (1 if mirrors[0, PLACE] == 0 else -1)
         planes.append([*normal, normal @ array.centre - 2 * abs(gap) - 0.1])

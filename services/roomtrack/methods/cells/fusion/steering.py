@@ -2,8 +2,8 @@
 
 An echo is a plane wave of its own strength and of unknown phase. The direct sound d and the echoes
 e then have the covariance ddᴴ + Σ p·eeᴴ, and a cell's vector scatters about that matrix's principal
-vector, which one power iteration from d gives. So a wall's pull on the bearing is expected. A wall
-right beside the cluster echoes so strongly that its direction counts as evidence too.
+vector, which one power iteration from d gives. So a wall's pull on the bearing is expected. The
+echo of a wall beside the cluster is so strong that its direction counts as evidence too.
 """
 
 from typing import NamedTuple
@@ -14,11 +14,24 @@ from roomtrack.core.fastmath import TINY
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS, FREQUENCIES
 from roomtrack.methods.cells.edge.kernels import inner, whiten
-from roomtrack.methods.cells.lanes import Cells, complex_at, each, phasor, put, re, real_at, sqrt
+from roomtrack.methods.cells.fusion.small_matrices import dot
+from roomtrack.methods.cells.lanes import (
+    Cells,
+    complex_at,
+    each,
+    paired,
+    phasor,
+    put,
+    re,
+    real_at,
+    sqrt,
+)
 
-DIRECT, ECHO, TANGENTS, STEERING_ROWS = 0, 1, 2, 5
+DIRECT, ECHO = range(PATHS := 2)
 AXIS, PLACE, STRENGTH = range(3)  # the columns of a cluster's mirrors
 MIRRORS = 7
+FAINTEST = 0.02  # of the echoes that count
+NUDGE = 0.005  # of a bearing, over which slopes are taken
 SPECULAR = (1 / (1 + FREQUENCIES / 8000)).astype(np.float32)  # the rest of an echo is scattered
 
 
@@ -33,8 +46,8 @@ class Echoes(NamedTuple):
     table: float = 0.18  # times the chance that there is one
     table_height: float = 0.74  # m
     fading_path: float = 2.5  # m of extra path over which the onsets leave an echo out
-    beside: float = 0.6  # m within which a wall's echo is evidence
-    usual_sharpness: float = 6.0
+    beside: float = 1.6  # m within which a wall's echo is evidence
+    usual_sharpness: float = 18.0
 
 
 ECHOES = Echoes()
@@ -86,11 +99,35 @@ def _scale(vectors: np.ndarray, factor: Cells) -> None:
 
 
 @kernel
-def _whiten_across(
-    plain: np.ndarray, whitener: np.ndarray, direct: np.ndarray, white: np.ndarray
+def paths_at(centre: np.ndarray, mirrors: np.ndarray) -> int:
+    """How many of the PATHS a cluster has."""
+    gap = abs(centre[int(mirrors[0, AXIS])] - mirrors[0, PLACE])
+    return 1 + int(mirrors[0, STRENGTH] > 0 and gap < ECHOES.beside)
+
+
+@kernel
+def _combine(
+    waves: np.ndarray, powers: np.ndarray, whitener: np.ndarray, paths: int, rows: np.ndarray
 ) -> None:
-    whiten(plain, whitener, white)
-    _add(direct, -inner(direct, white, len(direct)), white)
+    """`waves` are the echoes', and then the direct sound's."""
+    mics, mixed, weighted = waves.shape[1], waves[-1].copy(), np.empty_like(waves[-1])
+    direct, echo = rows[DIRECT, :mics], rows[ECHO, :mics]
+    whiten(mixed, whitener, direct)
+    whiten(direct, whitener, weighted)
+    specular = real_at(SPECULAR) / (re(inner(direct, direct, mics)) + TINY)
+    for k in range(MIRRORS):
+        if powers[k]:
+            _add(waves[k], powers[k] * specular * inner(waves[k], weighted, mics), mixed)
+    whiten(mixed, whitener, direct)
+    _scale(direct, 1 / sqrt(re(inner(direct, direct, mics)) + TINY))
+    if paths > ECHO and powers[0]:
+        whiten(waves[0], whitener, echo)
+        _add(direct, -inner(direct, echo, mics), echo)
+        spread = ECHOES.usual_sharpness * powers[0] * specular
+        _scale(echo, sqrt(spread / (1 + spread * re(inner(echo, echo, mics)))))
+    else:
+        for m in range(mics):
+            put(each(0j), echo, m)
 
 
 @kernel
@@ -104,45 +141,43 @@ def steer(
     bias: np.ndarray,
     rows: np.ndarray,
 ) -> None:
-    """Fill `rows` (2 or STEERING_ROWS, mics or more, 2, CELLS) with whitened vectors.
+    """Fill `rows` (1 or 4, PATHS, mics or more, 2, CELLS) with whitened vectors, and their slopes.
 
-    DIRECT is a unit vector. ECHO is across it, and as long as it counts. TANGENTS are DIRECT's
-    slopes in the three parts of `bias`, which is an addition to the unit vector towards the talker.
+    DIRECT is a unit vector. ECHO is across it, and as long as it counts. The slopes are in the
+    three parts of `bias`, an addition to the unit vector towards the talker that each echo mirrors.
     """
-    mics, source, image = len(offsets), position - centre, np.empty(3)
-    work = np.empty((4, mics, 2, CELLS), np.float32)
-    mixed, weighted, wave, nearest = work[0], work[1], work[2], work[3]
-    direct, echo = rows[DIRECT, :mics], rows[ECHO, :mics]
-    _wave(offsets, source, bias, turns, mixed)
-    whiten(mixed, whitener, direct)
-    whiten(direct, whitener, weighted)
-    specular = real_at(SPECULAR) / (re(inner(direct, direct, mics)) + TINY)
-    reach, beside = np.sqrt(source[0] ** 2 + source[1] ** 2 + source[2] ** 2), 0.0
-    for k in range(len(mirrors)):
+    mics, source, image, askew = len(offsets), position - centre, np.empty(3), np.empty(3)
+    waves, powers = np.empty((MIRRORS + 1, mics, 2, CELLS), np.float32), np.zeros(MIRRORS + 1)
+    reach, paths = np.sqrt(dot(source, source)), paths_at(centre, mirrors)
+    _wave(offsets, source, bias, turns, waves[-1])
+    powers[-1] = 1
+    for k in range(MIRRORS):
         axis, place = int(mirrors[k, AXIS]), mirrors[k, PLACE]
         for i in range(3):
             image[i] = 2 * place - position[i] - centre[i] if i == axis else source[i]
-        further = max(np.sqrt(image[0] ** 2 + image[1] ** 2 + image[2] ** 2), reach) + 1e-6
+            askew[i] = -bias[i] if i == axis else bias[i]
+        further = max(np.sqrt(dot(image, image)), reach) + 1e-6
         power = mirrors[k, STRENGTH] * (reach / further) ** 2
         power *= np.exp((reach - further) / ECHOES.fading_path)
-        if power > 0.02:
-            echoed = nearest if k == 0 else wave
-            _wave(offsets, image, bias, turns, echoed)
-            _add(echoed, power * specular * inner(echoed, weighted, mics), mixed)
-            if k == 0 and abs(centre[axis] - place) < ECHOES.beside:
-                beside = power
-    whiten(mixed, whitener, direct)
-    scale = 1 / sqrt(re(inner(direct, direct, mics)) + TINY)
-    _scale(direct, scale)
-    for axis in range(len(rows) - TANGENTS):
+        if power > FAINTEST:
+            powers[k] = power
+            _wave(offsets, image, askew, turns, waves[k])
+    _combine(waves, powers, whitener, paths, rows[0])
+    nudged = np.empty_like(waves)
+    for axis in range(len(rows) - 1):
+        extent = 0.0
         for m in range(mics):
-            lead = 2j * np.pi * offsets[m, axis] * real_at(turns) * scale
-            put(lead * complex_at(mixed, m), wave, m)
-        _whiten_across(wave, whitener, direct, rows[TANGENTS + axis, :mics])
-    if beside:
-        _whiten_across(nearest, whitener, direct, echo)
-        spread = ECHOES.usual_sharpness * beside * specular
-        _scale(echo, sqrt(spread / (1 + spread * re(inner(echo, echo, mics)))))
-    else:
-        for m in range(mics):
-            put(each(0j), echo, m)
+            extent += abs(offsets[m, axis])
+        for k in range((MIRRORS + 1) * (extent > 1e-6)):
+            nudge = -NUDGE if k < MIRRORS and mirrors[k, AXIS] == axis else NUDGE
+            for m in range(mics * (powers[k] > 0)):
+                turn = 2 * np.pi * nudge * offsets[m, axis] * real_at(turns)
+                put(complex_at(waves, k, m) * paired(1 - turn * turn / 2, turn), nudged, k, m)
+        if extent > 1e-6:
+            _combine(nudged, powers, whitener, paths, rows[1 + axis])
+        for path in range(PATHS):
+            for m in range(mics):
+                change = complex_at(rows, 1 + axis, path, m) - complex_at(rows, 0, path, m)
+                put(change * (1 / NUDGE if extent > 1e-6 else 0.0), rows, 1 + axis, path, m)
+        direct, tangent = rows[0, DIRECT, :mics], rows[1 + axis, DIRECT, :mics]
+        _add(direct, -inner(direct, tangent, mics), tangent)

@@ -12,7 +12,7 @@ import numpy as np
 from roomtrack.core.fastmath import TINY
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS
-from roomtrack.methods.cells.fusion.steering import ECHO, steer
+from roomtrack.methods.cells.fusion.steering import PATHS, paths_at, steer
 from roomtrack.methods.cells.lanes import (
     aligned,
     at_least,
@@ -32,10 +32,10 @@ FULL_SCALE = 127  # steering vectors are int8, so that the tables stay in the pr
 
 def build_table(cluster: tuple[np.ndarray, ...], points: np.ndarray) -> np.ndarray:
     """(points, 1 or 2, mics, 2, CELLS). `cluster` holds the first five arguments of `steer`."""
-    rows = np.empty((len(points), ECHO + 1, len(cluster[0]), 2, CELLS), np.float32)
+    rows = np.empty((len(points), 1, PATHS, len(cluster[0]), 2, CELLS), np.float32)
     for point, row in zip(points, rows, strict=True):
         steer(*cluster, point, np.zeros(3), row)  # type: ignore[call-arg]
-    used = rows if rows[:, ECHO].any() else rows[:, :ECHO]
+    used = rows[:, 0, : paths_at(*cluster[1:3])]
     return aligned(np.rint(FULL_SCALE * used).astype(np.int8))
 
 
