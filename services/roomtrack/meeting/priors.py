@@ -13,12 +13,12 @@ FILE = FITTED / "people.json"
 class Priors:
     """Costs and odds are natural logarithms. The values here are where the fit starts."""
 
-    new_person_cost: float = 3.0
+    new_person_cost: float = 4.0
     brief_person_cost: float = 2.0  # more, for someone who says next to nothing
     brief_seconds: float = 3.0
     least_sure_seconds: float = 1.4  # of speech, to be a person at all
     doubtful_share: float = 0.2  # by which the rest of their utterances count towards that
-    voice_weight: float = 2.0  # of the voices' log-likelihood ratio
+    voice_weight: float = 2.5  # of the voices' log-likelihood ratio
     voice_growth: float = 0.15  # the power of the number of utterances, by which that grows
     same_track_odds: float = 1.0  # when the tracker, too, takes a move for one person's
     overlap_cost: float = 3.0  # per second of speaking from two places at once

@@ -2,7 +2,8 @@
 
 Some speech is described by its pitches and its mean cepstra. Discriminant analysis keeps the
 directions in which speakers differ more than places and words do. Two voices are compared by a
-likelihood ratio, as in PLDA (Ioffe 2006). tools/fit_voices.py fits the numbers.
+likelihood ratio, as in PLDA (Ioffe 2006), with heavy tails (Kenny 2010): a voice unlike any that
+was fitted also varies more. tools/fit_voices.py fits the numbers.
 """
 
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ KEPT_NOISE = 0.05  # of what is not the voice, since taking all away leaves hole
 PITCHES_HZ = np.geomspace(70, 420, 125)
 PITCH_CLASSES = 12
 PITCH_BAND_HZ = 1600
+DEGREES_OF_FREEDOM = 40.0  # of the Student's t of a pair of voices
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +65,10 @@ def log_ratios(
 
     def misfit(shared: np.ndarray) -> np.ndarray:
         left = second - shared**2 / first
-        squares = np.square(embeddings[1] - shared / first * embeddings[0])
-        return np.asarray((squares / left + np.log(left)).sum(axis=-1) / 2)
+        squares = np.square(embeddings[1] - shared / first * embeddings[0]) / left
+        squares = (squares + np.square(embeddings[0]) / first).sum(axis=-1)
+        tail = (DEGREES_OF_FREEDOM + 2 * left.shape[-1]) * np.log1p(squares / DEGREES_OF_FREEDOM)
+        return np.asarray((tail + np.log(left).sum(axis=-1)) / 2)
 
     return np.asarray(model["trust"] * (misfit(common) - misfit(common + speakers)))
 
