@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import cholesky_banded
 from scipy.signal import lfilter
+from scipy.stats import multivariate_t
 
 from roomtrack.meeting import paths, voice
 from roomtrack.meeting.echoes import without_echoes
@@ -20,7 +21,7 @@ from roomtrack.meeting.priors import fitted_priors
 from roomtrack.meeting.sightings import Sighting
 from roomtrack.meeting.spectra import Framing
 from roomtrack.meeting.utterances import Utterance
-from roomtrack.meeting.voice import Voice
+from roomtrack.meeting.voice import DEGREES_OF_FREEDOM, Voice
 
 
 def complex_noise(rng, *shape):
@@ -149,6 +150,21 @@ def test_a_seat_does_not_pass_back_and_forth_on_a_doubtful_voice():
     share = next(each for each in np.arange(0, 3, 0.1) if people(each, careless) == 2)
     assert people(share, fitted_priors()) == 1
     assert people(5, fitted_priors()) == 2
+
+
+def test_voices_are_compared_as_by_scipys_multivariate_t():
+    model, rng = fitted("voices"), np.random.default_rng(0)
+    speakers, (room, place, mood, words, _) = model["speakers"], model["nuisances"]
+    pair = 4 * rng.standard_normal((2, len(speakers)))
+    whole = np.diag(speakers + room + place + mood + words / 2)
+
+    def density(shared):
+        both = np.block([[whole, np.diag(shared)], [np.diag(shared), whole]])
+        return multivariate_t(shape=both, df=DEGREES_OF_FREEDOM).logpdf(pair.ravel())
+
+    one, other = (Voice(2.0, 2 * np.append(each, 0)) for each in pair)
+    ratio = density(speakers + room) - density(0 * speakers + room)
+    assert one.likeness(other, moved=True) == pytest.approx(model["trust"] * ratio)
 
 
 def test_a_stated_number_of_people_is_kept_to():

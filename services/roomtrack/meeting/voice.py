@@ -24,7 +24,7 @@ KEPT_NOISE = 0.05  # of what is not the voice, since taking all away leaves hole
 PITCHES_HZ = np.geomspace(70, 420, 125)
 PITCH_CLASSES = 12
 PITCH_BAND_HZ = 1600
-DEGREES_OF_FREEDOM = 40.0  # of the Student's t of a pair of voices
+DEGREES_OF_FREEDOM = 150.0  # of the Student's t of a pair of voices
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,8 +106,10 @@ class OneArray(NamedTuple):
     split_odds: float = 0.24
     seniority: float = 1.36
     aim_scale: float = 2.23
+    blur_scale: float = 0.316
     echo_turn: float = 0.0211
     echo_stretch: float = 0.0489
+    mean_shrink: float = 0.0412
     sway: float = 0.0543
     birth_share: float = 0.45
     look_share: float = 0.9

@@ -47,13 +47,13 @@ class Truing:
         self._solvers = geometry.solvers.copy()
         tape = tuning.tape_error
         self._usual = np.array([tape, tape, tape / 2, tuning.yaw_error])
-        self._care = 1.0  # the errors of this room's survey, over the usual ones
+        self.care = 1.0  # the errors of this room's survey, over the usual ones
         self.poses = np.zeros((len(self._centres), POSE))
         self.deviations = np.tile(self._usual, (len(self._centres), 1))
 
     def refine(self, places: Places) -> None:
         """One step of iteratively reweighted least squares."""
-        geometry, usual, freedom = self._geometry, self._care * self._usual, POSE_FREEDOM
+        geometry, usual, freedom = self._geometry, self.care * self._usual, POSE_FREEDOM
         normal, pull = _normal_equations(places, geometry, self.poses, self._tuning)
         prior = (freedom + 1) / (freedom * usual**2 + self.poses**2)
         covariance = np.linalg.inv(normal + np.diag(prior.ravel()))
@@ -62,7 +62,8 @@ class Truing:
         # How well this room was measured, from the corrections that are determined (MacKay 1992).
         determined = (1 - prior.ravel() * covariance.diagonal()).sum()
         squares = np.square(self.poses / self._usual).sum()
-        self._care = min((squares + USUAL_CARE_WEIGHT) / (determined + USUAL_CARE_WEIGHT), 1) ** 0.5
+        variance = (squares + USUAL_CARE_WEIGHT) / (determined + USUAL_CARE_WEIGHT)
+        self.care = float(min(variance, 1) ** 0.5)
         self.deviations = np.sqrt(covariance.diagonal().clip(0)).reshape(-1, POSE)
         cos, sin = np.cos(self.poses[:, 3]), np.sin(self.poses[:, 3])
         turns = np.zeros((len(cos), 3, 3))

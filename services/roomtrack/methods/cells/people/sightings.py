@@ -18,8 +18,9 @@ from roomtrack.methods.cells.people.turns import Sighting
 
 STRICTNESS = 2.0  # log odds that the judge must add, for each factor of e in the threshold
 HALF_CLEAR = 4.0  # nats
-LEAST_SPREAD = 0.021  # m; the filter's errors have heavier tails than it assumes
-SURENESS, SPREAD_SCALES = (2.0, 5.0, 8.0), (1.6, 1.1, 0.7)  # a doubtful source is also less exact
+LEAST_SPREAD = 0.012  # m; the filter's errors have heavier tails than it assumes
+SURENESS, SPREAD_SCALES = (2.0, 5.0, 8.0), (1.25, 1.0, 0.7)  # a doubtful source is also less exact
+SURVEY_SCALE = 1.55  # at the usual errors of pose, which do not average out as the filter has it
 NEARNESS = 4  # the power of a cluster's hearing by which it counts for the voice
 NUMBERS = 6
 
@@ -32,7 +33,8 @@ def speaking(sources: Sources, settings: SourceSettings) -> list[Sighting]:
     log_odds = sources.log_odds[:, SOUNDS if settings.any_sound else SPEAKS] - stricter
     now, rivals, bounds = sources.evidence.now, sources.rivals, sources.space.bounds
     heard = rivals.claims[now], rivals.hears[now]
-    numbers, *arrays = sources.call(_sight, sources.bank, log_odds, sources.shifts, *heard, bounds)
+    said = log_odds, sources.shifts, SURVEY_SCALE * sources.truing.care
+    numbers, *arrays = sources.call(_sight, sources.bank, *said, *heard, bounds)
     levels = sources.evidence.heard.levels.copy()
     return [
         Sighting(
@@ -64,6 +66,7 @@ def _sight(
     bank: Bank,
     log_odds: np.ndarray,
     shifts: np.ndarray,
+    survey_scale: float,
     claims: np.ndarray,
     hears: np.ndarray,
     bounds: Bounds,
@@ -85,7 +88,7 @@ def _sight(
         known = stillness(bank, k), tally[slot.SILENCE], tally[slot.VIGOUR], clarity
         for index, value in enumerate((tally[slot.SERIAL], log_odds[k], *known)):
             numbers[n, index] = value
-        scale = np.interp(log_odds[k], SURENESS, SPREAD_SCALES)
+        scale = survey_scale * np.interp(log_odds[k], SURENESS, SPREAD_SCALES)
         for i in range(3):
             positions[n, i], velocities[n, i] = mean[i], mean[3 + i]
             for j in range(3):
