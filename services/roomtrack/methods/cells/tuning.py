@@ -31,9 +31,7 @@ class Tuning(NamedTuple):
     curvature_scale: float = 0.866  # relative to the Gauss-Newton estimate
     doubtful_curvature: float = 0.544  # what remains of it in a cell that may not be the talker's
     chance_fit: float = 0.425  # of that, lost in a pair, where many cells fit by chance
-    echo_leeway: float = (
-        0.0906  # by which a place is marked down where its echo would fit any sound
-    )
+    echo_leeway: float = 0.0906  # marks a place down where its echo would fit any sound
     blur_scale: float = 0.228  # of the prediction's variance, by which a cell's peak is widened
     half_trusted_evidence: float = 2.49
     leak_share: float = 0.18  # of a close, louder source's evidence, which may be its echo
