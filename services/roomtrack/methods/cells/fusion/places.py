@@ -12,8 +12,8 @@ from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import STEP
 from roomtrack.methods.cells.fusion import bank as slot
 from roomtrack.methods.cells.fusion.bank import Bank, living, stillness
-from roomtrack.methods.cells.fusion.bearings import BIASES, jacobian, usual_bias
-from roomtrack.methods.cells.fusion.evidence import Geometry
+from roomtrack.methods.cells.fusion.bearings import BIASES, Aim, aim_of, jacobian, usual_bias
+from roomtrack.methods.cells.fusion.evidence import Geometry, Heard
 from roomtrack.methods.cells.fusion.motion import SUMMARY
 from roomtrack.methods.cells.fusion.small_matrices import (
     copy_into,
@@ -23,6 +23,7 @@ from roomtrack.methods.cells.fusion.small_matrices import (
     towards,
 )
 from roomtrack.methods.cells.fusion.space import Bounds, apart
+from roomtrack.methods.cells.fusion.walls import Soundings, sound_out
 from roomtrack.methods.cells.references import by_reference
 from roomtrack.methods.cells.tuning import Tuning
 
@@ -35,6 +36,7 @@ HALF_SEAT = 0.5  # s sat
 POSITION_STEPS = 120.0  # over which a place's position is averaged
 KEPT = 1 - STEP / 120  # of all that is known, each time that a place is heard: arrays get moved
 LEADS = 0.5  # share of the loudest source's vigour
+SOUNDING_WEIGHT = 0.15  # from which a step counts towards the echoes
 SEAT_GATE = 6.0  # squared deviations
 POSE = 4  # a cluster's correction is a shift in x, y and z, and a turn
 
@@ -47,13 +49,14 @@ class Places(NamedTuple):
     near: np.ndarray
     curvatures: np.ndarray  # (near, 3, 3), summed
     pulls: np.ndarray  # (near, 3): the sum of curvature × the bearing's error in the stated pose
+    abouts: np.ndarray  # (4,): the positions that those errors are from, summed; then the weight
 
 
 def new_places(near: int) -> Places:
     def zeros(*shape: int, dtype: type = float) -> np.ndarray:
         return np.zeros((MOST_PLACES, *shape), dtype)
 
-    bearings = zeros(near, dtype=np.int64), zeros(near, 3, 3), zeros(near, 3)
+    bearings = zeros(near, dtype=np.int64), zeros(near, 3, 3), zeros(near, 3), zeros(4)
     return Places(zeros(3), zeros(3, 3), zeros(TALLIES), *bearings)
 
 
@@ -144,8 +147,12 @@ def _place_for(places: Places, position: np.ndarray, bounds: Bounds) -> int:
 @kernel
 def remember(
     places: Places,
+    soundings: Soundings,
     bank: Bank,
+    aims: Aim,
     geometry: Geometry,
+    heard: Heard,
+    step: int,
     poses: np.ndarray,
     bounds: Bounds,
     tuning: Tuning,
@@ -176,16 +183,12 @@ def remember(
             places.positions[p, i] += min(rate, 1) * (position[i] - places.positions[p, i])
             for j in range(3):
                 places.covariances[p, i, j] = bank.covariances[k, SUMMARY, i, j]
-        _add_bearings(
-            places,
-            p,
-            bank,
-            k,
-            leads * own[slot.TRUST] * own[slot.REAL] ** 2,
-            geometry,
-            poses,
-            tuning,
-        )
+        weight = leads * own[slot.TRUST] * own[slot.REAL] ** 2
+        if not _add_bearings(places, p, bank, k, weight, geometry, poses, tuning):
+            soundings.steps[p] = 0
+        if not bounds.radius and weight * stillness(bank, k) > SOUNDING_WEIGHT:
+            aimed = bank.near[k], aim_of(aims, k), heard.vectors[step]
+            sound_out(soundings, p, position, *aimed, geometry, poses)
 
 
 @kernel
@@ -198,8 +201,9 @@ def _add_bearings(
     geometry: Geometry,
     poses: np.ndarray,
     tuning: Tuning,
-) -> None:
-    about, kept = bank.about[k], KEPT
+) -> bool:
+    """Returns whether the earlier ones still hold."""
+    about, kept, sharpness = bank.about[k], KEPT, 0.0
     for n, a in enumerate(bank.near[k]):
         kept *= places.near[p, n] == a
     copy_into(places.near[p], bank.near[k])
@@ -215,3 +219,7 @@ def _add_bearings(
             for j in range(3):
                 summed = kept * places.curvatures[p, n, i, j]
                 places.curvatures[p, n, i, j] = summed + weight * curvature[i, j]
+            sharpness += weight * curvature[i, i]
+    for i in range(4):
+        places.abouts[p, i] = kept * places.abouts[p, i] + sharpness * (about[i] if i < 3 else 1)
+    return kept > 0

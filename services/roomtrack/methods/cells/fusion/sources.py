@@ -15,10 +15,11 @@ from roomtrack.methods.cells.fusion.baselines import BaselineSearch
 from roomtrack.methods.cells.fusion.evidence import HISTORY, Cluster, Evidence
 from roomtrack.methods.cells.fusion.grid import nearest_clusters
 from roomtrack.methods.cells.fusion.motion import SUMMARY
-from roomtrack.methods.cells.fusion.places import mark_seats, new_places, remember
+from roomtrack.methods.cells.fusion.places import MOST_PLACES, mark_seats, new_places, remember
 from roomtrack.methods.cells.fusion.space import Space
 from roomtrack.methods.cells.fusion.surroundings import inherit, new_surroundings, survey
 from roomtrack.methods.cells.fusion.truing import Truing
+from roomtrack.methods.cells.fusion.walls import new_soundings
 from roomtrack.methods.cells.tuning import Tuning
 from roomtrack.room.model import Room
 
@@ -45,7 +46,8 @@ class Sources:
         self._threshold = threshold * tuning.birth_share
         self.evidence = Evidence(clusters, space, room.speed_of_sound, tuning)
         self.bank, self._aims, self.rivals = new_bank(self.evidence.geometry)
-        self.places = new_places(self.bank.near.shape[1])
+        near, mics = self.bank.near.shape[1], self.evidence.geometry.offsets.shape[1]
+        self.places, self.soundings = new_places(near), new_soundings(MOST_PLACES, near, mics)
         self.truing = Truing(self.evidence.geometry, tuning)
         self.novelty = births.new_novelty(space.grid, self.evidence, tuning)
         self._around = new_surroundings(space.grid, self.evidence.rows_of_point)
@@ -99,7 +101,8 @@ class Sources:
             self.shifts[:] = 0
         call(judge.take_advice, bank, self.shifts, tuning)
         if audible:
-            call(remember, self.places, bank, geometry, self.truing.poses, *model)
+            memory = self.places, self.soundings
+            call(remember, *memory, bank, self._aims, *scene, self.truing.poses, *model)
             self._agreement.weigh(bank, rivals.ratios[now], rivals.hears[now])
             self._audible_steps += 1
             if self._audible_steps % REVIEW_STEPS == 0:
@@ -154,4 +157,4 @@ class Sources:
             self._agreement.review()
             reviews = self._audible_steps // REVIEW_STEPS
             if reviews < SETTLING_REVIEWS or reviews % SETTLED_EVERY == 0:
-                self.truing.refine(self.places)
+                self.truing.refine(self.places, self.soundings)

@@ -29,7 +29,7 @@ from roomtrack.methods.cells.lanes import (
 
 DIRECT, ECHO = range(PATHS := 2)
 AXIS, PLACE, STRENGTH = range(3)  # the columns of a cluster's mirrors
-MIRRORS = 7
+MIRRORS, WALLS = 7, 4
 FAINTEST = 0.02  # of the echoes that count
 NUDGE = 0.005  # of a bearing, over which slopes are taken
 SPECULAR = (1 / (1 + FREQUENCIES / 8000)).astype(np.float32)  # the rest of an echo is scattered
@@ -73,7 +73,7 @@ def mirrors_of(centre: np.ndarray, size: np.ndarray | None) -> np.ndarray:
 
 
 @kernel
-def _wave(
+def fill_wave(
     offsets: np.ndarray, source: np.ndarray, bias: np.ndarray, turns: np.ndarray, wave: np.ndarray
 ) -> None:
     """Fill `wave` (mics, 2, CELLS). `source` and the microphones' `offsets` are from the centre."""
@@ -149,7 +149,7 @@ def steer(
     mics, source, image, askew = len(offsets), position - centre, np.empty(3), np.empty(3)
     waves, powers = np.empty((MIRRORS + 1, mics, 2, CELLS), np.float32), np.zeros(MIRRORS + 1)
     reach, paths = np.sqrt(dot(source, source)), paths_at(centre, mirrors)
-    _wave(offsets, source, bias, turns, waves[-1])
+    fill_wave(offsets, source, bias, turns, waves[-1])
     powers[-1] = 1
     for k in range(MIRRORS):
         axis, place = int(mirrors[k, AXIS]), mirrors[k, PLACE]
@@ -161,7 +161,7 @@ def steer(
         power *= np.exp((reach - further) / ECHOES.fading_path)
         if power > FAINTEST:
             powers[k] = power
-            _wave(offsets, image, askew, turns, waves[k])
+            fill_wave(offsets, image, askew, turns, waves[k])
     _combine(waves, powers, whitener, paths, rows[0])
     nudged = np.empty_like(waves)
     for axis in range(len(rows) - 1):
