@@ -120,7 +120,7 @@ def trued(sources, spots, turns_deg):
             error = bearing(centres[a], spot, turns_deg[a]) - bearing(centres[a], spot)
             known.pulls[p, a] = known.curvatures[p, a] @ error
     for _ in range(5):
-        sources.truing.refine(known)
+        sources.truing.refine(known, sources.soundings)
     return np.degrees(sources.truing.poses[:, 3])
 
 

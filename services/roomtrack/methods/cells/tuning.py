@@ -93,10 +93,10 @@ class Tuning(NamedTuple):
     yaw_error: float = 0.03  # rad
     place_bias_share: float = 0.834  # of the lasting error's variance, which stays with a place
     wall_error: float = 0.025  # m; far larger ones are allowed for
-    least_contrast: float = 2.5  # of an echo's match, that chance gives after many runs
-    chance_contrast: float = 3.0  # and how much more after one
+    least_contrast: float = 1.8  # of an echo's match, that chance gives after many runs
+    chance_contrast: float = 2.0  # and how much more after one
     echo_azimuth_error: float = 0.012  # rad, however clear the echo
-    echo_width_share: float = 0.1  # of its peak's width, that is added at a contrast 1 over chance
+    echo_width_share: float = 0.35  # of its peak's width, that is added at a contrast 1 over chance
     echo_path_error: float = 0.015  # m
     walled_path_error: float = 0.06  # m more, where a wall right behind the cluster doubles it
 

@@ -37,6 +37,7 @@ from roomtrack.methods.cells.references import by_reference
 RUN_STEPS = 8  # that are summed before each match
 KEPT = 0.997  # of the earlier matches, by each new one
 TURNS, TURN_STEP = 13, 0.035  # rad
+RIVALS = 2  # the ceiling's and the floor's directions, whose echoes leak into any other
 LAGS, LAG_STEP = 41, 0.02  # m
 SHORTEST, LONGEST = 0.6, 2.8  # m of extra path: between the direct sound's blur and a frame's end
 LEAST_ANGLE = 0.3  # rad between the direct sound and the echo
@@ -52,7 +53,7 @@ class Soundings(NamedTuple):
     anchors: np.ndarray  # (3,): the position about whose echoes the matches lie
     leftovers: np.ndarray  # (mics, 2, CELLS), summed over this run
     weights: np.ndarray  # (CELLS,), likewise
-    matches: np.ndarray  # (WALLS, TURNS, LAGS)
+    matches: np.ndarray  # (WALLS, TURNS + RIVALS, LAGS)
     echoes: np.ndarray  # (WALLS, FINDINGS); the contrast is 0 where none is found
 
 
@@ -61,7 +62,7 @@ def new_soundings(places: int, near: int, mics: int) -> Soundings:
         return np.zeros((places, near, *shape), np.float32)
 
     run = aligned(zeros(mics, 2, CELLS)), aligned(zeros(CELLS))
-    found = zeros(WALLS, TURNS, LAGS), zeros(WALLS, FINDINGS)
+    found = zeros(WALLS, TURNS + RIVALS, LAGS), zeros(WALLS, FINDINGS)
     return Soundings(np.zeros(places, np.int64), np.zeros((places, 3)), *run, *found)
 
 
@@ -151,10 +152,14 @@ def _match(
     kept = KEPT * (echo[RUNS] > 0)
     first = phasor((extra - LAGS // 2 * LAG_STEP) * real_at(per_metre))
     onwards = phasor(LAG_STEP * real_at(per_metre))
-    for t in range(TURNS):
-        turned = azimuth + (t - TURNS // 2) * TURN_STEP + pose[3]
-        source[0], source[1] = reach * np.cos(turned), reach * np.sin(turned)
-        source[2] = image[2] - stated[2]
+    for t in range(TURNS + RIVALS):
+        if t < TURNS:
+            turned = azimuth + (t - TURNS // 2) * TURN_STEP + pose[3]
+            source[0], source[1] = reach * np.cos(turned), reach * np.sin(turned)
+            source[2] = image[2] - stated[2]
+        else:
+            for i, value in enumerate(image_in(geometry.mirrors[a, WALLS + t - TURNS], anchor)):
+                source[i] = value - geometry.centres[a, i]
         fill_wave(geometry.offsets[a, :mics], source, unbiased, per_metre, wave)
         whiten(wave, geometry.whiteners[a], white)
         shared, length = inner(direct, white, mics), re(inner(white, white, mics)) + TINY
@@ -171,14 +176,18 @@ def _match(
 
 @kernel
 def _find_peak(matches: np.ndarray, azimuth: float, extra: float, echo: np.ndarray) -> None:
-    t, lag = divmod(matches.argmax(), LAGS)
+    t = lag = 0
+    for column in range(LAGS):
+        best = matches[:, column].argmax()
+        if best < TURNS and matches[best, column] > matches[t, lag]:
+            t, lag = best, column
     echo[CONTRAST] = 0
-    if 0 < t < TURNS - 1 and 0 < lag < LAGS - 1:
+    if 0 < t < TURNS - 1 and 0 < lag < LAGS - 1 and matches[t, lag - 1 : lag + 2].argmax() == 1:
         turn, bend = _vertex(matches[t - 1, lag], matches[t, lag], matches[t + 1, lag])
         later, _ = _vertex(matches[t, lag - 1], matches[t, lag], matches[t, lag + 1])
         echo[AZIMUTH] = azimuth + (t + turn - TURNS // 2) * TURN_STEP
         echo[EXTRA_PATH] = extra + (lag + later - LAGS // 2) * LAG_STEP
-        echo[CONTRAST] = matches[t, lag] / matches.mean()
+        echo[CONTRAST] = matches[t, lag] / matches[:TURNS].mean()
         echo[WIDTH] = TURN_STEP / np.sqrt(bend)
 
 
