@@ -113,7 +113,7 @@ def among_walls():
 
 
 def squinting(audio, size=SIZE):
-    """The last talker's error, and the corrections, with the bars stated to turn inwards."""
+    """The last talker's error, and the turns found, with the bars stated to turn inwards."""
     arrays = [
         MicArray(name, BAR @ rotation(sign * TURN_DEG, 0, 0).T + centre)
         for sign, (name, centre) in zip((1, -1), BARS.items(), strict=True)
@@ -121,14 +121,14 @@ def squinting(audio, size=SIZE):
     pipeline = Pipeline(Room(size, tuple(arrays)), RATE)
     rows = [row for row in pipeline.push(audio) if row.active and row.time > 10.5]
     error = np.median([np.hypot(*(row.position - SEATS[-1])[:2]) for row in rows])
-    return error, {name: each.turn_deg for name, each in pipeline.estimator.corrections().items()}
+    return error, np.degrees(pipeline.estimator.sources.truing.poses[:, 3])
 
 
 def test_bars_side_by_side_are_trued_up_by_their_echoes(among_walls):
     """Their bearings alone would put the last talker 0.55 m too near."""
     error, turns_deg = squinting(among_walls)
     assert error < 0.15
-    assert turns_deg["right"] - turns_deg["left"] == pytest.approx(2 * TURN_DEG, abs=1.5)
+    assert turns_deg[1] - turns_deg[0] == pytest.approx(2 * TURN_DEG, abs=1.5)
 
 
 @pytest.mark.parametrize("wrong", [-0.3, 0.3])
@@ -139,4 +139,4 @@ def test_echoes_still_help_where_the_size_is_wrong(among_walls, wrong):
 def test_without_echoes_the_bars_stay_as_stated():
     error, turns_deg = squinting(recorded(1.0))
     assert error == pytest.approx(0.55, abs=0.15)
-    assert all(abs(turn) < 0.7 for turn in turns_deg.values())
+    assert abs(turns_deg).max() < 0.7
