@@ -91,6 +91,18 @@ def test_voices_are_cleaner_than_any_microphone(simulation, voices):
     }
 
 
+def test_mains_hum_stays_out_of_the_voices(simulation, tmp_path):
+    def humming(name, audio):
+        times = np.arange(len(audio))[:, None] / simulation.rates[name]
+        return audio + 2 * audio.std() * (1 + np.sin(2 * np.pi * 50.1 * times))
+
+    audio = {name: humming(name, each) for name, each in simulation.audio.items()}
+    separate(replace(simulation, audio=audio).save(tmp_path / "in"), tmp_path / "out")
+    for sound in sounds(tmp_path / "out"):
+        powers = abs(np.fft.rfft(sound)) ** 2
+        assert powers[np.fft.rfftfreq(len(sound), 1 / 16000) < 65].sum() < 0.01 * powers.sum()
+
+
 def test_first_syllables_are_kept(simulation, voices):
     separated = dict(zip(simulation.voices, sounds(voices), strict=True))
     for turn in turns_of(simulation.truth):

@@ -2,7 +2,7 @@
 
 The arrays nearest to a talker are put on one clock and treated as one. Late echoes are predicted
 and removed. A mixture model that knows who speaks when shares out each cell, and its masks steer
-an MVDR beam, which is then polished.
+an MVDR beam to each array. These are blended, and then polished.
 """
 
 from collections import defaultdict
@@ -12,6 +12,7 @@ import numpy as np
 
 from roomtrack.core.messages import RATE
 from roomtrack.meeting.beams import covariances, mvdr, steered
+from roomtrack.meeting.blend import blended
 from roomtrack.meeting.clocks import Clock
 from roomtrack.meeting.echoes import variances, without_echoes
 from roomtrack.meeting.mixture import share_out
@@ -100,15 +101,16 @@ def _renditions(
         frames = slice(*np.searchsorted(samples, [spell.start - 4 * hop, spell.end + 8 * hop]))
         cells, mask = spectra[:, :, frames], masks[:, owners == spell.person.id, frames].sum(axis=1)
         unwanted, first = covariances(cells, 1 - mask), int(samples[frames.start])
-        weights = mvdr(covariances(cells, mask), unwanted, LOADING)
-        beams = [steered(cells, weights[..., at]) for at in references]
         ranges = np.linalg.norm(centres - spell.place, axis=1)
+        weights = mvdr(covariances(cells, mask), unwanted, LOADING)[..., references]
+        weights = blended(weights, cells, mask, ranges / meeting.room.speed_of_sound * RATE)
+        beams = [steered(cells, weights[..., k]) for k in range(len(references))]
         clarities = [
             _clarity(beam * np.maximum(mask, LEAST_MASK), recorded[:, at, frames], metres)
             for beam, at, metres in zip(beams, references, ranges, strict=True)
         ]
         # The beams differ in little but colour, so the clearest one's gains serve all.
-        best, background = weights[..., references[np.argmax(clarities)]], masks[:, 0, frames]
+        best, background = weights[..., np.argmax(clarities)], masks[:, 0, frames]
         gain = polish(Beam(first, best, recorded[:, :, frames], cells, mask, background, unwanted))
         found[spell] = {
             team[at]: Rendition(first, level * FRAMING.synthesise(beam * gain), clarity)
