@@ -15,12 +15,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from roomtrack.methods.cells import fitted
 from roomtrack.methods.cells.edge import kernels, onsets, trust
 from roomtrack.methods.cells.edge.clusters import CELLS
 from tools.fitting.cell_examples import BLOCK_STEPS, BLOCKS, TURNS, WIDTHS, windows
 from tools.fitting.rooms import RoomFolder
-from tools.fitting.training import descend, new_layer, save, squash
+from tools.fitting.training import descend, new_layer, packaged_like, save, squash
 
 FRAME_UNITS, FIRST_UNITS, SECOND_UNITS = 8, 28, 20
 BATCH, ROUNDS = 4, 14000
@@ -144,8 +143,7 @@ def new_layers(rng):
     ]
     layers[0][0, 0], layers[1][0], layers[1][-1] = 1.5, 1, -1  # at first, onsets count
     layers[-1][-1] = 1, 1.5, -3
-    packaged = list(fitted.layers("cells"))
-    return packaged if [each.shape for each in packaged] == [e.shape for e in layers] else layers
+    return packaged_like("cells", layers) or layers
 
 
 def main(folders):

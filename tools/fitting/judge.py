@@ -18,18 +18,25 @@ import optax
 from scipy.ndimage import gaussian_filter1d
 
 from roomtrack.core.errors import InputError
-from roomtrack.methods.cells import fitted
 from roomtrack.methods.cells.edge.speech import LOG_ODDS_UNIT
 from roomtrack.methods.cells.fusion import bank, features, judge
 from roomtrack.methods.cells.fusion.leads import LEADS
 from roomtrack.methods.cells.tuning import OneArray, Tuning
 from tools.fitting.recording import GATE, gaps, lately, match, record, see_as_directions
 from tools.fitting.rooms import RoomFolder
-from tools.fitting.training import dense, descend, new_layer, new_recurrence, recur, save
+from tools.fitting.training import (
+    dense,
+    descend,
+    new_layer,
+    new_recurrence,
+    packaged_like,
+    recur,
+    save,
+)
 
 UNITS, STATE_UNITS, LATER_UNITS = 96, 64, 96
 LENGTH, BATCH, ROUNDS = 160, 32, 5000
-FIRST_RATE, LATER_RATE = 4e-3, 2e-3
+FIRST_RATE, LATER_RATE = 4e-3, 1e-3
 ONSET_STEPS, PAUSE_STEPS = 3, 9  # in which a turn's start can hardly be known, or its end
 UNSURE_EDGES = 0.5  # share of the rooms
 THRESHOLDS = 0.75, 1.25  # times the usual one, as users set it too
@@ -83,7 +90,7 @@ def lives(folder, room, observations, rng, array=None):
 
 def less_sure(observations, rng):
     """The edges' network was fitted on these very sounds, and is less sure of any others."""
-    scale, drift = rng.uniform(0.25, 0.9), rng.standard_normal(len(observations))
+    scale, drift = rng.uniform(0.4, 1.0), rng.standard_normal(len(observations))
     drift = rng.normal(0, 0.4) + 3 * gaussian_filter1d(drift, 5)
     for step, nats in zip(observations, drift, strict=True):
         for heard in step:
@@ -157,8 +164,8 @@ def fit(examples, rng, rounds=ROUNDS):
         new_layer(rng, UNITS + STATE_UNITS, LATER_UNITS),
         new_layer(rng, LATER_UNITS, judge.VERDICTS + len(LEADS), 0.1),
     ]
-    packaged, rate = [layer.copy() for layer in fitted.layers("judge")], FIRST_RATE
-    if [layer.shape for layer in packaged] == [layer.shape for layer in layers]:
+    rate = FIRST_RATE
+    if packaged := packaged_like("judge", layers):
         layers, rate = packaged, LATER_RATE
         layers[0][-1] += mean @ layers[0][:-1]
         layers[0][:-1] *= scale[:, None]

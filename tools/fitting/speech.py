@@ -1,6 +1,8 @@
 """Fit the network that tells speech from other sounds, on random mixtures of the two.
 
 python -m tools.fitting.speech VOICES SOUNDS [ROUNDS]
+
+It goes on from the packaged network, unless the sizes have changed.
 """
 
 import sys
@@ -16,11 +18,21 @@ from roomtrack.methods.cells.edge.clusters import BANDS, CELLS_PER_BAND, FREQUEN
 from roomtrack.methods.cells.edge.speech import LINES, POOLED, SEEN_FRAMES, SEEN_LINES
 from roomtrack_sim.voice import Voice
 from tools.fitting import sounds
-from tools.fitting.training import dense, descend, new_layer, new_recurrence, recur, save
+from tools.fitting.training import (
+    dense,
+    descend,
+    new_layer,
+    new_recurrence,
+    packaged_like,
+    recur,
+    save,
+)
 
 PATCH_UNITS, UNITS = 16, 96
 POOL_LINES = POOLED + SEEN_LINES - 1
-TALKS, CLATTERS, BATCH = 4000, 6000, 32
+TALKS, CLATTERS, BATCH = 14_000, 22_000, 32
+TALKERS = 0.27, 0.41, 0.16, 0.09, 0.04, 0.03  # chances of none, one and so on at once
+FIRST_RATE, LATER_RATE = 5e-3, 3e-3
 LINE_HZ = (speech.LINE_EDGES[:-1] + speech.LINE_EDGES[1:] - 1) / 2 * RATE / speech.FRAME
 BAND_OF_LINE = np.eye(BANDS, dtype=np.float32)[
     abs(LINE_HZ[:, None] - FREQUENCIES).argmin(axis=1) // CELLS_PER_BAND
@@ -47,9 +59,10 @@ def mixtures(voices, clips, rng, talk_count=TALKS, clatter_count=CLATTERS):
         return bank[rng.integers(len(bank), size=BATCH)]
 
     while True:
-        voice, spoken = 0, False
-        for chance, low_db in ((0.65, -4), (0.25, -10), (0.08, -8)):
-            chosen, gain = rng.integers(len(talks), size=BATCH), gains(chance, low_db, 3, 3)
+        voice, spoken, counts = 0, False, rng.choice(len(TALKERS), (BATCH, 1, 1), p=TALKERS)
+        for talker, low_db in enumerate((-4, -10, -8, -8, -8)):
+            chosen = rng.integers(len(talks), size=BATCH)
+            gain = gains(1, low_db, 3, 3) * (talker < counts)
             voice, spoken = (
                 voice + talks[chosen] * gain,
                 spoken | sounding[chosen] * gain.any(axis=2),
@@ -128,7 +141,9 @@ def main(voices, clips, rounds="15000"):
         np.float32(Voice.draw(hz, rng).speak(20 * RATE, rng)) for hz in (95, 125, 170, 230)
     ]
     batches = mixtures([*sounds.read_all(voices), *synthetic], sounds.read_all(clips), rng)
-    save("speech", descend(loss, layers, batches, int(rounds), rate=5e-3, decay=0.05))
+    packaged = packaged_like("speech", layers)
+    rate = LATER_RATE if packaged else FIRST_RATE
+    save("speech", descend(loss, packaged or layers, batches, int(rounds), rate, decay=0.05))
 
 
 if __name__ == "__main__":

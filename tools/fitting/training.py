@@ -69,5 +69,11 @@ def descend(loss, layers, batches, rounds, rate=3e-3, decay=0.02):
     return [np.array(layer) for layer in layers]
 
 
+def packaged_like(network, layers):
+    """Copies of the packaged layers to go on from, or None if their sizes differ."""
+    packaged = [layer.copy() for layer in fitted.layers(network)]
+    return packaged if [each.shape for each in packaged] == [e.shape for e in layers] else None
+
+
 def save(network, layers):
     np.savez(fitted.FOLDER / f"{network}.npz", *(np.float16(layer) for layer in layers))
