@@ -118,8 +118,10 @@ def scaling():
 def repeated(room_file, folder, times):
     """The room with its audio repeated, or for a fraction cut short."""
     room, arrays = roomtrack.load_room(room_file), []
-    for index, array in enumerate(room.arrays):
-        audio, rate = read(array)
+    sounds = [read(array) for array in room.arrays]
+    seconds = min(len(audio) / rate for audio, rate in sounds)  # or each round would jump in time
+    for index, (array, (audio, rate)) in enumerate(zip(room.arrays, sounds, strict=True)):
+        audio = audio[: round(seconds * rate)]
         path = folder / f"{index}-{times}.{'flac' if audio.shape[1] <= 8 else 'wav'}"
         soundfile.write(path, np.resize(audio, (int(len(audio) * times), audio.shape[1])), rate)
         arrays.append(replace(array, audio=(path,), channels=None))
