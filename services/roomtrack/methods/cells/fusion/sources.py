@@ -101,8 +101,8 @@ class Sources:
             self.shifts[:] = 0
         call(judge.take_advice, bank, self.shifts, tuning)
         if audible:
-            memory = self.places, self.soundings
-            call(remember, *memory, bank, self._aims, *scene, self.truing.poses, *model)
+            memory, poses = (self.places, self.soundings), self.truing.poses
+            call(remember, *memory, bank, self._aims, geometry, evidence.heard, now, poses, *model)
             self._agreement.weigh(bank, rivals.ratios[now], rivals.hears[now])
             self._audible_steps += 1
             if self._audible_steps % REVIEW_STEPS == 0:

@@ -178,7 +178,7 @@ def _match(
 def _find_peak(matches: np.ndarray, azimuth: float, extra: float, echo: np.ndarray) -> None:
     t = lag = 0
     for column in range(LAGS):
-        best = matches[:, column].argmax()
+        best = int(matches[:, column].argmax())
         if best < TURNS and matches[best, column] > matches[t, lag]:
             t, lag = best, column
     echo[CONTRAST] = 0
@@ -195,4 +195,4 @@ def _find_peak(matches: np.ndarray, azimuth: float, extra: float, echo: np.ndarr
 def _vertex(before: float, peak: float, after: float) -> tuple[float, float]:
     """Where the parabola through three values peaks, and its relative curvature."""
     bend = 2 * peak - before - after + TINY
-    return (after - before) / (2 * bend), bend / peak
+    return float((after - before) / (2 * bend)), float(bend / peak)
