@@ -33,7 +33,7 @@ def speaking(sources: Sources, settings: SourceSettings) -> list[Sighting]:
     log_odds = sources.log_odds[:, SOUNDS if settings.any_sound else SPEAKS] - stricter
     now, rivals, bounds = sources.evidence.now, sources.rivals, sources.space.bounds
     heard = rivals.claims[now], rivals.hears[now]
-    said = log_odds, sources.shifts, SURVEY_SCALE * sources.truing.care
+    said = log_odds, sources.shifts, sources.truing.care
     numbers, *arrays = sources.call(_sight, sources.bank, *said, *heard, bounds)
     levels = sources.evidence.heard.levels.copy()
     return [
@@ -66,7 +66,7 @@ def _sight(
     bank: Bank,
     log_odds: np.ndarray,
     shifts: np.ndarray,
-    survey_scale: float,
+    care: float,
     claims: np.ndarray,
     hears: np.ndarray,
     bounds: Bounds,
@@ -82,17 +82,19 @@ def _sight(
         np.empty((count, 3)),
         np.empty((count, 3, 3)),
     )
+    narrowing = care**0.5, care**0.5, 1.0  # heights rest on tilts, which are not trued up
     for n, k in enumerate(slots[:count]):
         tally, mean, own = bank.tallies[k], bank.means[k, SUMMARY], claims[k]
         clarity = (own / total) ** 2 * own / (own + HALF_CLEAR) * tally[slot.SPEECH]
         known = stillness(bank, k), tally[slot.SILENCE], tally[slot.VIGOUR], clarity
         for index, value in enumerate((tally[slot.SERIAL], log_odds[k], *known)):
             numbers[n, index] = value
-        scale = survey_scale * np.interp(log_odds[k], SURENESS, SPREAD_SCALES)
+        scale = SURVEY_SCALE * np.interp(log_odds[k], SURENESS, SPREAD_SCALES)
         for i in range(3):
             positions[n, i], velocities[n, i] = mean[i], mean[3 + i]
             for j in range(3):
-                covariances[n, i, j] = scale * bank.covariances[k, SUMMARY, i, j]
+                factor = scale * narrowing[i] * narrowing[j]
+                covariances[n, i, j] = factor * bank.covariances[k, SUMMARY, i, j]
             covariances[n, i, i] += LEAST_SPREAD**2
         positions[n, 0], positions[n, 1] = mean[0] + shifts[k, 0], mean[1] + shifts[k, 1]
         for plane in bounds.planes:
