@@ -34,13 +34,13 @@ def folders(scripts, tmp_path_factory):
 def test_tracks(scripts, folders, caplog):
     found = {kind: figures(scripts["score"]["score"], folder) for kind, folder in folders.items()}
     mean = {name: np.mean([each[name] for each in found.values()]) for name in found["cafe"]}
-    assert mean["ospa"] <= 0.2
-    assert mean["idf1"] >= 0.85
+    assert mean["ospa"] <= 0.12
+    assert mean["idf1"] >= 0.9
     assert mean["ids"] <= 1.3
     assert mean["height"] <= 0.2
     assert mean["inside"] >= 0.9
     assert found["office"]["ghost_s"] <= 3
-    assert found["cafe"]["recall"] >= 0.68
+    assert found["cafe"]["recall"] >= 0.85
     assert not caplog.records
 
 
@@ -59,4 +59,4 @@ def test_turns(scripts, folders):
     for folder in folders.values():
         diarise(folder / "room.toml").save(folder / "turns.rttm")
         errors.append(scripts["score_speech"]["diarisation"](folder, folder / "turns.rttm")["der"])
-    assert np.mean(errors) <= 0.15
+    assert np.mean(errors) <= 0.08

@@ -52,7 +52,7 @@ def test_directions_from_one_array(exam, tmp_path, monkeypatch):
         write_rows(rows, tmp_path / "directions.csv", "directions")
         found.append(scorer(exam / "real" / name, tmp_path / "directions.csv"))
     assert np.mean([each["precision"] for each in found]) >= 0.9
-    assert np.mean([each["recall"] for each in found]) >= 0.88
+    assert min(each["recall"] for each in found) >= 0.88
 
 
 def test_all_eighteen_sources_round_a_respeaker(exam):
