@@ -36,7 +36,7 @@ from tools.fitting.training import (
 
 UNITS, STATE_UNITS, LATER_UNITS = 96, 64, 96
 LENGTH, BATCH, ROUNDS = 160, 32, 5000
-FIRST_RATE, LATER_RATE = 4e-3, 1e-3
+FIRST_RATE, LATER_RATE = 4e-3, 2e-3
 ONSET_STEPS, PAUSE_STEPS = 3, 9  # in which a turn's start can hardly be known, or its end
 UNSURE_EDGES = 0.5  # share of the rooms
 THRESHOLDS = 0.75, 1.25  # times the usual one, as users set it too
@@ -90,7 +90,7 @@ def lives(folder, room, observations, rng, array=None):
 
 def less_sure(observations, rng):
     """The edges' network was fitted on these very sounds, and is less sure of any others."""
-    scale, drift = rng.uniform(0.4, 1.0), rng.standard_normal(len(observations))
+    scale, drift = rng.uniform(0.25, 0.9), rng.standard_normal(len(observations))
     drift = rng.normal(0, 0.4) + 3 * gaussian_filter1d(drift, 5)
     for step, nats in zip(observations, drift, strict=True):
         for heard in step:
