@@ -23,6 +23,14 @@ class FrontEnd(Protocol):
         """Take the next step of audio, float32 (step_samples, mics), and keep no view of it."""
 
 
+@runtime_checkable
+class TakesSteps(Protocol):
+    """A front end that gains by taking several steps at once."""
+
+    def push_steps(self, steps: np.ndarray) -> list[Observation]:
+        """As `push` on each of (steps, step_samples, mics) in turn."""
+
+
 class Estimator(Protocol):
     """Turns the arrays' observations into tracks or directions. It runs in fusion."""
 

@@ -31,14 +31,20 @@ class Window(NamedTuple):
     anywhere: np.ndarray  # (PLACES, ...)
 
 
+def white_frames(own):
+    """A listener's last step, over the root of each frame's power."""
+    white = np.einsum("mnc,tnpc->tmpc", own.whitener, own.planes)
+    return white / np.sqrt(own.powers)[:, None, None]
+
+
 class _Analyser:
     def __init__(self, listener):
         self._listener = listener
 
     def push(self, block):
-        self._listener.analyse(np.array(block, np.float32, order="C"))
-        own, grade = self._listener.buffers, self._listener.grade
-        white = own.white / np.sqrt(own.powers)[:, None, None]
+        grade = self._listener.hear(np.array(block[None], np.float32, order="C")).grades.item()
+        own = self._listener.buffers
+        white = white_frames(own)
         return np.float16(own.cues), np.float16(white), own.above_noise > trust.AUDIBLE, grade
 
 

@@ -1,7 +1,9 @@
 """One array's half of the pipeline: audio at any rate in, one observation per step out."""
 
 import logging
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +13,12 @@ from roomtrack.audio.resample import Resampler
 from roomtrack.core.errors import InputError
 from roomtrack.core.limits import MAX_RATE, MIN_RATE
 from roomtrack.core.messages import RATE, Observation
-from roomtrack.roles import FrontEnd
+from roomtrack.roles import FrontEnd, TakesSteps
 from roomtrack.room.model import MicArray
 
 log = logging.getLogger(__name__)
 
+STEPS_AT_ONCE = 20
 EXAMINED_FRAMES = 2048  # of each second
 SIGHTINGS = {"dead": 2, "clipped": 2, "duplicated": 2, "silent": 5, "invalid": 1}  # then warn
 # Seconds without a sighting. Clipping and copies show only in loud speech; a gate shuts in pauses.
@@ -32,7 +35,12 @@ class ArrayStream:
                 f"array {array.name!r} has a sample rate of {rate} Hz. The limits are {MIN_RATE} "
                 f"and {MAX_RATE} Hz."
             )
-        self._array, self._front_end, self._step_samples = array, front_end, step_samples
+        self._array, self._step_samples = array, step_samples
+        self._hear: Callable[[np.ndarray], Iterable[Observation]] = (
+            front_end.push_steps
+            if isinstance(front_end, TakesSteps)
+            else partial(map, front_end.push)
+        )
         self._watch = _ChannelWatch(array, rate)
         self._conditioner = Conditioner(rate, len(array.mics))
         self._resampler = None if rate == RATE else Resampler(rate, RATE, len(array.mics))
@@ -69,16 +77,17 @@ class ArrayStream:
         whole = len(audio) - len(audio) % self._step_samples
         self._pending = audio[whole:]
         steps = audio[:whole].reshape(-1, self._step_samples, audio.shape[1])
-        return [self._front_end.push(self._unless_mono(step)) for step in steps]
+        if not self._is_line:  # all of whose broadside sounds like one signal
+            _silence_mono(steps)
+        firsts = range(0, len(steps), STEPS_AT_ONCE)
+        return [each for n in firsts for each in self._hear(steps[n : n + STEPS_AT_ONCE])]
 
-    def _unless_mono(self, step: np.ndarray) -> np.ndarray:
-        """Silence in place of one signal on every channel, which would seem to come from above.
 
-        A line is left alone, since all of its broadside sounds like that.
-        """
-        if self._is_line or step[-1, 0] != step[-1, -1] or (step != step[:, :1]).any():
-            return step
-        return np.zeros_like(step)
+def _silence_mono(steps: np.ndarray) -> None:
+    """Wherever one signal is on every channel, which would seem to come from above."""
+    for n in (steps[:, -1, 0] == steps[:, -1, -1]).nonzero()[0]:
+        if (steps[n] == steps[n, :, :1]).all():
+            steps[n] = 0
 
 
 class _ChannelWatch:

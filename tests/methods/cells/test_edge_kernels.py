@@ -11,7 +11,7 @@ from scipy.signal import get_window
 
 from roomtrack.methods.cells.edge import clusters, kernels, levels, onsets, pitch
 from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, FRAME, FRAMES, FREQUENCIES, HOP
-from roomtrack.methods.cells.edge.fourier import Fourier
+from roomtrack.methods.cells.edge.fourier import new_plan, transform
 from roomtrack.room.presets import ring
 from tests.methods.cells.rooms import complex_noise, complex_of, planes
 
@@ -46,15 +46,21 @@ def test_frames_continue_across_steps(rng):
 
 @pytest.mark.parametrize(
     ("length", "hop", "frames", "rows"),
-    [(512, 400, 2, 1), (32, 1, 17, 1), *((FRAME, HOP, FRAMES, mics) for mics in range(2, 9))],
+    [
+        (512, 400, 2, 1),
+        (512, 400, 2, 20),
+        (32, 1, 17, 1),
+        *((FRAME, HOP, FRAMES, mics) for mics in range(2, 9)),
+    ],
 )
 def test_spectra_are_numpys(rng, length, hop, frames, rows):
-    fourier = Fourier(length, hop, frames, rows)
-    for _ in range(2):
-        audio = rng.standard_normal((rows, fourier.samples)).astype(np.float32)
-        cut = sliding_window_view(audio, length, axis=1)[:, ::hop].swapaxes(0, 1)
+    plan, spectra = new_plan(length), zeros(frames, rows, length + 2)
+    for earlier in (0, 5):
+        audio = rng.standard_normal((rows, earlier + length + hop * (frames - 1))).astype("f")
+        transform(plan, audio, hop, spectra)
+        cut = sliding_window_view(audio[:, earlier:], length, axis=1)[:, ::hop].swapaxes(0, 1)
         expected = np.fft.rfft(cut * get_window("hann", length))
-        assert_allclose(fourier(audio).view(np.complex64), expected, atol=2e-5)
+        assert_allclose(spectra.view(np.complex64), expected, atol=2e-5)
 
 
 def test_cells_are_the_spectrum_at_their_frequencies(rng):

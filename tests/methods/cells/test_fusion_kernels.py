@@ -83,7 +83,9 @@ class Step:
         )
         self.rivals.presence[self.now] = np.arange(len(bank.near)) < len(positions)
         scene = evidence.geometry, evidence.heard, self.now
-        following.listen(bank, slots, new_aims(2, 4, 6), self.rivals, *scene, 1, TUNING)
+        bank.tallies[slots, SERIAL], bank.about[slots] = 1, np.inf
+        following.listen(bank, following.EVERY, new_aims(2, 4, 6), self.rivals, *scene, 1, TUNING)
+        bank.tallies[slots, SERIAL] = 0
         return self.rivals.claims[self.now, slots].copy()
 
     def ratios(self, index, position):

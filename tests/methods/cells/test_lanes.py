@@ -25,14 +25,14 @@ def mix(pairs, reals, number, out):
     put(lanes.if_above(x, y, z, lanes.each(3j)) * lanes.sqrt(lanes.squared(w)), out, 2)
     put(lanes.paired(lanes.at_least(x, y), lanes.at_most(lanes.floor(9 * x), 4)), out, 3)
     put(lanes.phasor(60 * x - 30), out, 4)
-    return lanes.total(x), lanes.log_product(y)
+    return lanes.total(x)
 
 
 @given(SEEDS)
 def test_arithmetic(rng):
     (z, w), reals = complex_noise(rng, 2, CELLS), rng.uniform(0.05, 1, (2, CELLS)).astype("f")
     (x, y), out = reals, np.zeros((5, 2, CELLS), np.float32)
-    total, log_product = mix(planes(np.array([z, w])), reals, 3, out)
+    total = mix(planes(np.array([z, w])), reals, 3, out)
     expected = [
         z.conj() * w - x + 2j * y / 3,
         (1 - z) / x - 1j * w,
@@ -42,7 +42,41 @@ def test_arithmetic(rng):
     ]
     assert_allclose(complex_of(out), expected, rtol=1e-5, atol=1e-4)
     assert total == pytest.approx(x.sum(), rel=1e-5)
-    assert log_product == pytest.approx(np.log(y).sum(), abs=CELLS / 2 * 1e-3)
+
+
+@kernel
+def by_strips(pairs, reals, out):
+    products = np.empty((2, lanes.LANES), np.float32)
+    for half in range(2):
+        at = half * lanes.STRIP
+        z, x = lanes.complex_strip_at(pairs, 1, at), lanes.strip_at(reals, at)
+        put(lanes.conj(z) * x + lanes.strip(2j), out, 0, at)
+        put(lanes.folded(x), products, half)
+    return lanes.log_of_folded(lanes.vector_at(products))
+
+
+@given(SEEDS, st.sampled_from([0.0, 1.0, 27.0]))
+def test_strips(rng, most_nats):
+    pairs, logs = complex_noise(rng, 2, CELLS), most_nats * rng.uniform(0.8, 1, CELLS)
+    reals, out = np.exp(logs).astype("f"), np.zeros((1, 2, CELLS), np.float32)
+    assert by_strips(planes(pairs), reals, out) == pytest.approx(logs.sum(), abs=0.04)
+    assert_allclose(complex_of(out)[0], pairs[1].conj() * reals + 2j, rtol=1e-5, atol=1e-5)
+
+
+def test_a_product_beyond_float32_stays_finite():
+    pairs = np.zeros((2, 2, CELLS), np.float32)
+    found = by_strips(pairs, np.full(CELLS, 1e30, np.float32), pairs.copy())
+    assert found == pytest.approx(2 * lanes.LANES * 168.4, rel=1e-3)
+
+
+@kernel
+def mix_widths(reals):
+    put(real_at(reals) + lanes.strip_at(reals, 0), reals)
+
+
+def test_a_strip_does_not_mix_with_all_the_cells():
+    with pytest.raises(TypingError):
+        mix_widths(np.zeros(CELLS, np.float32))
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_equal
 
 from roomtrack.methods.cells.edge.clusters import STEP_SAMPLES, diffuse_whitener
 from roomtrack.methods.cells.edge.front_end import CellFrontEnd
@@ -11,7 +12,7 @@ from roomtrack.room.presets import ring
 STEPS = 120
 
 
-def grades(mics, phase_error=0.0, dead=()):
+def bursts(mics, phase_error=0.0, dead=()):
     """Of bursts of a plane wave, at microphones whose phases are off by turns up and down."""
     rng, samples = np.random.default_rng(0), STEPS * STEP_SAMPLES
     bursts = rng.standard_normal(samples) * (np.arange(samples) // 4000 % 2)
@@ -20,8 +21,24 @@ def grades(mics, phase_error=0.0, dead=()):
     audio = np.fft.irfft(np.fft.rfft(bursts)[:, None] * np.exp(1j * phases), axis=0)
     audio += 1e-3 * rng.standard_normal(audio.shape)
     audio[:, dead] = 0
-    edge = CellFrontEnd(MicArray("a", mics), 343)
-    return np.array([edge.push(block)["grade"][0] for block in np.split(audio, STEPS)])
+    return audio.reshape(STEPS, STEP_SAMPLES, -1)
+
+
+def grades(mics, phase_error=0.0, dead=()):
+    steps = CellFrontEnd(MicArray("a", mics), 343).push_steps(bursts(mics, phase_error, dead))
+    return np.array([step["grade"][0] for step in steps])
+
+
+def test_steps_taken_at_once_are_those_taken_singly_as_microphones_fail():
+    mics = np.vstack([ring(4, 0.03) + np.array([x, y, 0]) for x in (0, 2) for y in (0, 1.5)])
+    audio = bursts(mics)[:60]
+    audio[17:, :, 0] = audio[33:, :, 5] = 0
+    together, singly = (CellFrontEnd(MicArray("a", mics), 343) for _ in "ab")
+    found = [*together.push_steps(audio[:7]), *together.push_steps(audio[7:])]
+    assert_equal(found, [singly.push(step) for step in audio])
+    assert found[0].keys() == together.layout.keys() >= {"baselines"}
+    assert [found[n]["live"].tolist() for n in (16, 59)] == [[15] * 4, [14, 13, 15, 15]]
+    assert found[0]["grade"][2] != found[-1]["grade"][2]
 
 
 # Six microphones then leave 6·error² in the weakest mode, and thirty times that is allowed for.

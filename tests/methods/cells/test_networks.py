@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 
 from roomtrack.methods.cells import fitted
 from roomtrack.methods.cells.edge import speech, trust
-from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, STEP_SAMPLES
+from roomtrack.methods.cells.edge.clusters import STEP_SAMPLES
 from roomtrack.methods.cells.edge.listener import ClusterListener
 from roomtrack.methods.cells.fusion import bank, judge
 from roomtrack.methods.cells.fusion.features import FEATURES
@@ -16,22 +17,17 @@ from tools.fitting import cells as fit_cells
 from tools.fitting import judge as fit_judge
 from tools.fitting import sounds
 from tools.fitting import speech as fit_speech
+from tools.fitting.cell_examples import white_frames
 
 pytestmark = pytest.mark.xdist_group("jax")
 
 
 def test_cells():
     simulation, steps = conversation(), []
-    listener, twin = (
-        ClusterListener(np.arange(6), simulation.room.arrays[0].mics, 343) for _ in "ab"
-    )
-    for block in simulation.audio["a"][: 44 * STEP_SAMPLES].reshape(44, -1, 6):
-        packed, codes = np.empty((11, CELLS), np.int8), np.empty((2, CELLS), np.uint8)
-        listener.hear(block.copy(), packed, codes, np.empty(BANDS + 1, np.uint8))
-        twin.analyse(block.copy())
-        own = twin.buffers
-        white = own.white / np.sqrt(own.powers)[:, None, None]
-        steps.append((own.cues.copy(), white, packed, codes))
+    listener = ClusterListener(np.arange(6), simulation.room.arrays[0].mics, 343)
+    for block in simulation.audio["a"][: 44 * STEP_SAMPLES].reshape(44, 1, -1, 6):
+        report, own = listener.hear(block.copy()), listener.buffers
+        steps.append((own.cues.copy(), white_frames(own), report.packed[0], report.codes[0]))
     cues, white, packed, codes = map(np.array, zip(*steps[30:], strict=True))
     geometry = listener.buffers.features[-trust.GEOMETRY_FEATURES :]
     (re, im), logs = fit_cells.cells_of(fitted.layers("cells"), cues, white, geometry)
@@ -55,9 +51,8 @@ def test_speech():
     sound = np.pad(
         conversation().audio["a"][: 40 * STEP_SAMPLES, 0], (speech.FRAME - speech.HOP, 0)
     )
-    listener, codes = speech.SpeechListener(), np.empty((40, speech.VERDICTS), np.int8)
-    for step, verdicts in enumerate(codes, start=1):
-        listener.hear(sound[: step * STEP_SAMPLES + speech.FRAME - speech.HOP].copy(), verdicts)
+    steps = sliding_window_view(sound, speech.FRAME + speech.HOP)[::STEP_SAMPLES]
+    codes = speech.SpeechListener().hear(steps.copy())
     powers = sounds.line_powers(sound)[None]
     patches = fit_speech.inputs(powers, powers, np.zeros((1, 1)))
     expected = np.array(fit_speech.verdicts(fitted.layers("speech"), patches))[:, 0]

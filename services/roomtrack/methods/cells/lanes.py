@@ -4,17 +4,22 @@ In a kernel a `Cells` value is a few LLVM vectors, and so can stay in registers.
 cells would instead go through memory, and fall back to scalars wherever the compiler cannot prove
 that two rows of an array are apart. The code here runs while a kernel compiles, and emits its
 instructions; it cannot be called from Python.
+
+Most processors have registers for only one real value of all the cells. A loop that sums more takes
+the cells in *strips*, which mix only with their like and with numbers.
 """
 
 import operator
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
+from itertools import islice
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
@@ -23,8 +28,11 @@ from roomtrack.methods.cells.edge.clusters import CELLS
 Function = TypeVar("Function", bound=Callable[..., Any])
 Operand: TypeAlias = "Cells | complex | np.floating"
 
-LANES = 16  # a power of two, or LLVM takes the vectors apart wherever the code branches
+_FEATURES = config.CPU_FEATURES if config.CPU_FEATURES is not None else get_host_cpu_features()
+LANES = 16 if "+avx512f" in _FEATURES else 8
+STRIP = CELLS // 2
 _VECTORS = CELLS // LANES
+_HEADROOM = 120  # bits below 1 at which a long product starts
 _INT = ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INT, LANES)
 _CACHE_LINE = 64  # bytes
@@ -87,7 +95,7 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, ir.ArrayType(_FLOATS, kind.vectors * kind.parts))
 
 
-_REAL, _COMPLEX, _VECTOR = _CellsType(1), _CellsType(2), _CellsType(2, 1)
+_REAL, _COMPLEX = 1, 2  # parts
 
 
 def _register(function: Any, result_of: Callable[..., Any], emit: Any, *matches: Any) -> None:
@@ -114,10 +122,11 @@ def _as_cells(context: Any, code: ir.IRBuilder, kind: Any, value: ir.Value) -> l
     return [Cells(code, *(code.shuffle_vector(v, v, _INTS(None)) for v in firsts))] * _VECTORS
 
 
-def _widest(*kinds: Any) -> _CellsType:
-    if _VECTOR in kinds:
-        return _VECTOR
-    return _COMPLEX if any(k == _COMPLEX or isinstance(k, types.Complex) for k in kinds) else _REAL
+def _result(kinds: Any, parts: int = 0, vectors: int = _VECTORS) -> _CellsType | None:
+    """As wide as the cells among `kinds`. Without `parts`, it is complex if any of them is."""
+    widths = {kind.vectors for kind in kinds if isinstance(kind, _CellsType)} or {vectors}
+    parts = parts or max(getattr(k, "parts", 1 + isinstance(k, types.Complex)) for k in kinds)
+    return _CellsType(parts, *widths) if len(widths) == 1 else None
 
 
 def _emitter(function: Callable[..., Any]) -> Any:
@@ -126,28 +135,29 @@ def _emitter(function: Callable[..., Any]) -> Any:
         arguments = [_as_cells(context, code, *pair) for pair in pairs]
         if not isinstance(signature.return_type, _CellsType):
             return function(*arguments)
-        planes = zip(*(result.parts for result in map(function, *arguments)), strict=True)
+        results = islice(map(function, *arguments), signature.return_type.vectors)
+        planes = zip(*(result.parts for result in results), strict=True)
         return cgutils.pack_array(code, [vector for plane in planes for vector in plane])
 
     return emit
 
 
-def _operation(result: Any = None) -> Callable[[Function], Function]:
-    """Without a `result` type, it is complex if any argument is.
-
-    A function with a number as its result is given the list of all the vectors.
-    """
-
+def _operation(parts: int = 0, vectors: int = _VECTORS) -> Callable[[Function], Function]:
     def register(function: Function) -> Function:
-        _register(function, lambda *kinds: result or _widest(*kinds), _emitter(function))
+        _register(function, lambda *kinds: _result(kinds, parts, vectors), _emitter(function))
         return function
 
     return register
 
 
+def _reduction(function: Function) -> Function:
+    """It is given the list of all the vectors, and makes one number of them."""
+    _register(function, lambda _: types.float32, _emitter(function))
+    return function
+
+
 def _of_operator(*kinds: Any) -> _CellsType | None:
-    ours = any(isinstance(kind, _CellsType) for kind in kinds)
-    return _widest(*kinds) if ours else None
+    return _result(kinds) if any(isinstance(kind, _CellsType) for kind in kinds) else None
 
 
 for _name in ("add", "sub", "mul", "truediv", "iadd", "isub", "imul", "itruediv"):
@@ -162,17 +172,22 @@ def _addresses(context: Any, code: ir.IRBuilder, kind: _CellsType, kinds: Any, v
     array = context.make_array(kinds[0])(context, code, values[0])
     pairs = zip(kinds[1:], values[1:], strict=True)
     given = [context.cast(code, value, own, types.intp) for own, value in pairs]
-    indices = [*given, *[context.get_constant(types.intp, 0)] * 2][: kinds[0].ndim]
+    rows = kinds[0].ndim - kind.parts
+    zero = context.get_constant(types.intp, 0)
+    indices = [*given[:rows], *[zero] * (kind.parts - 1), *(given[rows:] or [zero])]
     first = cgutils.get_item_pointer(context, code, kinds[0], array, indices)
     vector = ir.VectorType(context.get_data_type(kinds[0].dtype), LANES)
     first = code.bitcast(first, vector.as_pointer())
-    return [code.gep(first, [_INT(n)]) for n in range(kind.vectors * kind.parts)]
+    plane = _VECTORS if kind.vectors > 1 else 1
+    places = (part * plane + n for part in range(kind.parts) for n in range(kind.vectors))
+    return [code.gep(first, [_INT(place)]) for place in places]
 
 
-def _holds(kind: _CellsType, array: Any, *indices: Any) -> bool:
+def _held(kind: _CellsType, array: Any, *indices: Any) -> _CellsType | None:
     axes = len(indices) + kind.parts
     fits = isinstance(array, types.Array) and array.ndim in (axes, axes - 1) and array.layout == "C"
-    return fits and array.dtype in (types.float32, types.int8, types.uint8, types.boolean)
+    readable = types.float32, types.int8, types.uint8, types.boolean
+    return kind if fits and array.dtype in readable else None
 
 
 def _load(context: Any, code: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
@@ -203,6 +218,15 @@ def complex_at(array: np.ndarray, *indices: int | np.integer) -> Cells:
     raise TypeError(_KERNELS_ONLY)
 
 
+def strip_at(array: np.ndarray, *indices: int | np.integer) -> Cells:
+    """As `real_at`, but only the STRIP cells from the last index on."""
+    raise TypeError(_KERNELS_ONLY)
+
+
+def complex_strip_at(array: np.ndarray, *indices: int | np.integer) -> Cells:
+    raise TypeError(_KERNELS_ONLY)
+
+
 def vector_at(array: np.ndarray, *indices: int | np.integer) -> Cells:
     """From (..., 2, LANES). It mixes only with its like and with numbers."""
     raise TypeError(_KERNELS_ONLY)
@@ -221,28 +245,36 @@ def transpose(
 
 
 def _transpose(context: Any, code: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-    pairs = zip(signature.args, values, strict=True)
-    source, rows, target, columns = (context.make_array(k)(context, code, v).data for k, v in pairs)
+    given = zip(signature.args, values, strict=True)
+    source, rows, target, columns = (context.make_array(k)(context, code, v).data for k, v in given)
 
     def address(data: ir.Value, offsets: ir.Value, n: int) -> ir.Value:
         first = code.gep(data, [code.load(code.gep(offsets, [_INT(n)]))])
         return code.bitcast(first, _FLOATS.as_pointer())
 
     vectors = [code.load(address(source, rows, n), align=1) for n in range(LANES)]
-    riffles = np.arange(2 * LANES).reshape(2, -1).T.reshape(2, -1).tolist()
-    for _ in range(LANES.bit_length() - 1):
-        halves = zip(vectors[: LANES // 2], vectors[LANES // 2 :], strict=True)
-        vectors = [code.shuffle_vector(*pair, _INTS(each)) for pair in halves for each in riffles]
+    lanes = np.arange(LANES)
+    low = lanes // 4 * 4 + lanes % 4 // 2 + lanes % 2 * LANES
+    stages = {1: (low, low + 2)}  # within fours of lanes while it can be, as that is cheapest
+    for bit in (2, 4, 8)[: LANES.bit_length() - 2]:
+        low = np.where(lanes & bit, lanes - bit + LANES, lanes)
+        stages[bit] = low, low + bit
+    for bit, masks in stages.items():
+        pairs = [(vectors[n & ~bit], vectors[n | bit], masks[bool(n & bit)]) for n in range(LANES)]
+        vectors = [code.shuffle_vector(a, b, _INTS(mask.tolist())) for a, b, mask in pairs]
+    vectors = [vectors[n // 4 * 4 + (0, 2, 1, 3)[n % 4]] for n in range(LANES)]
     for n, vector in enumerate(vectors):
         code.store(vector, address(target, columns, n), align=1)
     return context.get_dummy_value()
 
 
 _register(transpose, lambda *_: types.none, _transpose)
-_register(real_at, lambda *place: _REAL if _holds(_REAL, *place) else None, _load)
-_register(complex_at, lambda *place: _COMPLEX if _holds(_COMPLEX, *place) else None, _load)
-_register(vector_at, lambda *place: _VECTOR if _holds(_VECTOR, *place) else None, _load)
-_register(put, lambda *kinds: types.none if _holds(*kinds) else None, _store)
+_register(real_at, partial(_held, _CellsType(_REAL)), _load)
+_register(complex_at, partial(_held, _CellsType(_COMPLEX)), _load)
+_register(strip_at, partial(_held, _CellsType(_REAL, STRIP // LANES)), _load)
+_register(complex_strip_at, partial(_held, _CellsType(_COMPLEX, STRIP // LANES)), _load)
+_register(vector_at, partial(_held, _CellsType(_COMPLEX, 1)), _load)
+_register(put, lambda *kinds: _held(*kinds) and types.none, _store)
 
 
 def aligned(array: np.ndarray) -> np.ndarray:
@@ -262,6 +294,12 @@ def _intrinsic(name: str, cells: Cells) -> Cells:
 @_operation()
 def each(value: Any) -> Cells:
     """The same number in every cell."""
+    return value
+
+
+@_operation(vectors=STRIP // LANES)
+def strip(value: Any) -> Cells:
+    """The same number in every cell of a strip."""
     return value
 
 
@@ -341,17 +379,33 @@ def phasor(turns: Cells) -> Cells:
     return paired(1 - 2 * sine * sine, 2 * sine * cosine)
 
 
-@_operation(types.float32)
+@_reduction
 def total(cells: Any) -> float:
     summed, code = reduce(operator.add, cells).parts[0], cells[0].code
-    for step in (8, 4, 2, 1):
+    for step in (8, 4, 2, 1)[-(LANES.bit_length() - 1) :]:
         swapped = code.shuffle_vector(summed, summed, _INTS([n ^ step for n in range(LANES)]))
         summed = code.fadd(summed, swapped)
     return code.extract_element(summed, _INT(0))
 
 
-@_operation(types.float32)
-def log_product(cells: Any) -> float:
-    """The logarithm costs most, so it takes two cells at a time."""
-    pairs = map(operator.mul, cells[: _VECTORS // 2], cells[_VECTORS // 2 :])
-    return total([log(at_most(pair, pair._operand(1e37))) for pair in pairs])
+def folded(cells: Cells) -> Cells:
+    """A strip of numbers from 1 up, multiplied into one vector for `log_of_folded`."""
+    raise TypeError(_KERNELS_ONLY)
+
+
+def _fold(context: Any, code: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+    product = _FLOATS(2.0**-_HEADROOM)
+    for factor in cgutils.unpack_tuple(code, values[0]):
+        product = code.fmul(product, factor, flags=["nsz"])  # not to be reordered
+    return cgutils.pack_array(code, [product])
+
+
+_register(folded, lambda _: _CellsType(_REAL, 1), _fold)
+
+
+@_reduction
+def log_of_folded(vector: Any) -> float:
+    """The sum of the logarithms of two `folded` strips. A lane counts for 168 nats at most."""
+    parts = vector[0].split()
+    logs = [log(at_most(part, part._operand(2.0**123))) for part in parts]
+    return total([logs[0] + logs[1] + 2 * _HEADROOM * np.log(2)])

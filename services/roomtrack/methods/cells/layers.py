@@ -5,7 +5,7 @@ import numpy as np
 from roomtrack.core.fastmath import HALF, ONE, ZERO
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS
-from roomtrack.methods.cells.lanes import at_least, each, put, real_at
+from roomtrack.methods.cells.lanes import STRIP, at_least, put, real_at, strip, strip_at
 
 
 @kernel
@@ -34,12 +34,13 @@ def dense_rows(inputs: np.ndarray, weights: np.ndarray, outputs: np.ndarray, lea
     count, units = len(weights) - 1, weights.shape[1]
     for j in range(0, units, 2):  # two at a time, as reading the inputs costs most
         k = min(j + 1, units - 1)
-        first, second = each(weights[count, j]), each(weights[count, k])
-        for i in range(count):
-            first += weights[i, j] * real_at(inputs, i)
-            second += weights[i, k] * real_at(inputs, i)
-        put(at_least(first, least), outputs, j)
-        put(at_least(second, least), outputs, k)
+        for at in range(0, CELLS, STRIP):
+            first, second = strip(weights[count, j]), strip(weights[count, k])
+            for i in range(count):
+                first += weights[i, j] * strip_at(inputs, i, at)
+                second += weights[i, k] * strip_at(inputs, i, at)
+            put(at_least(first, least), outputs, j, at)
+            put(at_least(second, least), outputs, k, at)
 
 
 @kernel

@@ -91,13 +91,24 @@ class _Typing(AttributeTemplate):
 @unbox(_ReferenceType)
 def _unbox(_: _ReferenceType, value: ir.Value, unboxing: Any) -> NativeValue:
     python, code = unboxing.pyapi, unboxing.builder
-    address = python.object_getattr_string(value, "_address")
+    address = python.object_getattr(value, _interned(python, code, "_address"))
     failed = cgutils.is_null(code, address)  # as when Ctrl-C comes just then
     pointer = cgutils.alloca_once(code, _WORD.as_pointer())
     with code.if_then(code.not_(failed)):
         code.store(code.bitcast(python.long_as_voidptr(address), _WORD.as_pointer()), pointer)
         python.decref(address)
     return NativeValue(code.load(pointer), is_error=failed)
+
+
+def _interned(python: Any, code: ir.IRBuilder, text: str) -> ir.Value:
+    """Made once, as Python looks a fresh string up slowly."""
+    kept = cgutils.add_global_variable(code.module, python.pyobj, code.module.get_unique_name(text))
+    kept.linkage, kept.initializer = "internal", python.pyobj(None)
+    with cgutils.if_unlikely(code, cgutils.is_null(code, code.load(kept))):
+        kind = ir.FunctionType(python.pyobj, [python.cstring])
+        intern = cgutils.get_or_insert_function(code.module, kind, "PyUnicode_InternFromString")
+        code.store(code.call(intern, [python.context.insert_const_string(code.module, text)]), kept)
+    return code.load(kept)
 
 
 @lower_getattr_generic(_ReferenceType)

@@ -3,61 +3,60 @@
 A step has so few frames that two calls of a library's FFT would be a third of an edge's work.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.lanes import LANES, aligned, conj, put, transpose, vector_at
+from roomtrack.methods.cells.references import by_reference
 
 
-class Fourier:
-    """Frames of each row of some audio, under a periodic Hann window."""
+@by_reference
+class Plan(NamedTuple):
+    slots: np.ndarray  # where each sample of a frame goes in `work`
+    window: np.ndarray  # in that order
+    turns: np.ndarray
+    work: np.ndarray
 
-    def __init__(self, length: int, hop: int, frames: int, rows: int) -> None:
-        """`length` is a power of two, and 32 or more."""
-        half, self.samples = length // 2, length + hop * (frames - 1)
-        order = np.array([int(f"{n:0{half.bit_length() - 1}b}"[::-1], 2) for n in range(half)])
-        slots = LANES * (2 * order[:, None] + [0, 1]).ravel()
-        window = np.hanning(length + 1)[slots // LANES].astype(np.float32).repeat(LANES)
-        turns = np.exp(-1j * np.pi * np.arange(half + 1) / half).astype(np.complex64)
-        # Lanes that are left over repeat the last frame.
-        lanes = np.arange(frames * rows + -frames * rows % LANES).clip(max=frames * rows - 1)
-        starts, ends = lanes % rows * self.samples + lanes // rows * hop, lanes * (length + 2)
-        work = aligned(np.zeros((half + 1, 2, LANES), np.float32))
-        self._plan = starts, ends, slots, aligned(window), turns, work
-        self._spectra = np.zeros((frames, rows, length + 2), np.float32)
-        self._shape = rows, self.samples
 
-    def __call__(self, audio: np.ndarray) -> np.ndarray:
-        """Float32 (rows, samples) to (frames, rows, bins × 2), real and imaginary in turn.
-
-        The next call overwrites the result.
-        """
-        _transform(audio.reshape(self._shape), *self._plan, self._spectra)
-        return self._spectra
+def new_plan(length: int) -> Plan:
+    """For frames under a periodic Hann window. `length` is a power of two, and 32 or more."""
+    half = length // 2
+    order = np.array([int(f"{n:0{half.bit_length() - 1}b}"[::-1], 2) for n in range(half)])
+    slots = LANES * (2 * order[:, None] + [0, 1]).ravel()
+    window = np.hanning(length + 1)[slots // LANES].astype(np.float32).repeat(LANES)
+    turns = np.exp(-1j * np.pi * np.arange(half + 1) / half).astype(np.complex64)
+    return Plan(slots, aligned(window), turns, aligned(np.zeros((half + 1, 2, LANES), np.float32)))
 
 
 @kernel
-def _transform(
-    audio: np.ndarray,
-    starts: np.ndarray,
-    ends: np.ndarray,
-    slots: np.ndarray,
-    window: np.ndarray,
-    turns: np.ndarray,
-    work: np.ndarray,
-    spectra: np.ndarray,
-) -> None:
-    samples, flat, parts, length = audio.ravel(), work.ravel(), spectra.ravel(), len(slots)
-    square = np.arange(0, LANES * LANES, LANES)
-    for first in range(0, len(starts), LANES):
+def transform(plan: Plan, audio: np.ndarray, hop: int, spectra: np.ndarray) -> None:
+    """Fill `spectra` (frames, rows, bins × 2), real and imaginary in turn.
+
+    The last frames end with the rows of `audio`, float32 (rows, samples).
+    """
+    (frames, rows, _), length, window = spectra.shape, len(plan.slots), plan.window
+    samples, flat, parts = audio.ravel(), plan.work.ravel(), spectra.ravel()
+    offsets = np.empty((3, LANES), np.int64)
+    square, starts, ends = offsets[0], offsets[1], offsets[2]
+    frame = row = 0
+    for _ in range(0, frames * rows, LANES):
+        for lane in range(LANES):
+            starts[lane] = (row + 1) * audio.shape[1] - length - (frames - 1 - frame) * hop
+            square[lane], ends[lane] = lane * LANES, (frame * rows + row) * (length + 2)
+            if row < rows - 1:
+                row += 1
+            elif frame < frames - 1:  # lanes that are left over repeat the last frame
+                frame, row = frame + 1, 0
         for n in range(0, length, LANES):
-            transpose(samples[n:], starts[first:], flat, slots[n:])
+            transpose(samples[n:], starts, flat, plan.slots[n:])
         for n in range(len(window)):
             flat[n] *= window[n]
-        _butterflies(work, turns)
+        _butterflies(plan.work, plan.turns)
         for n in range(0, length + 2, LANES):
             at = min(n, length + 2 - LANES)
-            transpose(flat[at * LANES :], square, parts[at:], ends[first:])
+            transpose(flat[at * LANES :], square, parts[at:], ends)
 
 
 @kernel

@@ -4,6 +4,8 @@ A cell is one frequency bin over one step. Its SRP is |dᴴu|² for the whitened
 a position, so the cell's vector u stands for its whole SRP map at a few bytes per microphone.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from roomtrack.core.messages import Observation, Slot
@@ -19,10 +21,10 @@ class CellFrontEnd:
 
     def __init__(self, array: MicArray, speed_of_sound: float) -> None:
         groups = split_into_clusters(array.mics)
-        self.clusters = [ClusterListener(g, array.mics[g], speed_of_sound) for g in groups]
-        self._rows, count = packed_rows(groups), len(groups)
+        self._clusters = [ClusterListener(g, array.mics[g], speed_of_sound) for g in groups]
+        rows, count = packed_rows(groups)[-1].stop, len(groups)
         self.layout = {
-            "vectors": Slot("int8", (self._rows[-1].stop, CELLS)),
+            "vectors": Slot("int8", (rows, CELLS)),
             "trust": Slot("uint8", (count, 2, CELLS)),
             "levels": Slot("uint8", (count, BANDS + 1)),  # the last is the pitch
             "live": Slot("uint8", (count,)),  # one bit per microphone
@@ -34,17 +36,35 @@ class CellFrontEnd:
         if len(pairs := long_pairs(array.mics)):
             self._baselines = BaselineListener(array.mics, pairs, speed_of_sound)
             self.layout["baselines"] = Slot("int8", self._baselines.shape)
-        self._slots = [(name, s.shape, np.dtype(s.dtype)) for name, s in self.layout.items()]
 
     def push(self, block: np.ndarray) -> Observation:
-        block = np.array(block, np.float32, order="C")
-        out = {name: np.empty(shape, dtype) for name, shape, dtype in self._slots}
-        for k, cluster in enumerate(self.clusters):
-            cluster.hear(block, out["vectors"][self._rows[k]], out["trust"][k], out["levels"][k])
-            out["live"][k], out["grade"][k] = cluster.live_bits, cluster.grade
-        liveliest = max(self.clusters, key=lambda cluster: cluster.live_bits.bit_count())
-        self._speech.hear(liveliest.one_channel, out["speech"])
+        return self.push_steps(block[None])[0]
+
+    def push_steps(self, steps: np.ndarray) -> list[Observation]:
+        steps = np.require(steps, np.float32, ["C", "W"])
+        reports = [cluster.hear(steps) for cluster in self._clusters]
+        packed, codes, bands, live, grades, channels = zip(*reports, strict=True)
+        out = {
+            "vectors": np.hstack(packed),
+            "trust": _by_cluster(codes),
+            "levels": _by_cluster(bands),
+            "live": _by_cluster(live),
+            "speech": self._speech.hear(_liveliest(channels, live)),
+            "grade": _by_cluster(grades),
+        }
         if self._baselines:
-            clear = out["trust"][:, 0].max(axis=0) >= trust.CLEAR_BIT
-            out["baselines"] = self._baselines.hear(block, clear)
-        return out
+            clear = out["trust"][:, :, 0].max(axis=1) >= trust.CLEAR_BIT
+            out["baselines"] = np.array([*map(self._baselines.hear, steps, clear)])
+        return [dict(zip(out, step, strict=True)) for step in zip(*out.values(), strict=True)]
+
+
+def _by_cluster(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return np.concatenate([part[:, None] for part in parts], axis=1)
+
+
+def _liveliest(channels: Sequence[np.ndarray], live: Sequence[np.ndarray]) -> np.ndarray:
+    """In each step, the channel of the cluster with the most live microphones."""
+    if len(channels) == 1:
+        return channels[0]
+    chosen = np.unpackbits(np.array(live)[..., None], axis=2).sum(axis=2).argmax(axis=0)
+    return np.array([channels[cluster][step] for step, cluster in enumerate(chosen)])

@@ -17,23 +17,26 @@ from roomtrack.methods.cells.edge.clusters import (
     STEP_SAMPLES,
     diffuse_whitener,
 )
-from roomtrack.methods.cells.edge.fourier import Fourier
+from roomtrack.methods.cells.edge.fourier import Plan, new_plan, transform
 from roomtrack.methods.cells.edge.pitch import pitch_code
 from roomtrack.methods.cells.lanes import aligned, each, if_above, put, real_at
 from roomtrack.methods.cells.references import by_reference
+
+SAMPLES = STEP_SAMPLES + FRAME - HOP
 
 
 @by_reference
 class Buffers(NamedTuple):
     """Each is described by the kernel that fills it."""
 
+    members: np.ndarray  # its channels
     audio: np.ndarray
+    spectra: np.ndarray
     planes: np.ndarray
     white: np.ndarray
     whitener: np.ndarray
     powers: np.ndarray
-    power: np.ndarray  # their mean over the step
-    above_noise: np.ndarray  # that over the noise
+    above_noise: np.ndarray  # their mean over the step, over the noise
     minima: np.ndarray
     noise: np.ndarray
     recent: np.ndarray
@@ -47,20 +50,33 @@ class Buffers(NamedTuple):
     witnesses: np.ndarray
     agreement: np.ndarray
     signs: np.ndarray
+    counts: np.ndarray  # of the steps: since sound began, and in all
 
 
-def _new_buffers(mics: np.ndarray, speed_of_sound: float) -> Buffers:
+class Reports(NamedTuple):
+    """By step."""
+
+    packed: np.ndarray  # the vectors
+    codes: np.ndarray  # their verdicts
+    bands: np.ndarray  # the levels, and the pitch
+    live: np.ndarray  # one bit per microphone
+    grades: np.ndarray
+    channel: np.ndarray  # the step and a little before it, at a microphone that works
+
+
+def _new_buffers(members: np.ndarray, mics: np.ndarray, speed_of_sound: float) -> Buffers:
     def zeros(*shape: int) -> np.ndarray:
         return aligned(np.zeros(shape, np.float32))
 
     count = len(mics)
     return Buffers(
-        audio=zeros(count, STEP_SAMPLES + FRAME - HOP),
+        members=members,
+        audio=zeros(count, SAMPLES),
+        spectra=zeros(FRAMES, count, FRAME + 2),
         planes=zeros(FRAMES, count, 2, CELLS),
         white=zeros(FRAMES, count, 2, CELLS),
         whitener=zeros(count, count, CELLS),
         powers=zeros(FRAMES, CELLS),
-        power=zeros(CELLS),
         above_noise=zeros(CELLS),
         minima=zeros(levels.WINDOWS, CELLS),
         noise=zeros(CELLS),
@@ -75,94 +91,95 @@ def _new_buffers(mics: np.ndarray, speed_of_sound: float) -> Buffers:
         witnesses=levels.polarity_witnesses(mics, speed_of_sound),
         agreement=zeros(count),
         signs=zeros(count) + 1,
+        counts=np.zeros(2, np.int64),
     )
 
 
 class ClusterListener:
     def __init__(self, members: np.ndarray, mics: np.ndarray, speed_of_sound: float) -> None:
-        self._members, self._mics, self._speed_of_sound = members, mics, speed_of_sound
-        self.buffers, self._call = _new_buffers(mics, speed_of_sound), FixedCalls()
-        self._fourier = Fourier(FRAME, HOP, FRAMES, len(members))
-        self._step = self._turn = self.grade = 0
-        self._use_live_mics()
+        self._mics, self._speed_of_sound = mics, speed_of_sound
+        self.buffers, self._call = _new_buffers(members, mics, speed_of_sound), FixedCalls()
+        self._plan, self._grade, self._has_changed = new_plan(FRAME), 0, True
+
+    def hear(self, steps: np.ndarray) -> Reports:
+        """Take the whole array's audio, float32 (steps, STEP_SAMPLES, channels)."""
+        count, done = len(steps), 0
+        out = Reports(
+            np.empty((count, 2 * len(self._mics) - 1, CELLS), np.int8),
+            np.empty((count, 2, CELLS), np.uint8),
+            np.empty((count, BANDS + 1), np.uint8),
+            np.empty(count, np.uint8),
+            np.empty(count, np.int8),
+            np.empty((count, SAMPLES), np.float32),
+        )
+        while done < count:
+            if self._has_changed:
+                self._use_live_mics()
+            out.live[done:], out.grades[done:] = self._live_bits, self._grade
+            own = self.buffers, self._plan, self._silent_modes, fitted.layers("cells")
+            done, self._grade, self._has_changed = self._call(_hear, *own, steps, done, out)
+        return out
 
     def _use_live_mics(self) -> None:
         own, live = self.buffers, self.buffers.gains > 0
-        # The last step, and a little before it, at a microphone that works.
-        self.one_channel: np.ndarray = own.audio[live.argmax()]
-        self.live_bits = int(np.packbits(live, bitorder="little")[0])
+        self._live_bits = int(np.packbits(live, bitorder="little")[0])
         cluster = self._mics, live, self._speed_of_sound
-        own.whitener[:] = diffuse_whitener(*cluster, self.grade)
+        own.whitener[:] = diffuse_whitener(*cluster, self._grade)
         self._silent_modes = matching.silent_modes(*cluster)
-        geometry = trust.describe_cluster(*cluster, self.grade, own.whitener)
+        geometry = trust.describe_cluster(*cluster, self._grade, own.whitener)
         own.features[-trust.GEOMETRY_FEATURES :] = geometry
 
-    def hear(
-        self, block: np.ndarray, packed: np.ndarray, codes: np.ndarray, bands: np.ndarray
-    ) -> None:
-        """Take a step of the whole array's audio, and fill this cluster's rows."""
-        self.analyse(block)
-        self._turn, layers = 1 - self._turn, fitted.layers("cells")
-        self._call(_sum_up, self.buffers, self._turn, packed, codes, bands, *layers)
-        bands[BANDS] = pitch_code(self.one_channel)
-
-    def analyse(self, block: np.ndarray) -> None:
-        """Fill the buffers up to `cues`."""
-        own = self.buffers
-        kernels.append_step(block, self._members, own.audio)
-        heard = self._fourier(own.audio), self._silent_modes
-        grade, changed = self._call(_measure, own, *heard, self._step, self.grade)
-        # Digital silence before a recording starts says nothing about its noise.
-        self._step += bool(self._step or block[0].any())
-        if changed or grade != self.grade:
-            self.grade = grade
-            self._use_live_mics()
-        self._call(_whiten, own, self.live_bits.bit_count())
-
 
 @kernel
-def _measure(
-    own: Buffers, spectra: np.ndarray, silent_modes: np.ndarray, step: int, grade: int
-) -> tuple[int, bool]:
-    """Returns the next grade, and whether a microphone died or revived."""
-    gains, clear = own.gains.copy(), np.empty(CELLS, np.float32)
-    levels.find_polarities(spectra, own.witnesses, own.agreement, own.signs)
-    for m in range(len(gains)):
-        gains[m] *= own.signs[m]
-    by_mic = kernels.split_spectra(spectra, gains, own.planes, own.powers)
-    power = real_at(levels.track_noise(own.powers, step, own.recent, own.minima, own.noise))
-    put(power, own.power)
-    put(power / real_at(own.noise), own.above_noise)
-    put(if_above(real_at(own.above_noise), trust.CLEAR, 1, 0), clear)
-    grade = matching.grade_mics(own.planes, own.powers, clear, silent_modes, own.mismatch, grade)
-    return grade, levels.balance_mics(by_mic, clear, own.shares, own.gains)
-
-
-@kernel
-def _whiten(own: Buffers, live_mics: int) -> None:
-    if live_mics < 2 or not levels.channels_differ(own.audio):
-        put(each(0), own.above_noise)
-    kernels.whiten_frames(own.planes, own.whitener, own.white)
-    onsets.describe_frames(own.powers, own.white, own.noise, own.past, own.cues)
-
-
-@kernel
-def _sum_up(
+def _hear(
     own: Buffers,
-    turn: int,
-    packed: np.ndarray,
-    codes: np.ndarray,
-    bands: np.ndarray,
-    frame_units: np.ndarray,
-    frame_output: np.ndarray,
-    first: np.ndarray,
-    second: np.ndarray,
-    output: np.ndarray,
-) -> None:
-    vectors, last = own.vectors[turn], own.vectors[1 - turn]
-    weights = onsets.weigh_frames(own.cues, frame_units, frame_output)
-    energy, principal = kernels.dominant_vectors(own.white, weights, own.powers, vectors)
-    trust.describe_cells(weights, own.cues, energy, principal, vectors, last, own.features)
-    trust.judge_cells(own.features, own.above_noise, codes, first, second, output)
-    kernels.quantise(vectors, packed)
-    levels.band_levels(own.power, bands)
+    plan: Plan,
+    silent_modes: np.ndarray,
+    layers: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    steps: np.ndarray,
+    first: int,
+    out: Reports,
+) -> tuple[int, int, bool]:
+    """Go on from the `first` step until the grade changes, or a microphone dies or revives.
+
+    Returns the steps done, the grade, and whether there was such a change. It is one long kernel,
+    as each level of kernels is compiled all over again.
+    """
+    gains, clear = np.empty_like(own.gains), np.empty(CELLS, np.float32)
+    grade, live_mics, working = int(out.grades[first]), 0, 0
+    for m in range(len(gains) - 1, -1, -1):
+        if own.gains[m] > 0:
+            live_mics, working = live_mics + 1, m
+    for n in range(first, len(steps)):
+        kernels.append_step(steps[n], own.members, own.audio)
+        transform(plan, own.audio, HOP, own.spectra)
+        levels.find_polarities(own.spectra, own.witnesses, own.agreement, own.signs)
+        for m in range(len(gains)):
+            gains[m] = own.gains[m] * own.signs[m]
+        by_mic = kernels.split_spectra(own.spectra, gains, own.planes, own.powers)
+        power = levels.track_noise(own.powers, own.counts[0], own.recent, own.minima, own.noise)
+        put(real_at(power) / real_at(own.noise), own.above_noise)
+        put(if_above(real_at(own.above_noise), trust.CLEAR, 1, 0), clear)
+        if live_mics < 2 or not levels.channels_differ(own.audio):
+            put(each(0), own.above_noise)
+
+        kernels.whiten_frames(own.planes, own.whitener, own.white)
+        onsets.describe_frames(own.powers, own.white, own.noise, own.past, own.cues)
+        vectors, last = own.vectors[own.counts[1] % 2], own.vectors[1 - own.counts[1] % 2]
+        weights = onsets.weigh_frames(own.cues, layers[0], layers[1])
+        energy, principal = kernels.dominant_vectors(own.white, weights, own.powers, vectors)
+        trust.describe_cells(weights, own.cues, energy, principal, vectors, last, own.features)
+        trust.judge_cells(own.features, own.above_noise, out.codes[n], *layers[2:])
+        kernels.quantise(vectors, out.packed[n])
+        levels.band_levels(power, out.bands[n])
+        out.bands[n, BANDS] = pitch_code(own.audio[working])
+        for sample in range(SAMPLES):
+            out.channel[n, sample] = own.audio[working, sample]
+
+        # Digital silence before a recording starts says nothing about its noise.
+        own.counts[0] += own.counts[0] > 0 or steps[n, 0].any()
+        own.counts[1] += 1
+        due = matching.grade_mics(own.planes, own.powers, clear, silent_modes, own.mismatch, grade)
+        if levels.balance_mics(by_mic, clear, own.shares, own.gains) or due != grade:
+            return n + 1, due, True
+    return len(steps), grade, False

@@ -9,8 +9,9 @@ import numpy as np
 from roomtrack.core.fastmath import TINY, f32
 from roomtrack.jit import kernel
 from roomtrack.methods.cells import fitted
+from roomtrack.methods.cells.calls import FixedCalls
 from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, STEP_SAMPLES
-from roomtrack.methods.cells.edge.fourier import Fourier
+from roomtrack.methods.cells.edge.fourier import new_plan, transform
 from roomtrack.methods.cells.lanes import at_least, at_most, log, put, real_at, total
 from roomtrack.methods.cells.layers import dense, dense_rows, rectified, recur
 
@@ -36,12 +37,15 @@ class SpeechListener:
         self._usual = np.zeros(LINES + 1, np.float32)  # the last counts the frames
         self._seen = np.zeros((SEEN_FRAMES, LINES + SEEN_LINES - 1), np.float32)
         self._state = np.zeros(len(self._layers[3]) - 1, np.float32)
-        self._fourier = Fourier(FRAME, HOP, 2, 1)
+        self._plan, self._call = new_plan(FRAME), FixedCalls()
 
-    def hear(self, audio: np.ndarray, codes: np.ndarray) -> None:
-        """`audio` ends with the step. Fills `codes`, int8 (VERDICTS,), with log odds."""
-        spectra = self._fourier(audio[-self._fourier.samples :])
-        _judge(spectra, self._usual, self._seen, self._state, codes, *self._layers)
+    def hear(self, audio: np.ndarray) -> np.ndarray:
+        """Each row of `audio` ends with a step. Returns log odds, int8 (steps, VERDICTS)."""
+        codes = np.empty((len(audio), VERDICTS), np.int8)
+        spectra = np.empty((2, len(audio), FRAME + 2), np.float32)
+        self._call(transform, self._plan, audio, HOP, spectra)
+        self._call(_judge, spectra, self._usual, self._seen, self._state, codes, *self._layers)
+        return codes
 
 
 @kernel
@@ -64,6 +68,24 @@ def _add_frame(spectrum: np.ndarray, usual: np.ndarray, seen: np.ndarray) -> Non
 
 
 @kernel
+def _pools(seen: np.ndarray, patch: np.ndarray) -> np.ndarray:
+    patches = np.empty((SEEN_FRAMES * SEEN_LINES, LINES), np.float32)
+    for t in range(SEEN_FRAMES):
+        for shift in range(SEEN_LINES):
+            put(real_at(seen, t, shift), patches, t * SEEN_LINES + shift)
+    units = np.empty((patch.shape[1], LINES), np.float32)
+    dense_rows(patches, patch, units, 0.0)
+    pools = np.empty(LINES // POOLED * len(units), np.float32)
+    for unit in range(len(units)):
+        for pool in range(LINES // POOLED):
+            summed = f32(0)
+            for line in range(POOLED):
+                summed += units[unit, pool * POOLED + line]
+            pools[pool * len(units) + unit] = summed * f32(1 / POOLED)
+    return pools
+
+
+@kernel
 def _judge(
     spectra: np.ndarray,
     usual: np.ndarray,
@@ -77,23 +99,11 @@ def _judge(
     mix: np.ndarray,
     verdict: np.ndarray,
 ) -> None:
-    for t in range(len(spectra)):
-        _add_frame(spectra[t, 0], usual, seen)
-    patches = np.empty((SEEN_FRAMES * SEEN_LINES, LINES), np.float32)
-    for t in range(SEEN_FRAMES):
-        for shift in range(SEEN_LINES):
-            put(real_at(seen, t, shift), patches, t * SEEN_LINES + shift)
-    units = np.empty((patch.shape[1], LINES), np.float32)
-    dense_rows(patches, patch, units, 0.0)
-    pools = np.empty((LINES // POOLED, len(units)), np.float32)
-    for unit in range(len(units)):
-        for pool in range(len(pools)):
-            summed = f32(0)
-            for line in range(POOLED):
-                summed += units[unit, pool * POOLED + line]
-            pools[pool, unit] = summed * f32(1 / POOLED)
-    now = rectified(dense(pools.ravel(), gather))
-    recur(now, forward, back, state)
-    log_odds = dense(rectified(dense(np.concatenate((state, now)), mix)), verdict)
-    for band in range(VERDICTS):
-        codes[band] = np.int8(min(max(np.rint(log_odds[band] / LOG_ODDS_UNIT), -127), 127))
+    for step in range(len(codes)):
+        for t in range(len(spectra)):
+            _add_frame(spectra[t, step], usual, seen)
+        now = rectified(dense(_pools(seen, patch), gather))
+        recur(now, forward, back, state)
+        log_odds = dense(rectified(dense(np.concatenate((state, now)), mix)), verdict)
+        for band in range(VERDICTS):
+            codes[step, band] = min(max(np.rint(log_odds[band] / LOG_ODDS_UNIT), -127), 127)

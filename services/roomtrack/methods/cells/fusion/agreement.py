@@ -6,6 +6,7 @@ import numpy as np
 
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.fusion.bank import EVIDENCE, SOUNDED, Bank, living
+from roomtrack.methods.cells.fusion.joint import Rivals
 from roomtrack.methods.cells.lanes import at_least, if_above, log, real_at, squared, total
 from roomtrack.room.model import Room
 
@@ -30,10 +31,10 @@ class Agreement:
         self._warned: set[int] = set()
         self.says = np.ones(len(array_of_cluster))
 
-    def weigh(self, bank: Bank, ratios: np.ndarray, hears: np.ndarray) -> None:
-        """Take this step's, as `Rivals` has them."""
+    def weigh(self, bank: Bank, rivals: Rivals, step: int) -> None:
         if len(self._names) > 2:
-            _tally(bank, ratios, hears, self.says, self._array_of_cluster, self._tally)
+            heard = rivals.ratios[step], rivals.hears[step]
+            _tally(bank, *heard, self.says, self._array_of_cluster, self._tally)
 
     def review(self) -> None:
         tallies = [(k, n, mean) for k, (n, mean) in enumerate(self._tally.tolist()) if n > ENOUGH]

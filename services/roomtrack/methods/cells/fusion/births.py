@@ -71,7 +71,8 @@ def best_candidate(
     for patch in range(len(novelty.patches) - 1):
         own = slice(novelty.patches[patch], novelty.patches[patch + 1])
         inverses, share = against(rivals, step, novelty.nearest[own.start], -1, tuning)
-        scan(ratios, novelty.rows[own], novelty.hears[own], inverses, share, tuning, sums[own])
+        heard = ratios, novelty.rows[own], novelty.hears[own]
+        scan(*heard, inverses, share, tuning.independence, sums[own])
     echoes = 0.0
     for k in living(bank):
         echoes += echoing(bank, k, tuning) * rivals.claims[step, k]

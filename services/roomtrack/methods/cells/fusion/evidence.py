@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from roomtrack.core.messages import Observation
+from roomtrack.jit import kernel
+from roomtrack.methods.cells import lanes
+from roomtrack.methods.cells.calls import FixedCalls
 from roomtrack.methods.cells.edge import speech, trust
 from roomtrack.methods.cells.edge.clusters import (
     BANDS,
@@ -18,9 +21,18 @@ from roomtrack.methods.cells.edge.clusters import (
 )
 from roomtrack.methods.cells.fusion import table
 from roomtrack.methods.cells.fusion.grid import build_codebook
+from roomtrack.methods.cells.fusion.small_matrices import copy_into
 from roomtrack.methods.cells.fusion.space import Space
-from roomtrack.methods.cells.fusion.table import AIM, BASE, CLEAR, PEAK, SHAPE_ROWS, SHARPNESS
-from roomtrack.methods.cells.lanes import aligned
+from roomtrack.methods.cells.fusion.table import (
+    AIM,
+    BASE,
+    CLEAR,
+    PEAK,
+    SHAPE_ROWS,
+    SHARPNESS,
+    Lookup,
+)
+from roomtrack.methods.cells.lanes import aligned, put
 from roomtrack.methods.cells.references import by_reference
 from roomtrack.methods.cells.tuning import Tuning
 from roomtrack.room.model import MicArray
@@ -28,12 +40,13 @@ from roomtrack.room.model import MicArray
 HISTORY = 6  # steps
 WIDEST_PAIR = 2.5 * MAX_APERTURE  # m; beyond it, two microphones' frames hold different sound
 UNKNOWN = -128  # in place of a verdict on speech, from an edge that sends none
+NO_VERDICTS = np.full(speech.VERDICTS, UNKNOWN, np.int8)
 
 
 class Cluster(NamedTuple):
     array: int
     place: int  # among that array's clusters
-    rows: slice  # of its vectors in the observation
+    first_row: int  # of its vectors in the observation
     mics: np.ndarray
 
 
@@ -42,7 +55,7 @@ def clusters_of(arrays: Sequence[MicArray]) -> list[Cluster]:
     for index, array in enumerate(arrays):
         groups = split_into_clusters(array.mics)
         for place, (members, rows) in enumerate(zip(groups, packed_rows(groups), strict=True)):
-            found.append(Cluster(index, place, rows, array.mics[members]))
+            found.append(Cluster(index, place, rows.start, array.mics[members]))
     compact = [each for each in found if np.linalg.norm(np.ptp(each.mics, axis=0)) < WIDEST_PAIR]
     return compact or found
 
@@ -89,7 +102,6 @@ class Evidence:
         self.now = 0  # this step's place in the history
 
         self._books = [build_codebook(each.mics, space.grid) for each in clusters]
-        self._shares = [book.shares.astype(np.float32) for book in self._books]
         # A peak narrower than the spacing of the codes or of the points could fall between them.
         errors = np.hypot(
             [book.error for book in self._books], tuning.grid_turn * self.geometry.spreads
@@ -97,12 +109,12 @@ class Evidence:
         errors = errors[:, None].astype(np.float32)
         self._blurs = (2 * np.pi * errors * self.geometry.turns_per_metre) ** 2
         self._whitenings = [((1 << len(each.mics)) - 1, 0) for each in clusters]
-        self._tables = [self._table(k) for k in range(count)]
         starts = np.cumsum([0, *(len(book.points) for book in self._books)])
         rows = np.stack([book.code_of_point for book in self._books], axis=1) + starts[:-1]
         self.rows_of_point = rows.astype(np.uint32)  # by cluster
         self.ratios = aligned(np.ones((starts[-1], CELLS), np.float32))
         self._own_ratios = np.split(self.ratios, starts[1:-1])
+        self._lookups, self._call = [self._lookup(k) for k in range(count)], FixedCalls()
         self._meanings = np.ones((SHAPE_ROWS, 256), np.float32)
         self._meanings[SHARPNESS] = tuning.sharpness_scale * trust.SHARPNESS_OF_CODE
         self._meanings[PEAK] = tuning.odds_scale * trust.ODDS_OF_CODE
@@ -113,39 +125,69 @@ class Evidence:
         """Add a step, with each cluster's say from 0 to 1. Returns whether anything was audible."""
         now = self.now = (self.now + 1) % HISTORY
         heard, audible = self.heard, False
-        for k, (index, place, rows, _) in enumerate(self.clusters):
-            observation, shape = observations[index], heard.shapes[now, k]
-            if observation is None or not np.count_nonzero(observation["trust"][place, 1]):
-                if heard.shapes[now - 1, k, PEAK].any():
-                    self._own_ratios[k][:] = 1
-                shape[BASE], shape[PEAK:] = 1, 0
-                heard.speech[k] = (
-                    UNKNOWN if observation is None else observation.get("speech", UNKNOWN)
-                )
+        for k, (index, place, first_row, _) in enumerate(self.clusters):
+            if (observation := observations[index]) is None:
+                self._call(_take_nothing, heard, now, k, self._lookups[k])
+                heard.speech[k] = UNKNOWN
                 continue
-            audible = True
             grade = observation["grade"].item(place) if "grade" in observation else 0
-            if (whitening := (observation["live"].item(place), grade)) != self._whitenings[k]:
+            whitening = observation["live"].item(place), grade
+            if whitening != self._whitenings[k] and observation["trust"][place, 1].any():
                 self._whitenings[k] = whitening
-                self._tables[k] = self._table(k)
-            heard.levels[k] = observation["levels"][place]
-            heard.speech[k] = observation.get("speech", UNKNOWN)
-            unit, codes = heard.vectors[now, k], observation["trust"][place]
-            table.unpack(observation["vectors"][rows], codes, self._meanings, unit, shape)
-            lookup = self._tables[k], self._shares[k], self._blurs[k]
-            table.tabulate(unit, *lookup, says[k], shape, self._own_ratios[k])
+                self._lookups[k] = self._lookup(k)
+            sent = observation["vectors"], observation["trust"], observation["levels"]
+            verdicts, ours = observation.get("speech", NO_VERDICTS), (self._meanings, says)
+            where = self.geometry, heard, now, k, self._lookups[k], place, first_row
+            audible |= self._call(_take, *where, *ours, *sent, verdicts)
         return audible
 
-    def _table(self, k: int) -> np.ndarray:
+    def _lookup(self, k: int) -> Lookup:
         """For the microphones that the edge found alive, and its grade of them."""
         geometry, mics = self.geometry, self.clusters[k].mics
         (live_bits, grade), count = self._whitenings[k], len(mics)
         live, whitener = (live_bits or -1) >> np.arange(count) & 1, geometry.whiteners[k]
         whitener[:count, :count] = diffuse_whitener(mics, live, self._speed_of_sound, grade)
         cluster = geometry.offsets[k, :count], geometry.centres[k], geometry.mirrors[k]
-        return table.build_table(
-            (*cluster, whitener, geometry.turns_per_metre), self._books[k].points
-        )
+        book = self._books[k]
+        steering = table.build_table((*cluster, whitener, geometry.turns_per_metre), book.points)
+        return Lookup(steering, book.shares.astype(np.float32), self._blurs[k], self._own_ratios[k])
+
+
+@kernel
+def _take_nothing(heard: Heard, now: int, k: int, lookup: Lookup) -> None:
+    for code in range(len(lookup.ratios) * heard.shapes[now - 1, k, PEAK].any()):
+        put(lanes.each(1), lookup.ratios, code)
+    for row in range(BASE, SHAPE_ROWS):
+        put(lanes.each(row == BASE), heard.shapes, now, k, row)
+
+
+@kernel
+def _take(
+    geometry: Geometry,
+    heard: Heard,
+    now: int,
+    k: int,
+    lookup: Lookup,
+    place: int,
+    first_row: int,
+    meanings: np.ndarray,
+    says: np.ndarray,
+    packed: np.ndarray,
+    codes: np.ndarray,
+    levels: np.ndarray,
+    verdicts: np.ndarray,
+) -> bool:
+    """Cluster `k`'s part of its array's observation. Returns whether anything was audible."""
+    copy_into(heard.speech[k], verdicts)
+    if not codes[place, 1].any():
+        _take_nothing(heard, now, k, lookup)
+        return False
+    copy_into(heard.levels[k], levels[place])
+    unit, shape = heard.vectors[now, k], heard.shapes[now, k]
+    rows = packed[first_row : first_row + 2 * geometry.mic_counts[k] - 1]
+    table.unpack(rows, codes[place], meanings, unit, shape)
+    table.tabulate(lookup, unit, says[k], shape)
+    return True
 
 
 def _geometry(

@@ -27,6 +27,7 @@ from roomtrack.methods.cells.fusion.space import Bounds, apart
 from roomtrack.methods.cells.lanes import each, put
 from roomtrack.methods.cells.tuning import Tuning
 
+EVERY = -1  # living source, in place of a slot
 LEAST_PRESENCE = 0.08
 YOUNG_PATIENCE, PATIENCE_PER_SOUNDED = 0.35, 3.0  # s, and its growth: a click is soon forgotten
 SETTLED = 1.0  # s heard, beyond which more adds nothing to a source's worth
@@ -58,12 +59,11 @@ def choose_near(position: np.ndarray, centres: np.ndarray, near: np.ndarray) -> 
 @kernel
 def predict(
     bank: Bank, rivals: Rivals, geometry: Geometry, step: int, bounds: Bounds, tuning: Tuning
-) -> np.ndarray:
-    """Move the sources on to this step, and return their slots."""
-    slots = living(bank)
+) -> None:
+    """Move the sources on to this step."""
     for k in range(len(bank.tallies)):
         rivals.claims[step, k] = rivals.presence[step, k] = rivals.standing[k] = 0
-    for k in slots:
+    for k in living(bank):
         belief, near, tally = belief_of(bank, k), bank.near[k], bank.tallies[k]
         renewed = choose_near(belief.means[SUMMARY], geometry.centres, near)
         motion.predict(belief, geometry, near, renewed, bounds, tuning)
@@ -76,7 +76,6 @@ def predict(
             tuning.proven_reality * min(tally[slot.PROVEN] / tuning.proven_seconds, 1),
         )
         rivals.standing[k] = real / (1 + tuning.doubt_floor - real)
-    return slots
 
 
 @kernel
@@ -90,9 +89,14 @@ def _has_left_aim(bank: Bank, k: int) -> bool:
 
 
 @kernel
+def _chosen(bank: Bank, only: int) -> np.ndarray:
+    return living(bank) if only == EVERY else np.full(1, only)
+
+
+@kernel
 def listen(
     bank: Bank,
-    slots: np.ndarray,
+    only: int,
     aims: Aim,
     rivals: Rivals,
     geometry: Geometry,
@@ -102,6 +106,7 @@ def listen(
     tuning: Tuning,
 ) -> None:
     """Sum the bearings of the last `steps`, at each source's belief, and note its evidence."""
+    slots = _chosen(bank, only)
     for k in slots:
         copy_into(bank.slopes[k], np.zeros(bank.slopes[k].shape))
         copy_into(bank.curvatures[k], np.zeros(bank.curvatures[k].shape))
@@ -170,8 +175,8 @@ def leak(
 @kernel
 def credit(
     bank: Bank,
-    slots: np.ndarray,
-    claims: np.ndarray,
+    rivals: Rivals,
+    step: int,
     baseline: np.ndarray,
     bounds: Bounds,
     tuning: Tuning,
@@ -180,7 +185,7 @@ def credit(
 
     That is a position from long pairs, then its evidence.
     """
-    closest, least = -1, BASELINE_REACH
+    slots, claims, closest, least = living(bank), rivals.claims[step], -1, BASELINE_REACH
     for k in slots:
         claims[k], gap = max(claims[k], 0), distance(baseline, bank.about[k], 2)
         if baseline[3] > 0 and gap < least:
@@ -197,10 +202,8 @@ def credit(
 
 
 @kernel
-def update(
-    bank: Bank, slots: np.ndarray, geometry: Geometry, bounds: Bounds, tuning: Tuning
-) -> None:
-    for k in slots:
+def update(bank: Bank, only: int, geometry: Geometry, bounds: Bounds, tuning: Tuning) -> None:
+    for k in _chosen(bank, only):
         tally, heard = (
             bank.tallies[k],
             (bank.near[k], bank.about[k], bank.slopes[k], bank.curvatures[k]),
@@ -242,11 +245,9 @@ def _worth(tally: np.ndarray) -> float:
 
 
 @kernel
-def retire(
-    bank: Bank, slots: np.ndarray, geometry: Geometry, bounds: Bounds, tuning: Tuning
-) -> None:
+def retire(bank: Bank, geometry: Geometry, bounds: Bounds, tuning: Tuning) -> None:
     """Drop the silent. Two sources may pass each other, but cannot stay in one place."""
-    tallies = bank.tallies
+    tallies, slots = bank.tallies, living(bank)
     for k in slots:
         own, crowded = tallies[k], False
         patience = YOUNG_PATIENCE + PATIENCE_PER_SOUNDED * own[slot.SOUNDED]

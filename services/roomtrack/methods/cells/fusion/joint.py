@@ -12,20 +12,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roomtrack.core.fastmath import ONE
+from roomtrack.core.fastmath import ONE, f32
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS
 from roomtrack.methods.cells.fusion.evidence import Geometry
 from roomtrack.methods.cells.fusion.small_matrices import distance
 from roomtrack.methods.cells.lanes import (
+    LANES,
+    STRIP,
     Cells,
     at_most,
     each,
+    folded,
     log,
-    log_product,
+    log_of_folded,
     put,
     real_at,
+    strip_at,
     total,
+    vector_at,
 )
 from roomtrack.methods.cells.references import by_reference
 from roomtrack.methods.cells.tuning import Tuning
@@ -127,14 +132,18 @@ def scan(
     hears: np.ndarray,
     inverses: np.ndarray,
     share: float,
-    tuning: Tuning,
+    weight: float,
     evidence: np.ndarray,
 ) -> None:
-    """Add the `evidence` at grid points that share their clusters, and so their rivals."""
-    count, nothing = rows_of_point.shape[1], CELLS * np.log(1 - share)
+    """Add `weight` times the `evidence` at grid points that share their clusters and rivals."""
+    count, products = rows_of_point.shape[1], np.empty((len(evidence), 2, LANES), np.float32)
     for point in range(len(evidence)):
-        odds = real_at(inverses, count)
-        for n in range(count):
-            ratio = real_at(ratios, rows_of_point[point, n]) * real_at(inverses, n)
-            odds *= support(hears[point, n], ratio)
-        evidence[point] += tuning.independence * (log_product(1 + odds) + nothing)
+        for half in range(2):
+            odds = strip_at(inverses, count, half * STRIP)
+            for n in range(count):
+                ratio = strip_at(ratios, rows_of_point[point, n], half * STRIP)
+                odds *= support(hears[point, n], ratio * strip_at(inverses, n, half * STRIP))
+            put(folded(1 + odds), products, point, half)
+    nothing = f32(CELLS * np.log(1 - share))
+    for point in range(len(evidence)):  # apart, or each point waits for the last one's logarithm
+        evidence[point] += f32(weight) * (log_of_folded(vector_at(products, point)) + nothing)

@@ -48,11 +48,16 @@ def judge_sources(
 
 
 @kernel
-def take_advice(bank: Bank, shifts: np.ndarray, tuning: Tuning) -> None:
-    """Move each filter by a little of its shift, which frees it where it is stuck."""
-    for k in living(bank):
+def take_advice(bank: Bank, shifts: np.ndarray, tuning: Tuning) -> int:
+    """Move each filter by a little of its shift, which frees it where it is stuck.
+
+    Returns the number of sources.
+    """
+    slots = living(bank)
+    for k in slots:
         for i in range(2):
             move = tuning.feedback * bank.tallies[k, slot.REAL] * shifts[k, i]
             shifts[k, i] -= move
             for gait in range(bank.means.shape[1]):
                 bank.means[k, gait, i] += move
+    return len(slots)

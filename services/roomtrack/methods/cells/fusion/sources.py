@@ -13,6 +13,7 @@ from roomtrack.methods.cells.fusion.agreement import Agreement
 from roomtrack.methods.cells.fusion.bank import MOST_SOURCES, SERIAL, new_bank
 from roomtrack.methods.cells.fusion.baselines import BaselineSearch
 from roomtrack.methods.cells.fusion.evidence import HISTORY, Cluster, Evidence
+from roomtrack.methods.cells.fusion.following import BASELINE_INFORMATION, EVERY
 from roomtrack.methods.cells.fusion.grid import nearest_clusters
 from roomtrack.methods.cells.fusion.motion import SUMMARY
 from roomtrack.methods.cells.fusion.places import MOST_PLACES, mark_seats, new_places, remember
@@ -32,7 +33,7 @@ SETTLING_REVIEWS, SETTLED_EVERY = 30, 3  # after which the poses are refined les
 
 
 class Sources:
-    """After each `step`, `bank` holds the sources and `log_odds` and `shifts` the judge's say."""
+    """After each `step`, `bank` holds `count` sources, and `log_odds` and `shifts` the verdicts."""
 
     def __init__(
         self,
@@ -62,7 +63,7 @@ class Sources:
         self.shifts = np.zeros((MOST_SOURCES, 2))
         self._moves = WIDE_MOVES if self.evidence.geometry.spreads.max() > WIDE_SPREAD else MOVES
         self.call = FixedCalls()
-        self._births = self._audible_steps = self._hushed_steps = 0
+        self.count = self._births = self._audible_steps = self._hushed_steps = 0
         self._review()  # so that nothing is left to compile in mid-speech
 
     @property
@@ -79,13 +80,13 @@ class Sources:
         call, geometry, now = self.call, evidence.geometry, evidence.now
         scene, model = (geometry, evidence.heard, now), (self._bounds, tuning)
         baseline = self._baselines.find(observations)
-        slots = call(following.predict, bank, rivals, geometry, now, *model)
-        call(following.listen, bank, slots, self._aims, rivals, *scene, 1, tuning)
-        taker = call(following.credit, bank, slots, rivals.claims[now], baseline, *model)
-        call(following.update, bank, slots, geometry, *model)
+        call(following.predict, bank, rivals, geometry, now, *model)
+        call(following.listen, bank, EVERY, self._aims, rivals, *scene, 1, tuning)
+        taker = call(following.credit, bank, rivals, now, baseline, *model)
+        call(following.update, bank, EVERY, geometry, *model)
         if taker >= 0:
-            following.hold_to(bank, taker, baseline, following.BASELINE_INFORMATION, self._bounds)
-        call(following.retire, bank, slots, geometry, *model)
+            following.hold_to(bank, taker, baseline, BASELINE_INFORMATION, self._bounds)
+        call(following.retire, bank, geometry, *model)
         if baseline[3] and taker < 0:
             near = nearest_clusters(baseline[None, :3], geometry.centres)[0]
             self._examine(baseline[:3], near, -np.inf)
@@ -96,20 +97,20 @@ class Sources:
         call(leads.find_leads, bank, self._aims, *known, self._trails, self.leads)
         call(features.describe_sources, bank, rivals, *known, self.leads, self.features)
         told, said = (self.features, self.leads), (self.log_odds, self.shifts)
-        judge.judge_sources(bank.tallies, *told, self._states, *said, *self._layers)
+        call(judge.judge_sources, bank.tallies, *told, self._states, *said, *self._layers)
         if self._baselines.arrays:  # the leads mend bearings, and long pairs have no need of them
             self.shifts[:] = 0
-        call(judge.take_advice, bank, self.shifts, tuning)
+        self.count = call(judge.take_advice, bank, self.shifts, tuning)
         if audible:
             memory, poses = (self.places, self.soundings), self.truing.poses
             call(remember, *memory, bank, self._aims, geometry, evidence.heard, now, poses, *model)
-            self._agreement.weigh(bank, rivals.ratios[now], rivals.hears[now])
+            self._agreement.weigh(bank, rivals, now)
             self._audible_steps += 1
             if self._audible_steps % REVIEW_STEPS == 0:
                 self._review()
 
     def _stirs(self, observations: Sequence[Observation | None]) -> bool:
-        return bool(np.count_nonzero(self.bank.tallies[:, SERIAL])) or any(
+        return self.count > 0 or any(
             each["trust"][:, 0].max() >= CLEAR_BIT for each in observations if each
         )
 
@@ -119,7 +120,7 @@ class Sources:
         point = self.call(births.best_candidate, novelty, evidence.ratios, *known, least, tuning)
         if point >= 0:
             born = self._examine(novelty.points[point], novelty.nearest[point], self._threshold)
-            births.settle(novelty, point, born, 0.7 * least)
+            self.call(births.settle, novelty, point, born, 0.7 * least)
 
     def _examine(self, start: np.ndarray, near: np.ndarray, threshold: float) -> bool:
         """Start a source near `start`, if the last steps hold `threshold` nats for it."""
@@ -128,19 +129,19 @@ class Sources:
         scene, k = (geometry, self.evidence.heard, now), int(bank.tallies[:, SERIAL].argmin())
         if bank.tallies[k, SERIAL]:
             return False
-        bank.near[k], slots, steps = near, np.array([k]), HISTORY
+        bank.near[k], steps = near, HISTORY
         call(births.begin, bank, k, start, tuning.grid_spread, geometry, *model)
         bank.means[k, SUMMARY, 2] = start[2]
         for move in range(self._moves):
             if move and self._moves > MOVES:
                 spread = tuning.grid_spread * ANNEALING**move
                 bank.covariances[k, SUMMARY, :3, :3] += spread**2 * np.eye(3)
-            call(following.listen, bank, slots, self._aims, rivals, *scene, steps, tuning)
+            call(following.listen, bank, k, self._aims, rivals, *scene, steps, tuning)
             strength, steps = call(births.strongest_run, bank, k, rivals.claims, now, steps, *model)
             if strength < tuning.hopeless_share * threshold:
                 break
             call(births.begin, bank, k, start, UNKNOWN_SPREAD, geometry, *model)
-            call(following.update, bank, slots, geometry, *model)
+            call(following.update, bank, k, geometry, *model)
         run = now, strength, steps, threshold
         if not call(births.admit, bank, k, rivals, self.places, *run, *model):
             return False

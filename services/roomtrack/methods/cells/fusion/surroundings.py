@@ -10,13 +10,11 @@ import numpy as np
 
 from roomtrack.core.fastmath import ZERO, f32
 from roomtrack.jit import kernel
-from roomtrack.methods.cells.edge.clusters import CELLS
 from roomtrack.methods.cells.fusion.bank import MOST_SOURCES, Bank, living
 from roomtrack.methods.cells.fusion.grid import Grid
-from roomtrack.methods.cells.fusion.joint import Rivals, against, support
+from roomtrack.methods.cells.fusion.joint import Rivals, against, scan
 from roomtrack.methods.cells.fusion.motion import SUMMARY
 from roomtrack.methods.cells.fusion.small_matrices import distance
-from roomtrack.methods.cells.lanes import log_product, real_at
 from roomtrack.methods.cells.references import by_reference
 from roomtrack.methods.cells.tuning import Tuning
 
@@ -114,14 +112,16 @@ def survey(
         if distance(position, around.centres[k], 2) > HERE / 2:
             _choose_members(around, k, position)
         inverses, share = against(rivals, step, near, k, tuning)
-        hears, nothing = rivals.hears[step, k], f32(CELLS * np.log(1 - share))
+        members = around.members[k, : around.members[k, -1]]
+        rows, news = np.empty((len(members), len(near)), np.uint32), np.zeros(len(members), f32)
+        hears = np.empty(rows.shape, np.float32)
+        for n, a in enumerate(near):
+            for index, point in enumerate(members):
+                rows[index, n], hears[index, n] = around.rows[point, a], rivals.hears[step, k, a]
+        scan(ratios, rows, hears, inverses, share, 1.0, news)
         best = recent = lasting = ZERO
-        for point in around.members[k, : around.members[k, -1]]:
-            odds = real_at(inverses, len(near))
-            for n, a in enumerate(near):
-                ratio = real_at(ratios, around.rows[point, a]) * real_at(inverses, n)
-                odds *= support(hears[a], ratio)
-            evidence = f32(log_product(1 + odds)) + nothing
+        for index, point in enumerate(members):
+            evidence = news[index]
             for span, kept in enumerate(KEPT):
                 maps[point, span] = max(f32(kept) * maps[point, span] + evidence, ZERO)
             best = max(best, evidence)

@@ -7,24 +7,32 @@ For a cell with vector u, sharpness s and odds o, a talker at x has the ratio
 which is kept as base + peak·L(x). The 1 is the outlier floor: the cell may hold no direct sound.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from roomtrack.core.fastmath import TINY
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS
-from roomtrack.methods.cells.fusion.steering import PATHS, paths_at, steer
+from roomtrack.methods.cells.fusion.steering import DIRECT, ECHO, PATHS, paths_at, steer
 from roomtrack.methods.cells.lanes import (
+    STRIP,
+    Cells,
     aligned,
     at_least,
-    complex_at,
-    conj,
+    complex_strip_at,
     each,
+    im,
     paired,
     put,
+    re,
     real_at,
     sqrt,
     squared,
+    strip,
+    strip_at,
 )
+from roomtrack.methods.cells.references import by_reference
 
 SHARPNESS, BASE, PEAK, AIM, CLEAR = range(SHAPE_ROWS := 5)
 FULL_SCALE = 127  # steering vectors are int8, so that the tables stay in the processor's cache
@@ -39,38 +47,51 @@ def build_table(cluster: tuple[np.ndarray, ...], points: np.ndarray) -> np.ndarr
     return aligned(np.rint(FULL_SCALE * used).astype(np.int8))
 
 
+@by_reference
+class Lookup(NamedTuple):
+    """One cluster's."""
+
+    table: np.ndarray  # see `build_table`
+    shares: np.ndarray  # (codes,): of the sound from nowhere in particular
+    blur: np.ndarray  # (CELLS,), as the codes only sample the room
+    ratios: np.ndarray  # (codes, CELLS)
+
+
 @kernel
-def tabulate(
-    unit: np.ndarray,
-    table: np.ndarray,
-    shares: np.ndarray,
-    blur: np.ndarray,
-    say: float,
-    shape: np.ndarray,
-    ratios: np.ndarray,
-) -> None:
-    """Fill `ratios` (codes, CELLS), and complete `shape`, which brings the odds in PEAK.
+def tabulate(lookup: Lookup, unit: np.ndarray, say: float, shape: np.ndarray) -> None:
+    """Fill the `lookup`'s ratios, and complete `shape`, which brings the odds in PEAK.
 
     With a `say` of 0 every ratio is 1.
     """
-    widening = 1 + real_at(shape, SHARPNESS) * real_at(blur)
-    sharpness, mean = real_at(shape, SHARPNESS) / widening, each(0)
-    for code in range(len(table)):
-        fit = each(0)
-        for row in range(table.shape[1]):
-            product = each(0j)
-            for m in range(table.shape[2]):
-                product += conj(complex_at(table, code, row, m)) * complex_at(unit, m)
-            fit += squared(product)
-        likelihood = squared(squared(1 / (1 + sharpness * at_least(1 - fit / FULL_SCALE**2, 0))))
-        put(likelihood, ratios, code)
-        mean += shares[code] * likelihood
-    scale = say / (1 + real_at(shape, PEAK) * mean)
-    base, peak = 1 - say + scale, real_at(shape, PEAK) * scale
-    for code in range(len(table)):
-        put(base + peak * real_at(ratios, code), ratios, code)
-    put(base, shape, BASE)
-    put(peak * sqrt(widening), shape, PEAK)  # without the blur, the same area makes a higher peak
+    table, shares, blur, ratios = lookup.table, lookup.shares, lookup.blur, lookup.ratios
+    for at in range(0, CELLS, STRIP):
+        widening = 1 + strip_at(shape, SHARPNESS, at) * strip_at(blur, at)
+        sharpness, mean = strip_at(shape, SHARPNESS, at) / widening, strip(0)
+        for code in range(len(table)):
+            put(_fit(table, code, DIRECT, unit, at), ratios, code, at)
+        for code in range(len(table) * (table.shape[1] > ECHO)):
+            put(strip_at(ratios, code, at) + _fit(table, code, ECHO, unit, at), ratios, code, at)
+        for code in range(len(table)):
+            misfit = at_least(1 - strip_at(ratios, code, at) * (1 / FULL_SCALE**2), 0)
+            likelihood = squared(squared(1 / (1 + sharpness * misfit)))
+            put(likelihood, ratios, code, at)
+            mean += shares[code] * likelihood
+        scale = say / (1 + strip_at(shape, PEAK, at) * mean)
+        base, peak = 1 - say + scale, strip_at(shape, PEAK, at) * scale
+        for code in range(len(table)):
+            put(base + peak * strip_at(ratios, code, at), ratios, code, at)
+        put(base, shape, BASE, at)
+        put(peak * sqrt(widening), shape, PEAK, at)  # unblurred, the same area makes a higher peak
+
+
+@kernel
+def _fit(table: np.ndarray, code: int, path: int, unit: np.ndarray, at: int) -> Cells:
+    real = imaginary = strip(0)
+    for m in range(table.shape[2]):
+        way, own = complex_strip_at(table, code, path, m, at), complex_strip_at(unit, m, at)
+        real = real + re(way) * re(own) + im(way) * im(own)
+        imaginary = imaginary + re(way) * im(own) - im(way) * re(own)
+    return squared(real) + squared(imaginary)
 
 
 @kernel
