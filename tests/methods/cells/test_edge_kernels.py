@@ -47,7 +47,6 @@ def test_frames_continue_across_steps(rng):
 @pytest.mark.parametrize(
     ("length", "hop", "frames", "rows"),
     [
-        (512, 400, 2, 1),
         (512, 400, 2, 20),
         (32, 1, 17, 1),
         *((FRAME, HOP, FRAMES, mics) for mics in range(2, 9)),

@@ -87,6 +87,7 @@ class Tuning(NamedTuple):
     proven_reality: float = 0.7  # the least that a proven source counts for against its rivals
     elbow_room: float = 0.494  # m about a sounding source within which no other is born
     outshines: float = 2.51  # times its vigour, at which a newborn there takes its place
+    speaker_vigour: float = 0.5  # that it counts as having besides, while it is judged to speak
 
     # Truing up.
     tape_error: float = 0.025  # m

@@ -144,7 +144,9 @@ def admit(
     vigour = max(strength, 0) / spoken * min(spoken * tuning.vigour_rate, 1)
     for other in living(bank):
         if born and apart(bounds, position, bank.means[other, SUMMARY]) < tuning.elbow_room:
-            born = vigour > tuning.outshines * bank.tallies[other, slot.VIGOUR]
+            # Or a faint talker would lose their past whenever louder ones mask them.
+            held = tuning.speaker_vigour * bank.tallies[other, slot.SPEAKING]
+            born = vigour > tuning.outshines * (bank.tallies[other, slot.VIGOUR] + held)
             bank.tallies[other, slot.SERIAL] *= not born
     for age in range(HISTORY):
         step, counts = (now - age) % HISTORY, born and age < spoken

@@ -118,6 +118,7 @@ BY_ROOM = (
 )
 BY_LEADS = tuple(f"{lead}_{part}" for lead in LEADS for part in ("length", "along_bearings"))
 FEATURES = BY_SPEECH + BY_EVIDENCE + BY_RIVALS + BY_STATE + BY_ROOM + BY_LEADS + SHAPES
+SPEECH_JUDGED = BY_SPEECH.index("edges_judge_speech")
 RIVAL_SPEECH_AT = BY_SPEECH.index("rival_speech_chance")
 EVIDENCE_AT = len(BY_SPEECH)
 RIVALS_AT = EVIDENCE_AT + len(BY_EVIDENCE)
@@ -166,7 +167,7 @@ def _speech(bank: Bank, k: int, heard: Heard, gains: Cells, features: np.ndarray
     values = 1.0, 4 * chance - 2, log_odds / weight, evidence * chance, evidence * (1 - chance)
     _put(features, 0, (*values, anyone / max(judges, 1), most))
     if not judges:
-        features[0] = 0
+        features[SPEECH_JUDGED] = 0
 
 
 @kernel
@@ -365,5 +366,5 @@ def describe_sources(
         _leads(leads[k], features[k])
         for index in range(len(SHAPES)):
             features[k, index - len(SHAPES)] = _soft(around.shapes[k, index])
-        for index in range(len(BY_SPEECH) * (features[k, 0] == 0)):
+        for index in range(len(BY_SPEECH) * (features[k, SPEECH_JUDGED] == 0)):
             features[k, index] = 0

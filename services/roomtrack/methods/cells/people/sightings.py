@@ -7,6 +7,7 @@ import numpy as np
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.fusion import bank as slot
 from roomtrack.methods.cells.fusion.bank import Bank, living, stillness
+from roomtrack.methods.cells.fusion.features import SPEECH_JUDGED
 from roomtrack.methods.cells.fusion.joint import Rivals
 from roomtrack.methods.cells.fusion.judge import SOUNDS, SPEAKS
 from roomtrack.methods.cells.fusion.motion import SUMMARY
@@ -22,6 +23,9 @@ HALF_CLEAR = 4.0  # nats
 LEAST_SPREAD = 0.012  # m; the filter's errors have heavier tails than it assumes
 SURENESS, SPREAD_SCALES = (2.0, 5.0, 8.0), (1.25, 1.0, 0.7)  # a doubtful source is also less exact
 SURVEY_SCALE = 1.55  # at the usual errors of pose, which do not average out as the filter has it
+# The judge is too sure of speech in sounds unlike those it was fitted on. Where its log odds of any
+# sound exceed those of speech by more than this, the rest is held against speech once more.
+CLATTER_MARGIN = 0.5
 NEARNESS = 4  # the power of a cluster's hearing by which it counts for the voice
 POSITION, VELOCITY, COVARIANCE, SHARES = 6, 9, 12, 21  # within a row
 
@@ -33,7 +37,7 @@ def speaking(sources: Sources, settings: SourceSettings) -> list[Sighting]:
     stricter = STRICTNESS * log(settings.threshold / USUAL_THRESHOLD)
     levels, found = sources.evidence.heard.levels.copy(), []
     rows = np.empty((sources.count, SHARES + len(levels)))
-    said = sources.log_odds, SOUNDS if settings.any_sound else SPEAKS, stricter, sources.shifts
+    said = sources.log_odds, sources.features, settings.any_sound, stricter, sources.shifts
     heard = sources.rivals, sources.evidence.now, sources.space.bounds, sources.truing.care
     for n in range(sources.call(_sight, sources.bank, *said, *heard, rows)):
         serial, log_odds, still, silence, vigour, clarity = rows[n, :POSITION].tolist()
@@ -44,10 +48,19 @@ def speaking(sources: Sources, settings: SourceSettings) -> list[Sighting]:
 
 
 @kernel
+def _log_odds(verdicts: np.ndarray, features: np.ndarray, any_sound: bool) -> float:
+    if any_sound:
+        return float(verdicts[SOUNDS])
+    doubt = max(verdicts[SOUNDS] - verdicts[SPEAKS] - CLATTER_MARGIN, 0.0)
+    return float(verdicts[SPEAKS] - doubt * (features[SPEECH_JUDGED] > 0))
+
+
+@kernel
 def _sight(
     bank: Bank,
     verdicts: np.ndarray,
-    verdict: int,
+    features: np.ndarray,
+    any_sound: bool,
     stricter: float,
     shifts: np.ndarray,
     rivals: Rivals,
@@ -62,13 +75,13 @@ def _sight(
     for k in slots:
         total += claims[k]
         slots[count] = k
-        count += verdicts[k, verdict] - stricter > ENDS
+        count += _log_odds(verdicts[k], features[k], any_sound) - stricter > ENDS
     narrowing = care**0.5, care**0.5, 1.0  # heights rest on tilts, which are not trued up
     for n, k in enumerate(slots[:count]):
         tally, mean, own = bank.tallies[k], bank.means[k, SUMMARY], claims[k]
         clarity = (own / total) ** 2 * own / (own + HALF_CLEAR) * tally[slot.SPEECH]
         known = stillness(bank, k), tally[slot.SILENCE], tally[slot.VIGOUR], clarity
-        row, log_odds = rows[n], verdicts[k, verdict] - stricter
+        row, log_odds = rows[n], _log_odds(verdicts[k], features[k], any_sound) - stricter
         for index, value in enumerate((tally[slot.SERIAL], log_odds, *known)):
             row[index] = value
         position, scale = row[POSITION:VELOCITY], SURVEY_SCALE * SPREAD_SCALES[0]
