@@ -35,7 +35,7 @@ test: $(READY)
 	$(MAKE) --jobs 2 kernels checks
 
 checks: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
 test-slow: $(READY)
 	$(BIN)/pytest -m slow

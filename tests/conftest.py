@@ -24,6 +24,22 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+# On a fresh machine the default method's kernels are still compiling, and these need none of them.
+FIRST = ("camera", "dsp", "events", "files", "filters", "room", "search", "v1", "methods/tdoa")
+FIRST += ("methods/janssen", "methods/test_srp", "methods/test_published", "test_jit", "audio")
+
+
+def pytest_collection_modifyitems(items):
+    """After the `FIRST` come the groups, since a long one at the end would leave a core idle."""
+    first = tuple(f"tests/{name}" for name in FIRST)
+    items.sort(
+        key=lambda item: (
+            not item.nodeid.startswith(first),
+            not item.get_closest_marker("xdist_group"),
+        )
+    )
+
+
 @pytest.fixture(scope="session")
 def exam():
     """The folder of independent scenes and recordings, which is not part of the project."""

@@ -181,9 +181,11 @@ def test_only_speech_makes_a_talker_unless_any_sound_is_wanted(seed):
 
 
 def test_an_edge_that_sends_no_verdicts_on_speech_still_gives_tracks(monkeypatch):
-    monkeypatch.setattr(matching, "grade_mics", lambda *_: 0)  # nor did it grade its microphones
+    # Nor did it grade its microphones.
+    monkeypatch.setattr(matching, "silent_modes", lambda mics, *_: np.zeros((0, len(mics)), "f"))
     simulation, recipe = conversation(), choose_recipe(conversation().room)
     heard = [recipe.stream(a, 16_000).push(simulation.audio[a.name]) for a in recipe.room.arrays]
+    assert not any(steps[-1]["grade"].any() for steps in heard)
     estimator, rows = recipe.estimator(), []
     for number, step in enumerate(zip(*heard, strict=True), start=1):
         earlier = [

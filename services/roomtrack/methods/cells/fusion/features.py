@@ -16,6 +16,7 @@ from roomtrack.methods.cells.fusion.motion import SUMMARY
 from roomtrack.methods.cells.fusion.places import (
     CLATTERED,
     FOLLOWED,
+    LONG_HEARD,
     SAT,
     SPOKE,
     TALKED,
@@ -118,7 +119,6 @@ BY_ROOM = (
 )
 BY_LEADS = tuple(f"{lead}_{part}" for lead in LEADS for part in ("length", "along_bearings"))
 FEATURES = BY_SPEECH + BY_EVIDENCE + BY_RIVALS + BY_STATE + BY_ROOM + BY_LEADS + SHAPES
-SPEECH_JUDGED = BY_SPEECH.index("edges_judge_speech")
 RIVAL_SPEECH_AT = BY_SPEECH.index("rival_speech_chance")
 EVIDENCE_AT = len(BY_SPEECH)
 RIVALS_AT = EVIDENCE_AT + len(BY_EVIDENCE)
@@ -167,7 +167,7 @@ def _speech(bank: Bank, k: int, heard: Heard, gains: Cells, features: np.ndarray
     values = 1.0, 4 * chance - 2, log_odds / weight, evidence * chance, evidence * (1 - chance)
     _put(features, 0, (*values, anyone / max(judges, 1), most))
     if not judges:
-        features[SPEECH_JUDGED] = 0
+        features[0] = 0
 
 
 @kernel
@@ -290,8 +290,8 @@ def _state(
         nearest = min(nearest, distance(mean, geometry.centres[a], 3))
         walled += walledness(geometry, a) / count
         spread, mics = spread + geometry.spreads[a] / count, mics + geometry.mic_counts[a] / count
-    spoke, clattered = min(history[SPOKE], 10.0), min(history[CLATTERED], 10.0)
-    followed, sat = min(history[FOLLOWED], 10.0), min(history[SAT], 10.0)
+    spoke, clattered = min(history[SPOKE], LONG_HEARD), min(history[CLATTERED], LONG_HEARD)
+    followed, sat = min(history[FOLLOWED], LONG_HEARD), min(history[SAT], LONG_HEARD)
     _put(features, EVIDENCE_AT - 3, (4 * clattered, 4 * spoke, 4 * sat))
     times_s = 4 * min(own[slot.AGE], 4.0), 5 * own[slot.SILENCE], 5 * min(own[slot.SOUNDED], 4.0)
     now = own[slot.BORN_WITH], 4 * own[slot.TRUST], own[slot.FIT], own[slot.BY_BASELINES]
@@ -320,8 +320,12 @@ def _room(
         speaking += bank.tallies[j, slot.SPEAKING] * (j != k)
         sounding += bank.tallies[j, slot.REAL] * (j != k)
     talked, vigour, clattered = whole[TALKED], whole[VIGOUR], whole[CLATTERED]
-    place = 4 * min(here[TALKED], 10.0), here[VIGOUR] / (here[TALKED] + 0.1)
-    room = min(talked, 10.0), vigour / (talked + 0.1), 10 * clattered / (talked + clattered + 1)
+    place = 4 * min(here[TALKED], LONG_HEARD), here[VIGOUR] / (here[TALKED] + 0.1)
+    room = (
+        min(talked, LONG_HEARD),
+        vigour / (talked + 0.1),
+        10 * clattered / (talked + clattered + 1),
+    )
     _put(features, ROOM_AT, (3 * speaking, 3 * sounding, *place, *room))
 
 
@@ -366,5 +370,5 @@ def describe_sources(
         _leads(leads[k], features[k])
         for index in range(len(SHAPES)):
             features[k, index - len(SHAPES)] = _soft(around.shapes[k, index])
-        for index in range(len(BY_SPEECH) * (features[k, SPEECH_JUDGED] == 0)):
+        for index in range(len(BY_SPEECH) * (features[k, 0] == 0)):
             features[k, index] = 0

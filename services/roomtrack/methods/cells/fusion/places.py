@@ -32,6 +32,7 @@ WIDTH = 0.35  # m
 # Seconds heard: as the loudest source, with speech and without; beside a louder one; seated.
 # Then the seconds for which it was a talker, and their vigour summed over those.
 SPOKE, CLATTERED, FOLLOWED, SAT, TALKED, VIGOUR = range(TALLIES := 6)
+LONG_HEARD = 10.0  # s, beyond which a tally tells no more
 HALF_SEAT = 0.5  # s sat
 POSITION_STEPS = 120.0  # over which a place's position is averaged
 KEPT = 1 - STEP / 120  # of all that is known, each time that a place is heard: arrays get moved

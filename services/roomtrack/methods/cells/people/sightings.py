@@ -7,10 +7,10 @@ import numpy as np
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.fusion import bank as slot
 from roomtrack.methods.cells.fusion.bank import Bank, living, stillness
-from roomtrack.methods.cells.fusion.features import SPEECH_JUDGED
 from roomtrack.methods.cells.fusion.joint import Rivals
 from roomtrack.methods.cells.fusion.judge import SOUNDS, SPEAKS
 from roomtrack.methods.cells.fusion.motion import SUMMARY
+from roomtrack.methods.cells.fusion.places import CLATTERED, LONG_HEARD, SPOKE, Places, history_at
 from roomtrack.methods.cells.fusion.small_matrices import dot
 from roomtrack.methods.cells.fusion.sources import Sources
 from roomtrack.methods.cells.fusion.space import Bounds, on_plan
@@ -23,11 +23,11 @@ HALF_CLEAR = 4.0  # nats
 LEAST_SPREAD = 0.012  # m; the filter's errors have heavier tails than it assumes
 SURENESS, SPREAD_SCALES = (2.0, 5.0, 8.0), (1.25, 1.0, 0.7)  # a doubtful source is also less exact
 SURVEY_SCALE = 1.55  # at the usual errors of pose, which do not average out as the filter has it
-# The judge is too sure of speech in sounds unlike those it was fitted on. Where its log odds of any
-# sound exceed those of speech by more than this, the rest is held against speech once more.
-CLATTER_MARGIN = 0.5
+# The judge is too ready to hear speech in sounds unlike those it was fitted on. Where a place has
+# clattered, what its log odds of any sound exceed those of speech by counts against speech again.
+CLATTER_DOUBT, CLATTER_MARGIN, CLATTER_PRIOR = 4.0, 0.5, 0.25  # times, nats, and s of speech
 NEARNESS = 4  # the power of a cluster's hearing by which it counts for the voice
-POSITION, VELOCITY, COVARIANCE, SHARES = 6, 9, 12, 21  # within a row
+POSITION, VELOCITY, COVARIANCE, SHARES = 6, 9, 12, 21  # where each starts in a row of `_sight`
 
 
 def speaking(sources: Sources, settings: SourceSettings) -> list[Sighting]:
@@ -37,7 +37,7 @@ def speaking(sources: Sources, settings: SourceSettings) -> list[Sighting]:
     stricter = STRICTNESS * log(settings.threshold / USUAL_THRESHOLD)
     levels, found = sources.evidence.heard.levels.copy(), []
     rows = np.empty((sources.count, SHARES + len(levels)))
-    said = sources.log_odds, sources.features, settings.any_sound, stricter, sources.shifts
+    said = sources.log_odds, sources.places, settings.any_sound, stricter, sources.shifts
     heard = sources.rivals, sources.evidence.now, sources.space.bounds, sources.truing.care
     for n in range(sources.call(_sight, sources.bank, *said, *heard, rows)):
         serial, log_odds, still, silence, vigour, clarity = rows[n, :POSITION].tolist()
@@ -48,18 +48,19 @@ def speaking(sources: Sources, settings: SourceSettings) -> list[Sighting]:
 
 
 @kernel
-def _log_odds(verdicts: np.ndarray, features: np.ndarray, any_sound: bool) -> float:
-    if any_sound:
-        return float(verdicts[SOUNDS])
-    doubt = max(verdicts[SOUNDS] - verdicts[SPEAKS] - CLATTER_MARGIN, 0.0)
-    return float(verdicts[SPEAKS] - doubt * (features[SPEECH_JUDGED] > 0))
+def speech_log_odds(verdicts: np.ndarray, history: np.ndarray) -> float:
+    """From the judge's `verdicts` on a source, and the `history` of its place."""
+    clattered, spoke = min(history[CLATTERED], LONG_HEARD), min(history[SPOKE], LONG_HEARD)
+    excess = max(verdicts[SOUNDS] - verdicts[SPEAKS] - CLATTER_MARGIN, 0.0)
+    share = clattered / (clattered + spoke + CLATTER_PRIOR)
+    return float(verdicts[SPEAKS] - CLATTER_DOUBT * share * excess)
 
 
 @kernel
 def _sight(
     bank: Bank,
     verdicts: np.ndarray,
-    features: np.ndarray,
+    places: Places,
     any_sound: bool,
     stricter: float,
     shifts: np.ndarray,
@@ -72,16 +73,19 @@ def _sight(
     """Fill `rows`, and return how many."""
     claims, hears = rivals.claims[step], rivals.hears[step]
     slots, count, total = living(bank), 0, 1e-9
+    said = np.empty(len(verdicts))
     for k in slots:
+        history = history_at(places, bank.means[k, SUMMARY], bounds)
+        said[k] = verdicts[k, SOUNDS] if any_sound else speech_log_odds(verdicts[k], history)
         total += claims[k]
         slots[count] = k
-        count += _log_odds(verdicts[k], features[k], any_sound) - stricter > ENDS
+        count += said[k] - stricter > ENDS
     narrowing = care**0.5, care**0.5, 1.0  # heights rest on tilts, which are not trued up
     for n, k in enumerate(slots[:count]):
         tally, mean, own = bank.tallies[k], bank.means[k, SUMMARY], claims[k]
         clarity = (own / total) ** 2 * own / (own + HALF_CLEAR) * tally[slot.SPEECH]
         known = stillness(bank, k), tally[slot.SILENCE], tally[slot.VIGOUR], clarity
-        row, log_odds = rows[n], _log_odds(verdicts[k], features[k], any_sound) - stricter
+        row, log_odds = rows[n], said[k] - stricter
         for index, value in enumerate((tally[slot.SERIAL], log_odds, *known)):
             row[index] = value
         position, scale = row[POSITION:VELOCITY], SURVEY_SCALE * SPREAD_SCALES[0]
