@@ -36,6 +36,7 @@ def test_steps_taken_at_once_are_those_taken_singly_as_microphones_fail():
     together, singly = (CellFrontEnd(MicArray("a", mics), 343) for _ in "ab")
     found = [*together.push_steps(audio[:7]), *together.push_steps(audio[7:])]
     assert_equal(found, [singly.push(step) for step in audio])
+    assert all(entry.flags.c_contiguous for step in found for entry in step.values())
     assert found[0].keys() == together.layout.keys() >= {"baselines"}
     assert [found[n]["live"].tolist() for n in (16, 59)] == [[15] * 4, [14, 13, 15, 15]]
     assert found[0]["grade"][2] != found[-1]["grade"][2]

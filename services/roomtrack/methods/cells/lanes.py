@@ -178,7 +178,7 @@ def _addresses(context: Any, code: ir.IRBuilder, kind: _CellsType, kinds: Any, v
     first = cgutils.get_item_pointer(context, code, kinds[0], array, indices)
     vector = ir.VectorType(context.get_data_type(kinds[0].dtype), LANES)
     first = code.bitcast(first, vector.as_pointer())
-    plane = _VECTORS if kind.vectors > 1 else 1
+    plane = _VECTORS if kind.vectors > 1 else 1  # from a real part to its imaginary one
     places = (part * plane + n for part in range(kind.parts) for n in range(kind.vectors))
     return [code.gep(first, [_INT(place)]) for place in places]
 
@@ -262,6 +262,7 @@ def _transpose(context: Any, code: ir.IRBuilder, signature: Any, values: Any) ->
     for bit, masks in stages.items():
         pairs = [(vectors[n & ~bit], vectors[n | bit], masks[bool(n & bit)]) for n in range(LANES)]
         vectors = [code.shuffle_vector(a, b, _INTS(mask.tolist())) for a, b, mask in pairs]
+    # The first stage leaves the middle two of every four swapped.
     vectors = [vectors[n // 4 * 4 + (0, 2, 1, 3)[n % 4]] for n in range(LANES)]
     for n, vector in enumerate(vectors):
         code.store(vector, address(target, columns, n), align=1)

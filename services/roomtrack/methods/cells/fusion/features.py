@@ -321,11 +321,8 @@ def _room(
         sounding += bank.tallies[j, slot.REAL] * (j != k)
     talked, vigour, clattered = whole[TALKED], whole[VIGOUR], whole[CLATTERED]
     place = 4 * min(here[TALKED], LONG_HEARD), here[VIGOUR] / (here[TALKED] + 0.1)
-    room = (
-        min(talked, LONG_HEARD),
-        vigour / (talked + 0.1),
-        10 * clattered / (talked + clattered + 1),
-    )
+    clatter = 10 * clattered / (talked + clattered + 1)
+    room = min(talked, LONG_HEARD), vigour / (talked + 0.1), clatter
     _put(features, ROOM_AT, (3 * speaking, 3 * sounding, *place, *room))
 
 
