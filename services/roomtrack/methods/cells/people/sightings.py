@@ -10,7 +10,14 @@ from roomtrack.methods.cells.fusion.bank import Bank, living, stillness
 from roomtrack.methods.cells.fusion.joint import Rivals
 from roomtrack.methods.cells.fusion.judge import SOUNDS, SPEAKS
 from roomtrack.methods.cells.fusion.motion import SUMMARY
-from roomtrack.methods.cells.fusion.places import CLATTERED, LONG_HEARD, SPOKE, Places, history_at
+from roomtrack.methods.cells.fusion.places import (
+    CLATTERED,
+    LONG_HEARD,
+    SPOKE,
+    TALKED,
+    Places,
+    history_at,
+)
 from roomtrack.methods.cells.fusion.small_matrices import dot
 from roomtrack.methods.cells.fusion.sources import Sources
 from roomtrack.methods.cells.fusion.space import Bounds, on_plan
@@ -23,9 +30,10 @@ HALF_CLEAR = 4.0  # nats
 LEAST_SPREAD = 0.012  # m; the filter's errors have heavier tails than it assumes
 SURENESS, SPREAD_SCALES = (2.0, 5.0, 8.0), (1.25, 1.0, 0.7)  # a doubtful source is also less exact
 SURVEY_SCALE = 1.55  # at the usual errors of pose, which do not average out as the filter has it
-# The judge is too ready to hear speech in sounds unlike those it was fitted on. Where a place has
-# clattered, what its log odds of any sound exceed those of speech by counts against speech again.
-CLATTER_DOUBT, CLATTER_MARGIN, CLATTER_PRIOR = 4.0, 0.5, 0.25  # times, nats, and s of speech
+# The judge is too ready to hear speech in sounds unlike those it was fitted on. At a place of
+# clatter, what its log odds of any sound exceed those of speech by counts against speech again.
+CLATTER_DOUBT, CLATTER_MARGIN, CLATTER_PRIOR = 8.0, 0.5, 0.1  # times, nats, and s of speech
+TALK_EXCUSES = 1.3  # s of clatter for each as a talker: the edges take unusual voices for clatter
 NEARNESS = 4  # the power of a cluster's hearing by which it counts for the voice
 POSITION, VELOCITY, COVARIANCE, SHARES = 6, 9, 12, 21  # where each starts in a row of `_sight`
 
@@ -52,7 +60,8 @@ def speech_log_odds(verdicts: np.ndarray, history: np.ndarray) -> float:
     """From the judge's `verdicts` on a source, and the `history` of its place."""
     clattered, spoke = min(history[CLATTERED], LONG_HEARD), min(history[SPOKE], LONG_HEARD)
     excess = max(verdicts[SOUNDS] - verdicts[SPEAKS] - CLATTER_MARGIN, 0.0)
-    share = clattered / (clattered + spoke + CLATTER_PRIOR)
+    unexcused = max(clattered - TALK_EXCUSES * min(history[TALKED], LONG_HEARD), 0.0)
+    share = unexcused / (clattered + spoke + CLATTER_PRIOR)
     return float(verdicts[SPEAKS] - CLATTER_DOUBT * share * excess)
 
 
