@@ -23,11 +23,12 @@ COLUMNS: dict[Output, tuple[str, ...]] = {
 }
 JSON_ENDINGS = (".jsonl", ".ndjson", ".json")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+WHOLE = 1.5 * 2**52  # floats of this size have no fraction
 MOST_REMEMBERED = 1000  # talkers whose last row is kept as text
 
 
 def row_values(row: Row) -> list[float | int | str | None]:
-    """The row's columns, rounded as they are written. Adding 0.0 turns -0.0 into 0.0."""
+    """The row's columns, rounded as they are written."""
     time = round(row.time, 4)
     if isinstance(row, Direction):
         mirror = row.mirror_azimuth_deg
@@ -38,12 +39,17 @@ def row_values(row: Row) -> list[float | int | str | None]:
     return [
         time,
         row.id,
-        *[round(value, 4) + 0.0 for value in row.position.tolist()],
+        *_rounded(row.position.tolist(), 1e4),
         int(row.active),
-        *[round(value, 3) + 0.0 for value in row.velocity.tolist()],
-        *[round(value, 7) + 0.0 for value in (xx, yy, zz, xy, xz, yz)],
+        *_rounded(row.velocity.tolist(), 1e3),
+        *_rounded((xx, yy, zz, xy, xz, yz), 1e7),
         row.zone,
     ]
+
+
+def _rounded(values: Iterable[float], scale: float) -> list[float]:
+    """To whole parts of 1 / `scale`, never -0.0, and several times faster than by `round`."""
+    return [(value * scale + WHOLE - WHOLE) / scale for value in values]
 
 
 def row_record(row: Row) -> dict[str, Any]:

@@ -45,7 +45,7 @@ class CellFrontEnd:
         reports = [cluster.hear(steps) for cluster in self._clusters]
         packed, codes, bands, live, grades, channels = zip(*reports, strict=True)
         out = {
-            "vectors": np.hstack(packed),
+            "vectors": np.concatenate(packed, axis=1),
             "trust": _by_cluster(codes),
             "levels": _by_cluster(bands),
             "live": _by_cluster(live),
@@ -55,10 +55,12 @@ class CellFrontEnd:
         if self._baselines:
             clear = out["trust"][:, :, 0].max(axis=1) >= trust.CLEAR_BIT
             out["baselines"] = np.array([*map(self._baselines.hear, steps, clear)])
-        return [dict(zip(out, step, strict=True)) for step in zip(*out.values(), strict=True)]
+        return [{name: rows[n] for name, rows in out.items()} for n in range(len(steps))]
 
 
 def _by_cluster(parts: Sequence[np.ndarray]) -> np.ndarray:
+    if len(parts) == 1:
+        return parts[0][:, None]
     return np.concatenate([part[:, None] for part in parts], axis=1)
 
 

@@ -91,20 +91,21 @@ class Arrival:
         return self._matches[id(old)]
 
 
-def _match(new: Memory, old: Memory, area: float, habits: Habits) -> _Match:
-    def density(x: float, y: float, variance: float) -> float:
-        return exp(-((new.x - x) ** 2 + (new.y - y) ** 2) / (2 * variance)) / (2 * pi * variance)
+def _density(square: float, variance: float) -> float:
+    return exp(-square / (2 * variance)) / (2 * pi * variance)
 
+
+def _match(new: Memory, old: Memory, area: float, habits: Habits) -> _Match:
     # With a heavy tail, since echoes can mislead for a whole turn.
-    variance = new.variance + old.variance + habits.seat_spread**2
-    seat = 0.9 * density(old.x, old.y, variance) + 0.1 * density(old.x, old.y, 5 * variance)
+    east, north = new.x - old.x, new.y - old.y
+    square, variance = east**2 + north**2, new.variance + old.variance + habits.seat_spread**2
+    seat = 0.9 * _density(square, variance) + 0.1 * _density(square, 5 * variance)
     silence = max(new.time - old.time, 0)
-    x, y = (
-        p + v * min(silence, COASTING) for p, v in zip((old.x, old.y), old.velocity, strict=True)
-    )
+    (vx, vy), coasted = old.velocity, min(silence, COASTING)
+    square = (east - vx * coasted) ** 2 + (north - vy * coasted) ** 2
     strayed = new.variance + old.variance + habits.swerve**2 + (habits.walk_spread * silence) ** 2
     # Walls stop the spreading: in the end every place is about as likely as for a stranger.
-    roamed = density(x, y, min(strayed, area * habits.roamed_share))
+    roamed = _density(square, min(strayed, area * habits.roamed_share))
     stands = exp(-silence / habits.stand_seconds) * (not any(old.velocity))
     settled = (1 - habits.seat_loyalty) * exp(-silence / habits.seat_seconds) + habits.seat_loyalty
     stays = settled * (1 - habits.sitter_moves)

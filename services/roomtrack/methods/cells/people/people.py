@@ -143,14 +143,15 @@ class People:
             )
 
     def _rows(self, time: float) -> list[Track]:
-        rows = {
-            name: Track(
-                time, name, each.position.copy(), np.zeros(3), each.covariance.copy(), False
-            )
-            for name, each in self._accounts.people.items()
-            if self._now - each.memory.time
-            < min(self._shown_for, 1 + SHOWN_PER_HEARD * each.memory.heard)
-        }
+        speaking = {turn.id for turn in self._turns.values()}
+        rows, now, shown_for = {}, self._now, self._shown_for
+        for name, (memory, position, covariance, _, _) in self._accounts.people.items():
+            silence = now - memory.time
+            shown = silence < shown_for and silence < 1 + SHOWN_PER_HEARD * memory.heard
+            if shown and name > 0 and name not in speaking:
+                rows[name] = Track(
+                    time, name, position.copy(), np.zeros(3), covariance.copy(), False
+                )
         for turn in self._turns.values():
             seen = turn.sighting
             rows[turn.id] = Track(

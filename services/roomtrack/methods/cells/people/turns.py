@@ -55,13 +55,12 @@ class Turn:
         if sighting.clarity:
             voice.add_step(self.voice, sighting.levels, sighting.shares, sighting.clarity)
         x, y = self._here = (*sighting.position[:2].tolist(),)
-        self._variance = float(sighting.covariance[0, 0] + sighting.covariance[1, 1]) / 2
+        self._variance = (sighting.covariance.item(0) + sighting.covariance.item(4)) / 2
         if sighting.still > 0.5:
             self._seated_steps += 1
             rate = 2 / (min(self._seated_steps, SEAT_STEPS) + 1)
-            self._seat = tuple(
-                old + rate * (new - old) for old, new in zip(self._seat, (x, y), strict=True)
-            )
+            old_x, old_y = self._seat
+            self._seat = old_x + rate * (x - old_x), old_y + rate * (y - old_y)
         elif self.heard < self._habits.naming_seconds / 2:
             self._seat = self._here
         if self.heard < self._habits.naming_seconds / 2:
