@@ -88,18 +88,19 @@ def _sight(
         said[k] = verdicts[k, SOUNDS] if any_sound else speech_log_odds(verdicts[k], history)
         total += claims[k]
         slots[count] = k
-        count += said[k] - stricter > ENDS
+        count += float(said[k]) - stricter > ENDS
     narrowing = care**0.5, care**0.5, 1.0  # heights rest on tilts, which are not trued up
     for n, k in enumerate(slots[:count]):
         tally, mean, own = bank.tallies[k], bank.means[k, SUMMARY], claims[k]
         clarity = (own / total) ** 2 * own / (own + HALF_CLEAR) * tally[slot.SPEECH]
         known = stillness(bank, k), tally[slot.SILENCE], tally[slot.VIGOUR], clarity
-        row, log_odds = rows[n], said[k] - stricter
+        row, log_odds = rows[n], float(said[k] - stricter)
         for index, value in enumerate((tally[slot.SERIAL], log_odds, *known)):
             row[index] = value
         position, scale = row[POSITION:VELOCITY], SURVEY_SCALE * SPREAD_SCALES[0]
         for i in range(1, len(SURENESS)):
-            along = min(max((log_odds - SURENESS[i - 1]) / (SURENESS[i] - SURENESS[i - 1]), 0), 1)
+            along = (log_odds - SURENESS[i - 1]) / (SURENESS[i] - SURENESS[i - 1])
+            along = min(max(along, 0.0), 1.0)
             scale += SURVEY_SCALE * along * (SPREAD_SCALES[i] - SPREAD_SCALES[i - 1])
         for i in range(3):
             position[i], row[VELOCITY + i] = mean[i] + (shifts[k, i] if i < 2 else 0), mean[3 + i]
