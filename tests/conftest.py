@@ -24,7 +24,7 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
-# On a fresh machine the default method's kernels are still compiling, and these need none of them.
+# On a fresh machine the default method's kernels are still compiling. These seldom use them.
 FIRST = ("camera", "dsp", "events", "files", "filters", "room", "search", "v1", "methods/tdoa")
 FIRST += ("methods/janssen", "methods/test_srp", "methods/test_published", "test_jit", "audio")
 

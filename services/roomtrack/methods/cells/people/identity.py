@@ -96,9 +96,9 @@ def _density(square: float, variance: float) -> float:
 
 
 def _match(new: Memory, old: Memory, area: float, habits: Habits) -> _Match:
-    # With a heavy tail, since echoes can mislead for a whole turn.
     east, north = new.x - old.x, new.y - old.y
     square, variance = east**2 + north**2, new.variance + old.variance + habits.seat_spread**2
+    # With a heavy tail, since echoes can mislead for a whole turn.
     seat = 0.9 * _density(square, variance) + 0.1 * _density(square, 5 * variance)
     silence = max(new.time - old.time, 0)
     (vx, vy), coasted = old.velocity, min(silence, COASTING)

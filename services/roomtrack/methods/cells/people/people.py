@@ -146,9 +146,8 @@ class People:
         speaking = {turn.id for turn in self._turns.values()}
         rows, now, shown_for = {}, self._now, self._shown_for
         for name, (memory, position, covariance, _, _) in self._accounts.people.items():
-            silence = now - memory.time
-            shown = silence < shown_for and silence < 1 + SHOWN_PER_HEARD * memory.heard
-            if shown and name > 0 and name not in speaking:
+            shown = now - memory.time < min(shown_for, 1 + SHOWN_PER_HEARD * memory.heard)
+            if shown and name not in speaking:
                 rows[name] = Track(
                     time, name, position.copy(), np.zeros(3), covariance.copy(), False
                 )

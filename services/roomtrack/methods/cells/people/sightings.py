@@ -97,11 +97,8 @@ def _sight(
         row, log_odds = rows[n], float(said[k] - stricter)
         for index, value in enumerate((tally[slot.SERIAL], log_odds, *known)):
             row[index] = value
-        position, scale = row[POSITION:VELOCITY], SURVEY_SCALE * SPREAD_SCALES[0]
-        for i in range(1, len(SURENESS)):
-            along = (log_odds - SURENESS[i - 1]) / (SURENESS[i] - SURENESS[i - 1])
-            along = min(max(along, 0.0), 1.0)
-            scale += SURVEY_SCALE * along * (SPREAD_SCALES[i] - SPREAD_SCALES[i - 1])
+        position = row[POSITION:VELOCITY]
+        scale = SURVEY_SCALE * np.interp(log_odds, SURENESS, SPREAD_SCALES)
         for i in range(3):
             position[i], row[VELOCITY + i] = mean[i] + (shifts[k, i] if i < 2 else 0), mean[3 + i]
             for j in range(3):

@@ -55,7 +55,7 @@ class Turn:
         if sighting.clarity:
             voice.add_step(self.voice, sighting.levels, sighting.shares, sighting.clarity)
         x, y = self._here = (*sighting.position[:2].tolist(),)
-        self._variance = (sighting.covariance.item(0) + sighting.covariance.item(4)) / 2
+        self._variance = (sighting.covariance.item(0, 0) + sighting.covariance.item(1, 1)) / 2
         if sighting.still > 0.5:
             self._seated_steps += 1
             rate = 2 / (min(self._seated_steps, SEAT_STEPS) + 1)
