@@ -11,7 +11,7 @@ from benchmarks.mistakes import Copy
 from roomtrack.results.summary import corrections_text
 from roomtrack.roles import Correction
 from roomtrack.room.file import load_room
-from roomtrack.setup import orders
+from roomtrack.setup import orders, slips
 from roomtrack.setup.checks.silence import likeliest_reason
 from roomtrack.setup.take import open_take
 from roomtrack_edge.sources import local_source
@@ -45,6 +45,20 @@ def test_slipped_channels_are_put_back_and_a_replay_hears_the_same(copy, tmp_pat
     np.testing.assert_array_equal(heard[-40_000:], clean[-40_000:])
     replayed = np.concatenate([block for block, _ in local_source(room.arrays[1], room).open(True)])
     np.testing.assert_array_equal(replayed, heard)
+
+
+@pytest.mark.parametrize("second", [17, 28])
+def test_a_slip_between_distant_probes_is_narrowed_down(copy, tmp_path, monkeypatch, second):
+    monkeypatch.setattr(slips, "STRIDE", 2)
+    for index in range(len(copy.names)):
+        copy.set_audio(index, np.resize(copy.audio(index), (60 * 16_000, 4)))
+    clean, start = copy.audio(1).copy(), second * copy.rate(1)
+    copy.audio(1)[start:] = clean[start:, [2, 3, 0, 1]]
+    with open_take(load_room(copy.save(tmp_path))) as take:
+        heard = take.recordings[1].read(10**7)
+    assert [(fault.index, fault.kind) for fault in take.faults] == [(1, "slip")]
+    wrong = np.flatnonzero((heard != clean).any(axis=1))
+    assert (abs(wrong - start) < 1.5 * copy.rate(1)).all()
 
 
 @pytest.mark.parametrize(("before", "is_slip"), [(0.1, True), (0.8, False)])

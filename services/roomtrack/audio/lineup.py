@@ -1,6 +1,6 @@
 """Putting recordings on one clock, though they were started by hand, drift and lose samples.
 
-A first pass listens to a few seconds in every twenty, and closely only where something changed.
+A first pass listens to a few seconds in every minute, and closely only where something changed.
 """
 
 from collections.abc import Mapping, Sequence
@@ -30,7 +30,7 @@ FOLLOWING_TOLERANCE = 0.02  # s; for all of them, once any has had to be moved
 LEAST_JUMP = 0.04  # s
 PROBE_SECONDS = (4, 8, 16)  # each is tried until every recording is placed
 SEARCH_SECONDS = (*PROBE_SECONDS, 32, 64, 256, 1024)
-STRIDE, CLOSE_STRIDE = 20, 2  # s between probes
+CALM_STRIDE, STRIDE, CLOSE_STRIDE = 60, 20, 2  # s between probes
 LEAST_LIVELY = 2.0  # s of sound that two arrays in one room are sure to share
 
 
@@ -92,7 +92,8 @@ class Lineup:
             previous, resumed = time, self._mend(time, leads, jumps)
             lasts = [each.seconds - PROBE_SECONDS[0] for each in self.recordings]
             stops = [last for last in (*lasts, closely_until) if last > time + 0.5]
-            stride = CLOSE_STRIDE if time < closely_until else STRIDE
+            is_calm = not closely_until and len(leads) == len(self.recordings)
+            stride = CALM_STRIDE if is_calm else CLOSE_STRIDE if time < closely_until else STRIDE
             time = max(min([time + stride, *stops]), resumed)
             previous = max(previous, resumed - CLOSE_STRIDE)
 

@@ -103,10 +103,10 @@ def _costs(
         i: replace(s, strength=s.strength * k) for (i, s), k in zip(heard.items(), kin, strict=True)
     }
     grid = talker_grid(room.size) if room.size is not None and kin.any() else None
-    suspects = list(heard)
+    suspects, placed = list(heard), kin.any(axis=0)  # the other windows fit any place alike
     if grid is not None:
         bearings = {
-            i: bearings_of(room.arrays[i].mics, each, speed).widened(WIDENING)
+            i: bearings_of(room.arrays[i].mics, each.at(placed), speed).widened(WIDENING)
             for i, each in shared.items()
         }
         joint = sum(each.costs(grid) for each in bearings.values())
@@ -126,8 +126,8 @@ def _costs(
             if present is not None and (costs[clear] > 0.3).sum() > clear.sum() - DOUBTFUL:
                 continue  # it fits no window
             if grid is not None:
-                turned = bearings_of(array.mics, replace(own, arrivals=arrivals), speed)
-                costs = costs + (others + turned.widened(WIDENING).costs(points)).min(axis=1)
+                turned = bearings_of(array.mics, replace(own, arrivals=arrivals), speed).at(placed)
+                costs[placed] += (others + turned.widened(WIDENING).costs(points)).min(axis=1)
             if present is None:
                 present = costs
             else:

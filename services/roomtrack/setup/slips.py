@@ -12,7 +12,7 @@ from roomtrack.setup.calibration.snapshots import WINDOW, Snapshots, take_snapsh
 from roomtrack.setup.orders import DOUBTFUL, can_slip_show, describe_slip, find_slip
 
 CHUNK = 20  # windows
-STRIDE = 24  # chunks between probes, about two minutes
+STRIDE = 24  # chunks, about two minutes. Probes are twice that apart until they disagree
 ENOUGH = 10  # windows with speech in a probe
 MOST_CHUNKS = 3  # in a probe
 CONFIRMING = 6  # chunks; a slip lasts, and one talker's odd echo does not
@@ -26,10 +26,18 @@ def mend_slips(room: Room, lineup: Lineup, from_the_start: bool) -> list[TakeFau
     listener, faults = _Listener(room, lineup), []
     last = int(max(each.seconds for each in lineup.recordings) / (CHUNK * WINDOW) - 0.3)
     earlier: list[int] = []
-    for start in sorted({*range(0, last, STRIDE), last}) if listener.arrays and last else ():
+    starts = sorted({*range(0, last, 2 * STRIDE), last}) if listener.arrays and last else []
+    done = 0
+    while starts:
+        start = starts[0]
         probe = listener.probe(range(start, last + 1) if start < last else range(last, -1, -1))
         chunks = sorted({*earlier, *probe})
-        while len(chunks) > (start < last) and find_slip(room, listener.heard(chunks), DOUBTFUL):
+        is_doubtful = len(chunks) > (start < last) and listener.doubts(chunks)
+        if is_doubtful and start > done + STRIDE:
+            starts.insert(0, done + STRIDE)
+            continue
+        done = starts.pop(0)
+        while is_doubtful:
             # Listen to all that lies between, and a little further.
             chunks = list(
                 range(max(chunks[0], start - STRIDE), min(chunks[-1] + CONFIRMING, last) + 1)
@@ -47,6 +55,7 @@ def mend_slips(room: Room, lineup: Lineup, from_the_start: bool) -> list[TakeFau
                 return faults
             lineup.recordings[slip.index].reorder(time, slip.order)
             listener.forget(slip.index)
+            is_doubtful = listener.doubts(chunks)
         if listener.speech(probe) >= ENOUGH or not earlier:
             earlier = probe
         listener.keep(earlier)
@@ -71,6 +80,9 @@ class _Listener:
     def speech(self, chunks: Sequence[int]) -> int:
         hearers = np.sum([each.strength > HEARD for each in self.heard(chunks).values()], axis=0)
         return int((hearers >= min(len(self.arrays), 2)).sum())
+
+    def doubts(self, chunks: Sequence[int]) -> bool:
+        return find_slip(self._room, self.heard(chunks), DOUBTFUL) is not None
 
     def heard(self, chunks: Sequence[int]) -> dict[int, Snapshots]:
         return {i: Snapshots.joined([self._chunk(i, each) for each in chunks]) for i in self.arrays}

@@ -63,6 +63,24 @@ def test_strips(rng, most_nats):
     assert_allclose(complex_of(out)[0], pairs[1].conj() * reals + 2j, rtol=1e-5, atol=1e-5)
 
 
+@kernel
+def by_whole_numbers(rows, factors, pairs, out):
+    put(lanes.squared_sums(rows, factors), out, 0, 0, 0)
+    high, low = lanes.complex_strip_at(pairs, lanes.STRIP), lanes.complex_strip_at(pairs, 0)
+    put(lanes.joined(high, low), out, 1)
+
+
+@given(SEEDS, st.integers(1, 8))
+def test_squared_sums_and_joined_strips(rng, count):
+    rows = rng.integers(-127, 128, (count, lanes.STRIP, 2), np.int8)
+    factors = rng.integers(-(2**14), 2**14 + 1, (count, 2, lanes.STRIP, 2), np.int16)
+    pairs, out = planes(complex_noise(rng, CELLS)), np.zeros((2, 2, CELLS), np.float32)
+    by_whole_numbers(rows, factors, pairs, out)
+    sums = np.einsum("mci,mpci->pc", rows.astype(float), factors)
+    assert_allclose(out[0, 0, : lanes.STRIP], (sums**2).sum(axis=0), rtol=1e-6)
+    assert_array_equal(out[1], np.roll(pairs, lanes.STRIP, axis=1))
+
+
 def test_a_product_beyond_float32_stays_finite():
     pairs = np.zeros((2, 2, CELLS), np.float32)
     found = by_strips(pairs, np.full(CELLS, 1e30, np.float32), pairs.copy())

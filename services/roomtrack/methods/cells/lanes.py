@@ -278,6 +278,47 @@ _register(vector_at, partial(_held, _CellsType(_COMPLEX, 1)), _load)
 _register(put, lambda *kinds: _held(*kinds) and types.none, _store)
 
 
+def squared_sums(rows: np.ndarray, factors: np.ndarray) -> Cells:
+    """A strip of Σ over p of (Σ over m and i of rows[m, c, i] · factors[m, p, c, i])².
+
+    Of int8 (m, STRIP, 2) and int16 (m, 2, STRIP, 2). Processors multiply and add such pairs in one
+    instruction, which is twice as fast as turning them into floats.
+    """
+    raise TypeError(_KERNELS_ONLY)
+
+
+def _squared_sums(context: Any, code: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+    given = zip(signature.args, values, strict=True)
+    rows, factors = (context.make_array(kind)(context, code, value) for kind, value in given)
+    count, lanes = STRIP // LANES, list(range(2 * LANES))
+
+    def pairs_at(array: Any, vectors: int, row: ir.Value, n: int) -> ir.Value:
+        kind = ir.VectorType(array.data.type.pointee, 2 * LANES)
+        index = code.add(code.mul(row, row.type(vectors)), row.type(n))
+        pairs = code.load(code.gep(code.bitcast(array.data, kind.as_pointer()), [index]), align=1)
+        return code.sext(pairs, ir.VectorType(_INT, 2 * LANES))
+
+    sums = [cgutils.alloca_once_value(code, _INTS(None)) for _ in range(2 * count)]
+    with cgutils.for_range(code, code.extract_value(rows.shape, 0)) as loop:
+        for n in range(count):
+            row = pairs_at(rows, count, loop.index, n)
+            for place in (n, count + n):
+                terms = code.mul(row, pairs_at(factors, 2 * count, loop.index, place))
+                halves = (code.shuffle_vector(terms, terms, _INTS(lanes[i::2])) for i in (0, 1))
+                code.store(code.add(code.load(sums[place]), code.add(*halves)), sums[place])
+    parts = [code.sitofp(code.load(each), _FLOATS) for each in sums]
+    squares = (squared(Cells(code, *parts[n::count])) for n in range(count))
+    return cgutils.pack_array(code, [square.parts[0] for square in squares])
+
+
+def _of_pairs(rows: Any, factors: Any) -> _CellsType | None:
+    fits = (rows, factors) == (types.int8[:, :, ::1], types.int16[:, :, :, ::1])
+    return _CellsType(_REAL, STRIP // LANES) if fits else None
+
+
+_register(squared_sums, _of_pairs, _squared_sums)
+
+
 def aligned(array: np.ndarray) -> np.ndarray:
     """For Python: a copy in which no vector straddles two lines of the processor's cache."""
     room = np.empty(array.nbytes + _CACHE_LINE, np.uint8)
@@ -387,6 +428,20 @@ def total(cells: Any) -> float:
         swapped = code.shuffle_vector(summed, summed, _INTS([n ^ step for n in range(LANES)]))
         summed = code.fadd(summed, swapped)
     return code.extract_element(summed, _INT(0))
+
+
+def joined(low: Cells, high: Cells) -> Cells:
+    """All the cells, of two complex strips."""
+    raise TypeError(_KERNELS_ONLY)
+
+
+def _join(context: Any, code: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+    low, high = (cgutils.unpack_tuple(code, value) for value in values)
+    count = STRIP // LANES
+    return cgutils.pack_array(code, low[:count] + high[:count] + low[count:] + high[count:])
+
+
+_register(joined, lambda *_: _CellsType(_COMPLEX), _join)
 
 
 def folded(cells: Cells) -> Cells:

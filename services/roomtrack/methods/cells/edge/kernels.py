@@ -9,19 +9,24 @@ from roomtrack.core.fastmath import TINY
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS, FIRST_BIN, FRAME, FRAMES, HOP, NARROW_CELLS
 from roomtrack.methods.cells.lanes import (
+    STRIP,
     Cells,
     at_least,
     complex_at,
+    complex_strip_at,
     conj,
     each,
     floor,
     if_above,
     im,
+    joined,
     put,
     re,
     real_at,
     sqrt,
     squared,
+    strip,
+    strip_at,
 )
 
 POWER_ITERATIONS = 2
@@ -73,11 +78,12 @@ def split_spectra(
 @kernel
 def whiten(planes: np.ndarray, whitener: np.ndarray, white: np.ndarray) -> None:
     """Multiply `planes` (mics, 2, CELLS) by the real `whitener` of each cell."""
-    for m in range(len(planes)):
-        cells = each(0j)
-        for n in range(len(planes)):
-            cells += real_at(whitener, m, n) * complex_at(planes, n)
-        put(cells, white, m)
+    for at in range(0, CELLS, STRIP):
+        for m in range(len(planes)):
+            cells = strip(0j)
+            for n in range(len(planes)):
+                cells += strip_at(whitener, m, n, at) * complex_strip_at(planes, n, at)
+            put(cells, white, m, at)
 
 
 @kernel
@@ -89,9 +95,14 @@ def whiten_frames(planes: np.ndarray, whitener: np.ndarray, white: np.ndarray) -
 @kernel
 def inner(first: np.ndarray, second: np.ndarray, mics: int) -> Cells:
     """firstᴴ·second, of (mics or more, 2, CELLS)."""
-    product = each(0j)
+    return joined(_inner_strip(first, second, mics, 0), _inner_strip(first, second, mics, STRIP))
+
+
+@kernel
+def _inner_strip(first: np.ndarray, second: np.ndarray, mics: int, at: int) -> Cells:
+    product = strip(0j)
     for m in range(mics):
-        product += conj(complex_at(first, m)) * complex_at(second, m)
+        product += conj(complex_strip_at(first, m, at)) * complex_strip_at(second, m, at)
     return product
 
 
@@ -127,11 +138,12 @@ def dominant_vectors(
         if iteration < POWER_ITERATIONS:
             for t in range(len(white)):
                 put(inner(white[t], vectors, mics), along, t)
-            for m in range(mics):
-                cells = each(0j)
-                for t in range(len(white)):
-                    cells += complex_at(white, t, m) * complex_at(along, t)
-                put(cells, vectors, m)
+            for at in range(0, CELLS, STRIP):
+                for m in range(mics):
+                    cells = strip(0j)
+                    for t in range(len(white)):
+                        cells += complex_strip_at(white, t, m, at) * complex_strip_at(along, t, at)
+                    put(cells, vectors, m, at)
     return found[0], found[1]
 
 

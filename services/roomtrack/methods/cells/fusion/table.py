@@ -11,24 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roomtrack.core.fastmath import TINY
+from roomtrack.core.fastmath import TINY, f32
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS
 from roomtrack.methods.cells.fusion.steering import DIRECT, ECHO, PATHS, paths_at, steer
 from roomtrack.methods.cells.lanes import (
     STRIP,
-    Cells,
     aligned,
     at_least,
-    complex_strip_at,
     each,
-    im,
     paired,
     put,
-    re,
     real_at,
     sqrt,
     squared,
+    squared_sums,
     strip,
     strip_at,
 )
@@ -36,15 +33,20 @@ from roomtrack.methods.cells.references import by_reference
 
 SHARPNESS, BASE, PEAK, AIM, CLEAR = range(SHAPE_ROWS := 5)
 FULL_SCALE = 127  # steering vectors are int8, so that the tables stay in the processor's cache
+UNIT_SCALE = 1 << 14  # of a cell's vector, as int16
 
 
 def build_table(cluster: tuple[np.ndarray, ...], points: np.ndarray) -> np.ndarray:
-    """(points, 1 or 2, mics, 2, CELLS). `cluster` holds the first five arguments of `steer`."""
+    """(strips, 1 or 2 paths, points, mics, STRIP, 2), in the order in which it is read.
+
+    `cluster` holds the first five arguments of `steer`.
+    """
     rows = np.empty((len(points), 1, PATHS, len(cluster[0]), 2, CELLS), np.float32)
     for point, row in zip(points, rows, strict=True):
         steer(*cluster, point, np.zeros(3), row)  # type: ignore[call-arg]
     used = rows[:, 0, : paths_at(*cluster[1:3])]
-    return aligned(np.rint(FULL_SCALE * used).astype(np.int8))
+    strips = used.reshape(*used.shape[:-1], -1, STRIP).transpose(4, 1, 0, 2, 5, 3)
+    return aligned(np.rint(FULL_SCALE * strips).astype(np.int8))
 
 
 @by_reference
@@ -64,34 +66,40 @@ def tabulate(lookup: Lookup, unit: np.ndarray, say: float, shape: np.ndarray) ->
     With a `say` of 0 every ratio is 1.
     """
     table, shares, blur, ratios = lookup.table, lookup.shares, lookup.blur, lookup.ratios
-    for at in range(0, CELLS, STRIP):
+    codes, factors = len(ratios), np.empty((table.shape[3], 2, STRIP, 2), np.int16)
+    for half in range(len(table)):
+        at = half * STRIP
+        _fill_factors(unit, at, factors)
         widening = 1 + strip_at(shape, SHARPNESS, at) * strip_at(blur, at)
         sharpness, mean = strip_at(shape, SHARPNESS, at) / widening, strip(0)
-        for code in range(len(table)):
-            put(_fit(table, code, DIRECT, unit, at), ratios, code, at)
-        for code in range(len(table) * (table.shape[1] > ECHO)):
-            put(strip_at(ratios, code, at) + _fit(table, code, ECHO, unit, at), ratios, code, at)
-        for code in range(len(table)):
-            misfit = at_least(1 - strip_at(ratios, code, at) * (1 / FULL_SCALE**2), 0)
-            likelihood = squared(squared(1 / (1 + sharpness * misfit)))
+        for code in range(codes):
+            put(squared_sums(table[half, DIRECT, code], factors), ratios, code, at)
+        for code in range(codes * (table.shape[1] > ECHO)):
+            echo = squared_sums(table[half, ECHO, code], factors)
+            put(strip_at(ratios, code, at) + echo, ratios, code, at)
+        for code in range(codes):
+            fit = strip_at(ratios, code, at) * (FULL_SCALE * UNIT_SCALE) ** -2.0
+            likelihood = squared(squared(1 / (1 + sharpness * at_least(1 - fit, 0))))
             put(likelihood, ratios, code, at)
             mean += shares[code] * likelihood
         scale = say / (1 + strip_at(shape, PEAK, at) * mean)
         base, peak = 1 - say + scale, strip_at(shape, PEAK, at) * scale
-        for code in range(len(table)):
+        for code in range(codes):
             put(base + peak * strip_at(ratios, code, at), ratios, code, at)
         put(base, shape, BASE, at)
         put(peak * sqrt(widening), shape, PEAK, at)  # unblurred, the same area makes a higher peak
 
 
 @kernel
-def _fit(table: np.ndarray, code: int, path: int, unit: np.ndarray, at: int) -> Cells:
-    real = imaginary = strip(0)
-    for m in range(table.shape[2]):
-        way, own = complex_strip_at(table, code, path, m, at), complex_strip_at(unit, m, at)
-        real = real + re(way) * re(own) + im(way) * im(own)
-        imaginary = imaginary + re(way) * im(own) - im(way) * re(own)
-    return squared(real) + squared(imaginary)
+def _fill_factors(unit: np.ndarray, at: int, factors: np.ndarray) -> None:
+    """Those of a steering vector's parts in the real part of dᴴu, and in the imaginary one."""
+    for m in range(len(factors)):
+        reals, imaginaries, own = unit[m, 0, at:], unit[m, 1, at:], factors[m].reshape(-1)
+        for c in range(STRIP):
+            real = np.int16(f32(UNIT_SCALE) * reals[c])
+            imaginary = np.int16(f32(UNIT_SCALE) * imaginaries[c])
+            own[2 * c], own[2 * c + 1] = real, imaginary
+            own[2 * (STRIP + c)], own[2 * (STRIP + c) + 1] = imaginary, -real
 
 
 @kernel
