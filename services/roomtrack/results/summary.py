@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import dist
 
 import numpy as np
 
@@ -20,7 +21,7 @@ STRIDE = 0.5  # m that count as moving, and not as the track's own wobble
 class _Talker:
     first: float
     last: float
-    anchor: np.ndarray  # where the last stride ended
+    anchor: Sequence[float]  # where the last stride ended
     spoken: float = 0.0
     turns: int = 1
     walked: float = 0.0
@@ -32,9 +33,8 @@ class _Talker:
             self.turns += 1
         else:
             self.spoken += row.time - self.last
-        if (step := float(np.hypot(*(row.position - self.anchor)[:2]))) >= STRIDE:
-            self.walked += step
-            self.anchor = row.position.copy()
+        if (step := dist(here := row.position[:2].tolist(), self.anchor)) >= STRIDE:
+            self.walked, self.anchor = self.walked + step, here
         self.last = row.time
         self.rows += 1
         self.total += row.position
@@ -62,7 +62,7 @@ class Summary:
         if row.id not in self._talkers:
             if len(self._talkers) >= MOST_KEPT:
                 self._drop_one(row.time)
-            self._talkers[row.id] = _Talker(row.time, row.time, row.position.copy())
+            self._talkers[row.id] = _Talker(row.time, row.time, row.position[:2].tolist())
         self._talkers[row.id].add(row)
 
     def watch(self, rows: Iterable[Row]) -> Iterator[Row]:
