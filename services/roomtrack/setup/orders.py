@@ -103,7 +103,8 @@ def _costs(
         i: replace(s, strength=s.strength * k) for (i, s), k in zip(heard.items(), kin, strict=True)
     }
     grid = talker_grid(room.size) if room.size is not None and kin.any() else None
-    suspects, placed = list(heard), kin.any(axis=0)  # the other windows fit any place alike
+    suspects = list(heard)
+    placed = np.flatnonzero(kin.any(axis=0))  # the other windows fit any place alike
     if grid is not None:
         bearings = {
             i: bearings_of(room.arrays[i].mics, each.at(placed), speed).widened(WIDENING)
