@@ -47,11 +47,12 @@ def test_slipped_channels_are_put_back_and_a_replay_hears_the_same(copy, tmp_pat
     np.testing.assert_array_equal(replayed, heard)
 
 
-@pytest.mark.parametrize("second", [17, 28])
-def test_a_slip_between_distant_probes_is_narrowed_down(copy, tmp_path, monkeypatch, second):
+@pytest.mark.parametrize(("second", "talk_ends"), [(17, 60), (28, 60), (28, 40)])
+def test_a_slip_between_distant_probes_is_found(copy, tmp_path, monkeypatch, second, talk_ends):
     monkeypatch.setattr(slips, "STRIDE", 2)
     for index in range(len(copy.names)):
         copy.set_audio(index, np.resize(copy.audio(index), (60 * 16_000, 4)))
+        copy.audio(index)[talk_ends * 16_000 :] = 0
     clean, start = copy.audio(1).copy(), second * copy.rate(1)
     copy.audio(1)[start:] = clean[start:, [2, 3, 0, 1]]
     with open_take(load_room(copy.save(tmp_path))) as take:

@@ -12,7 +12,7 @@ from roomtrack.setup.calibration.snapshots import WINDOW, Snapshots, take_snapsh
 from roomtrack.setup.orders import DOUBTFUL, can_slip_show, describe_slip, find_slip
 
 CHUNK = 20  # windows
-STRIDE = 24  # chunks, about two minutes. Probes are twice that apart until they disagree
+STRIDE = 24  # chunks, about two minutes. Probes that hear speech and agree are twice as far apart
 ENOUGH = 10  # windows with speech in a probe
 MOST_CHUNKS = 3  # in a probe
 CONFIRMING = 6  # chunks; a slip lasts, and one talker's odd echo does not
@@ -33,7 +33,7 @@ def mend_slips(room: Room, lineup: Lineup, from_the_start: bool) -> list[TakeFau
         probe = listener.probe(range(start, last + 1) if start < last else range(last, -1, -1))
         chunks = sorted({*earlier, *probe})
         is_doubtful = len(chunks) > (start < last) and listener.doubts(chunks)
-        if is_doubtful and start > done + STRIDE:
+        if start > done + STRIDE and (is_doubtful or listener.speech(probe) <= DOUBTFUL):
             starts.insert(0, done + STRIDE)
             continue
         done = starts.pop(0)
