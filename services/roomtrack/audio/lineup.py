@@ -92,8 +92,12 @@ class Lineup:
             previous, resumed = time, self._mend(time, leads, jumps)
             lasts = [each.seconds - PROBE_SECONDS[0] for each in self.recordings]
             stops = [last for last in (*lasts, closely_until) if last > time + 0.5]
-            is_calm = not closely_until and len(leads) == len(self.recordings)
-            stride = CALM_STRIDE if is_calm else CLOSE_STRIDE if time < closely_until else STRIDE
+            if time < closely_until:
+                stride = CLOSE_STRIDE
+            elif closely_until or len(leads) < len(self.recordings):  # not all is well
+                stride = STRIDE
+            else:
+                stride = CALM_STRIDE
             time = max(min([time + stride, *stops]), resumed)
             previous = max(previous, resumed - CLOSE_STRIDE)
 
