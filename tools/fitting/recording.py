@@ -77,16 +77,21 @@ def _as_directions(places, array, view):
 
 def gaps(places, positions, centre=None):
     """(places, positions). About a `centre` they are as in `space.apart`, but stricter."""
+    true, found = _on_floor(places), _on_floor(positions)
     if centre is None:
-        return np.linalg.norm(places[:, None, :2] - positions[:, :2], axis=2)
-    true, found = ((each - centre) @ [1, 1j, 0] for each in (places, positions))
+        return abs(true[:, None] - found)
+    true, found = true - _on_floor(centre), found - _on_floor(centre)
     true, found = (each * RADIUS / np.maximum(abs(each), STEEP * RADIUS) for each in (true, found))
     return 1.2 * abs(true[:, None] - found)
 
 
+def _on_floor(positions):
+    return positions[..., 0] + 1j * positions[..., 1]
+
+
 def _turns(places, positions, arrays):
     """(places, positions): the most by which any array's bearings to the two differ, in radians."""
-    true, found = ((each[:, None] - arrays) @ [1, 1j, 0] for each in (places, positions))
+    true, found = (_on_floor(each[:, None] - arrays) for each in (places, positions))
     return abs(np.angle(true[:, None] * found.conj())).max(axis=2)
 
 
@@ -96,6 +101,8 @@ def match(places, step, centre=None, arrays=None):
     Given the `arrays`' centres, a source also matches whose bearings are right but leave its range
     open. It is still a talker, and its covariance tells the rest.
     """
+    if not (len(places) and len(step.positions)):
+        return np.zeros(0, int), np.zeros(0, int), np.zeros(0)
     distances = gaps(places, step.positions, centre)
     near = distances < GATE
     if arrays is not None:

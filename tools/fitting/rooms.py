@@ -9,7 +9,7 @@ arrays' exact poses and noises.csv the other sources, so rooms from any renderer
 import hashlib
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -55,6 +55,7 @@ class Truth:
 @dataclass
 class RoomFolder:
     path: Path
+    _trajectories: dict = field(default_factory=dict)  # by the file's name
 
     @cached_property
     def room(self):
@@ -103,7 +104,9 @@ class RoomFolder:
     def truth(self, steps, name="truth.csv", lag=STEP / 2):
         """The sources of one file, `lag` seconds before the end of each step."""
         file, times = self.path / name, np.arange(1, steps + 1) * STEP - lag
-        paths = list(read_trajectories(file).values()) if file.exists() else []
+        if name not in self._trajectories:
+            self._trajectories[name] = read_trajectories(file) if file.exists() else {}
+        paths = self._trajectories[name].values()
         places = np.reshape([each.at(times) for each in paths], (-1, steps, 3))
         # A row tells of the 0.1 s before its time.
         active = [np.interp(times, each.times - 0.05, each.active) > 0.5 for each in paths]

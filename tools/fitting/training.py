@@ -44,10 +44,15 @@ def recur(inputs, forward, back, kept=None):
     return jax.lax.scan(step, start, (dense(inputs, forward), kept))[1]
 
 
-def descend(loss, layers, batches, rounds, rate=3e-3, decay=0.02):
+def muon(schedule, weight_decay):
+    """Orthogonalised steps (Jordan et al. 2024), scaled to take the same rates as Adam's."""
+    return optax.contrib.muon(schedule, weight_decay=weight_decay, consistent_rms=0.2)
+
+
+def descend(loss, layers, batches, rounds, rate=3e-3, decay=0.02, rule=optax.adamw):
     """Minimise the sum of the figures that `loss(layers, *batch)` returns."""
     schedule = optax.warmup_cosine_decay_schedule(0, rate, rounds // 30, rounds, rate / 50)
-    optimiser = optax.chain(optax.clip_by_global_norm(1), optax.adamw(schedule, weight_decay=decay))
+    optimiser = optax.chain(optax.clip_by_global_norm(1), rule(schedule, weight_decay=decay))
 
     def total(layers, batch):
         figures = jnp.array(loss(layers, *batch))

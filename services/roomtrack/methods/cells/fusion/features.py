@@ -30,6 +30,7 @@ from roomtrack.methods.cells.fusion.space import Bounds, apart
 from roomtrack.methods.cells.fusion.steering import AXIS, PLACE
 from roomtrack.methods.cells.fusion.surroundings import SHAPES, Surroundings
 from roomtrack.methods.cells.fusion.table import BASE, CLEAR
+from roomtrack.methods.cells.fusion.timbre import TIMBRE
 from roomtrack.methods.cells.lanes import (
     Cells,
     at_least,
@@ -118,13 +119,14 @@ BY_ROOM = (
     "room_clattered",
 )
 BY_LEADS = tuple(f"{lead}_{part}" for lead in LEADS for part in ("length", "along_bearings"))
-FEATURES = BY_SPEECH + BY_EVIDENCE + BY_RIVALS + BY_STATE + BY_ROOM + BY_LEADS + SHAPES
+FEATURES = BY_SPEECH + BY_EVIDENCE + BY_RIVALS + BY_STATE + BY_ROOM + BY_LEADS + TIMBRE + SHAPES
 RIVAL_SPEECH_AT = BY_SPEECH.index("rival_speech_chance")
 EVIDENCE_AT = len(BY_SPEECH)
 RIVALS_AT = EVIDENCE_AT + len(BY_EVIDENCE)
 STATE_AT = RIVALS_AT + len(BY_RIVALS)
 ROOM_AT = STATE_AT + len(BY_STATE)
 LEADS_AT = ROOM_AT + len(BY_ROOM)
+TIMBRE_AT = LEADS_AT + len(BY_LEADS)
 THIRDS = np.repeat(np.eye(3, dtype=np.float32), (20, 36, 40), axis=1).copy()  # the cells of each
 FAR = 5.0  # m
 BAND_MARGIN = 2.0  # nats over the whole sound's verdict: that on a band of mere noise means nothing
@@ -347,6 +349,7 @@ def describe_sources(
     step: int,
     bounds: Bounds,
     tuning: Tuning,
+    timbres: np.ndarray,
     leads: np.ndarray,
     features: np.ndarray,
 ) -> None:
@@ -365,6 +368,8 @@ def describe_sources(
         _state(bank, k, int(best[k]), history, geometry, bounds, tuning, features[k])
         _room(bank, k, slots, history, whole, features[k])
         _leads(leads[k], features[k])
+        for index in range(len(TIMBRE)):
+            features[k, TIMBRE_AT + index] = _soft(timbres[k, index])
         for index in range(len(SHAPES)):
             features[k, index - len(SHAPES)] = _soft(around.shapes[k, index])
         for index in range(len(BY_SPEECH) * (features[k, 0] == 0)):

@@ -19,6 +19,7 @@ from roomtrack.methods.cells.fusion.motion import SUMMARY
 from roomtrack.methods.cells.fusion.places import MOST_PLACES, mark_seats, new_places, remember
 from roomtrack.methods.cells.fusion.space import Space
 from roomtrack.methods.cells.fusion.surroundings import inherit, new_surroundings, survey
+from roomtrack.methods.cells.fusion.timbre import describe_timbres, new_timbres
 from roomtrack.methods.cells.fusion.truing import Truing
 from roomtrack.methods.cells.fusion.walls import new_soundings
 from roomtrack.methods.cells.tuning import Tuning
@@ -52,6 +53,7 @@ class Sources:
         self.truing = Truing(self.evidence.geometry, tuning)
         self.novelty = births.new_novelty(space.grid, self.evidence, tuning)
         self._around = new_surroundings(space.grid, self.evidence.rows_of_point)
+        self._timbres = new_timbres(len(clusters))
         self._agreement = Agreement(room, np.array([each.array for each in clusters]))
         self._baselines = BaselineSearch(room, space)
         self._layers = fitted.layers("judge")
@@ -93,9 +95,11 @@ class Sources:
         if audible:
             self._seek()
         call(survey, self._around, bank, rivals, evidence.ratios, now, tuning)
+        call(describe_timbres, self._timbres, bank, evidence.heard)
         known = self.places, self._around, *scene, *model
         call(leads.find_leads, bank, self._aims, *known, self._trails, self.leads)
-        call(features.describe_sources, bank, rivals, *known, self.leads, self.features)
+        traits = self._timbres.described, self.leads
+        call(features.describe_sources, bank, rivals, *known, *traits, self.features)
         told, said = (self.features, self.leads), (self.log_odds, self.shifts)
         call(judge.judge_sources, bank.tallies, *told, self._states, *said, *self._layers)
         if self._baselines.arrays:  # the leads mend bearings, and long pairs have no need of them

@@ -10,14 +10,6 @@ from roomtrack.methods.cells.fusion.bank import Bank, living, stillness
 from roomtrack.methods.cells.fusion.joint import Rivals
 from roomtrack.methods.cells.fusion.judge import SOUNDS, SPEAKS
 from roomtrack.methods.cells.fusion.motion import SUMMARY
-from roomtrack.methods.cells.fusion.places import (
-    CLATTERED,
-    LONG_HEARD,
-    SPOKE,
-    TALKED,
-    Places,
-    history_at,
-)
 from roomtrack.methods.cells.fusion.small_matrices import dot
 from roomtrack.methods.cells.fusion.sources import Sources
 from roomtrack.methods.cells.fusion.space import Bounds, on_plan
@@ -30,10 +22,6 @@ HALF_CLEAR = 4.0  # nats
 LEAST_SPREAD = 0.012  # m; the filter's errors have heavier tails than it assumes
 SURENESS, SPREAD_SCALES = (2.0, 5.0, 8.0), (1.25, 1.0, 0.7)  # a doubtful source is also less exact
 SURVEY_SCALE = 1.55  # at the usual errors of pose, which do not average out as the filter has it
-# The judge is too ready to hear speech in sounds unlike those it was fitted on. At a place of
-# clatter, what its log odds of any sound exceed those of speech by counts against speech again.
-CLATTER_DOUBT, CLATTER_MARGIN, CLATTER_PRIOR = 8.0, 0.5, 0.1  # times, nats, and s of speech
-TALK_EXCUSES = 1.3  # s of clatter for each as a talker: the edges take unusual voices for clatter
 NEARNESS = 4  # the power of a cluster's hearing by which it counts for the voice
 POSITION, VELOCITY, COVARIANCE, SHARES = 6, 9, 12, 21  # where each starts in a row of `_sight`
 
@@ -45,7 +33,7 @@ def speaking(sources: Sources, settings: SourceSettings) -> list[Sighting]:
     stricter = STRICTNESS * log(settings.threshold / USUAL_THRESHOLD)
     levels, found = sources.evidence.heard.levels.copy(), []
     rows = np.empty((sources.count, SHARES + len(levels)))
-    said = sources.log_odds, sources.places, settings.any_sound, stricter, sources.shifts
+    said = sources.log_odds, SOUNDS if settings.any_sound else SPEAKS, stricter, sources.shifts
     heard = sources.rivals, sources.evidence.now, sources.space.bounds, sources.truing.care
     for n in range(sources.call(_sight, sources.bank, *said, *heard, rows)):
         serial, log_odds, still, silence, vigour, clarity = rows[n, :POSITION].tolist()
@@ -56,21 +44,10 @@ def speaking(sources: Sources, settings: SourceSettings) -> list[Sighting]:
 
 
 @kernel
-def speech_log_odds(verdicts: np.ndarray, history: np.ndarray) -> float:
-    """From the judge's `verdicts` on a source, and the `history` of its place."""
-    clattered, spoke = min(history[CLATTERED], LONG_HEARD), min(history[SPOKE], LONG_HEARD)
-    excess = max(verdicts[SOUNDS] - verdicts[SPEAKS] - CLATTER_MARGIN, 0.0)
-    unexcused = max(clattered - TALK_EXCUSES * min(history[TALKED], LONG_HEARD), 0.0)
-    share = unexcused / (clattered + spoke + CLATTER_PRIOR)
-    return float(verdicts[SPEAKS] - CLATTER_DOUBT * share * excess)
-
-
-@kernel
 def _sight(
     bank: Bank,
     verdicts: np.ndarray,
-    places: Places,
-    any_sound: bool,
+    wanted: int,
     stricter: float,
     shifts: np.ndarray,
     rivals: Rivals,
@@ -82,10 +59,8 @@ def _sight(
     """Fill `rows`, and return how many."""
     claims, hears = rivals.claims[step], rivals.hears[step]
     slots, count, total = living(bank), 0, 1e-9
-    said = np.empty(len(verdicts))
+    said = verdicts[:, wanted]
     for k in slots:
-        history = history_at(places, bank.means[k, SUMMARY], bounds)
-        said[k] = verdicts[k, SOUNDS] if any_sound else speech_log_odds(verdicts[k], history)
         total += claims[k]
         slots[count] = k
         count += float(said[k]) - stricter > ENDS
