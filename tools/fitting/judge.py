@@ -33,7 +33,7 @@ from tools.fitting.training import (
 UNITS, STATE_UNITS, LATER_UNITS = 96, 64, 96
 LENGTH, BATCH, ROUNDS = 160, 32, 3000
 FIRST_RATE, LATER_RATE = 4e-3, 1.5e-3
-OFFSETS = 0.22  # deviations of a feature; with less, the fit does worse on real recordings
+OFFSETS = 0.22  # in standard deviations of each feature
 OLD_EDGES = 0.1  # share of the sources whose verdicts on speech are hidden
 SPEECH_FEATURES = len(features.BY_SPEECH)
 ERROR_COST, WORST_ERROR = 1.5, 1.0  # nats for each metre, and m
