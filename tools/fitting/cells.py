@@ -15,13 +15,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from roomtrack.methods.cells.edge import kernels, onsets, trust
+from roomtrack.methods.cells.edge import kernels, likeness, onsets, trust
 from roomtrack.methods.cells.edge.clusters import CELLS
 from tools.fitting.cell_examples import BLOCK_STEPS, BLOCKS, TURNS, WIDTHS, windows
 from tools.fitting.rooms import RoomFolder
 from tools.fitting.training import descend, new_layer, packaged_like, save, squash
 
-FRAME_UNITS, FIRST_UNITS, SECOND_UNITS = 8, 28, 20
+FRAME_UNITS, FIRST_UNITS, SECOND_UNITS = 16, 48, 32
 BATCH, ROUNDS = 4, 14000
 NEARBY = np.float32(abs(np.arange(CELLS) - np.arange(CELLS)[:, None]) <= onsets.NEARBY) / (
     2 * onsets.NEARBY + 1
@@ -36,6 +36,29 @@ def inner(first, second, axis):
     """Of (real, imaginary) pairs: firstᴴ·second along `axis`."""
     (a, b), (c, d) = first, second
     return (a * c + b * d).sum(axis, keepdims=True), (a * d - b * c).sum(axis, keepdims=True)
+
+
+def compare_cells(vectors, weights):
+    """`likeness.compare_cells`. Before the window, the steps weigh nothing and repeat its last."""
+
+    def like(these, those):
+        a, b = inner(these, those, 1)
+        return a * a + b * b
+
+    def beside(shift):
+        fits = like([v[..., :-shift] for v in vectors], [v[..., shift:] for v in vectors])
+        gaps = jnp.log(1 + likeness.LEAST_OF_CELLS - fits)
+        below = jnp.concatenate([gaps[..., :shift], gaps], axis=-1)
+        return (below + jnp.concatenate([gaps, gaps[..., -shift:]], axis=-1)) / 2
+
+    since, fit, weight = [], 0, likeness.LEAST_PAST_WEIGHT
+    for ago in range(1, likeness.PAST_STEPS + 1):
+        fits = like(vectors, [jnp.roll(v, ago, axis=0) for v in vectors])
+        then = likeness.PAST_DECAY**ago * jnp.pad(weights[:-ago], ((ago, 0), (0, 0), (0, 0)))
+        since.append(jnp.log(1 + likeness.LEAST_OF_CELLS - fits))
+        fit, weight = fit + then * fits, weight + then
+    lately = jnp.log(1 + likeness.LEAST_OF_STEPS - fit / weight), jnp.log(weight) / 3
+    return *map(beside, (1, 2, 4)), *since[:3], *lately
 
 
 def cells_of(layers, cues, white, geometry):
@@ -57,24 +80,11 @@ def cells_of(layers, cues, white, geometry):
         vectors = [part / length for part in vectors]
     energy = (weights * (re * re + im * im).sum(2, keepdims=True)).sum(axis=1) + 1e-12
     total, vectors = weights.sum(axis=1), [part[:, 0] for part in vectors]
-
-    def unlike(these, those):
-        a, b = inner(*jax.lax.stop_gradient((these, those)), 1)
-        return jnp.log(1.005 - a * a - b * b)
-
-    def unlike_beside(shift):
-        gaps = unlike([v[..., :-shift] for v in vectors], [v[..., shift:] for v in vectors])
-        below = jnp.concatenate([gaps[..., :shift], gaps], axis=-1)
-        return (below + jnp.concatenate([gaps, gaps[..., -shift:]], axis=-1)) / 2
-
-    since = unlike([v[1:] for v in vectors], [v[:-1] for v in vectors])
     features = [
+        *compare_cells(*jax.lax.stop_gradient((vectors, total))),
         jnp.log(total) / 2,
         weights.max(axis=1) / total,
         1 + jnp.log(jnp.maximum(1 - length[:, 0] / energy, 0) + 2e-3) / 2,
-        unlike_beside(1),
-        unlike_beside(2),
-        jnp.concatenate([since[:1], since]),
         (weights * cues).sum(axis=1) / total,
         jnp.broadcast_to(geometry, (len(cues), *geometry.shape)),
     ]
