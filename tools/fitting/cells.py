@@ -16,13 +16,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from roomtrack.methods.cells.edge import kernels, likeness, onsets, trust
-from roomtrack.methods.cells.edge.clusters import CELLS
+from roomtrack.methods.cells.edge.clusters import CELLS, FREQUENCIES
 from tools.fitting.cell_examples import BLOCK_STEPS, BLOCKS, TURNS, WIDTHS, windows
 from tools.fitting.rooms import RoomFolder
-from tools.fitting.training import descend, new_layer, packaged_like, save, squash
+from tools.fitting.training import descend, muon, new_layer, packaged_like, save, squash
 
 FRAME_UNITS, FIRST_UNITS, SECOND_UNITS = 16, 48, 32
-BATCH, ROUNDS = 4, 14000
+BATCH, ROUNDS = 4, 6000
+MOST_SCATTER, SCATTER_KNOTS_HZ = 0.3, np.linspace(0, 8000, 5)  # of a response at the last knot
 NEARBY = np.float32(abs(np.arange(CELLS) - np.arange(CELLS)[:, None]) <= onsets.NEARBY) / (
     2 * onsets.NEARBY + 1
 )
@@ -133,13 +134,26 @@ def loss(layers, *batch):
     return [each.mean() for each in jax.vmap(lambda *one: window_loss(layers, *one))(*batch)]
 
 
+def housed(window, rng):
+    """A real array's body scatters the treble, unlike at each microphone and from each side.
+
+    Whitening leaves the treble nearly as it is, so the frames can be changed after it.
+    """
+    spreads = rng.uniform(0, MOST_SCATTER) * SCATTER_KNOTS_HZ / SCATTER_KNOTS_HZ[-1]
+    at_knots = rng.normal(0, spreads, (window.white.shape[2], 2, len(spreads)))
+    errors = [np.interp(FREQUENCIES, SCATTER_KNOTS_HZ, own) for own in [1, 1j] @ at_knots]
+    re, im = np.moveaxis(np.float32(window.white), 3, 0)
+    white = (re + 1j * im) * (1 + np.complex64(errors))
+    return window._replace(white=np.stack([white.real, white.imag], axis=3))
+
+
 def batches(examples, rng):
     by_size = defaultdict(list)
     for window in examples:
         by_size[window.white.shape[2]].append(window)
     while True:
         alike = by_size[examples[rng.integers(len(examples))].white.shape[2]]
-        chosen = (alike[k] for k in rng.integers(len(alike), size=BATCH))
+        chosen = (housed(alike[k], rng) for k in rng.integers(len(alike), size=BATCH))
         yield [np.array(column) for column in zip(*chosen, strict=True)]
 
 
@@ -159,7 +173,8 @@ def new_layers(rng):
 def main(folders):
     rng = np.random.default_rng(0)
     examples = [window for path in folders for window in windows(RoomFolder(Path(path)), rng)]
-    save("cells", descend(loss, new_layers(rng), batches(examples, rng), ROUNDS, 6e-3, 0.003))
+    drawn = batches(examples, rng)
+    save("cells", descend(loss, new_layers(rng), drawn, ROUNDS, 3e-3, 0.003, muon))
 
 
 if __name__ == "__main__":

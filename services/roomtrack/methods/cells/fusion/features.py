@@ -339,6 +339,12 @@ def _leads(leads: np.ndarray, features: np.ndarray) -> None:
 
 
 @kernel
+def _put_soft(values: np.ndarray, features: np.ndarray) -> None:
+    for index in range(len(values)):
+        features[index] = _soft(values[index])
+
+
+@kernel
 def describe_sources(
     bank: Bank,
     rivals: Rivals,
@@ -368,9 +374,7 @@ def describe_sources(
         _state(bank, k, int(best[k]), history, geometry, bounds, tuning, features[k])
         _room(bank, k, slots, history, whole, features[k])
         _leads(leads[k], features[k])
-        for index in range(len(TIMBRE)):
-            features[k, TIMBRE_AT + index] = _soft(timbres[k, index])
-        for index in range(len(SHAPES)):
-            features[k, index - len(SHAPES)] = _soft(around.shapes[k, index])
+        _put_soft(timbres[k], features[k, TIMBRE_AT:])
+        _put_soft(around.shapes[k], features[k, -len(SHAPES) :])
         for index in range(len(BY_SPEECH) * (features[k, 0] == 0)):
             features[k, index] = 0
