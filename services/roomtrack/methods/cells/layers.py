@@ -5,7 +5,7 @@ import numpy as np
 from roomtrack.core.fastmath import HALF, ONE, ZERO
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS
-from roomtrack.methods.cells.lanes import STRIP, at_least, put, real_at, strip, strip_at
+from roomtrack.methods.cells.lanes import TILE, at_least, put, real_at, tile, tile_at
 
 
 @kernel
@@ -31,16 +31,22 @@ def dense(inputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
 @kernel
 def dense_rows(inputs: np.ndarray, weights: np.ndarray, outputs: np.ndarray, least: float) -> None:
     """The same layer at every cell of (inputs, CELLS), rectified at `least`."""
-    count, units = len(weights) - 1, weights.shape[1]
-    for j in range(0, units, 2):  # two at a time, as reading the inputs costs most
-        k = min(j + 1, units - 1)
-        for at in range(0, CELLS, STRIP):
-            first, second = strip(weights[count, j]), strip(weights[count, k])
+    count, last = len(weights) - 1, weights.shape[1] - 1
+    for at in range(0, CELLS, TILE):
+        for a in range(0, last + 1, 4):  # four at a time, as reading the inputs costs most
+            b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+            first, second = tile(weights[count, a]), tile(weights[count, b])
+            third, fourth = tile(weights[count, c]), tile(weights[count, d])
             for i in range(count):
-                first += weights[i, j] * strip_at(inputs, i, at)
-                second += weights[i, k] * strip_at(inputs, i, at)
-            put(at_least(first, least), outputs, j, at)
-            put(at_least(second, least), outputs, k, at)
+                cells = tile_at(inputs, i, at)
+                first += weights[i, a] * cells
+                second += weights[i, b] * cells
+                third += weights[i, c] * cells
+                fourth += weights[i, d] * cells
+            put(at_least(first, least), outputs, a, at)
+            put(at_least(second, least), outputs, b, at)
+            put(at_least(third, least), outputs, c, at)
+            put(at_least(fourth, least), outputs, d, at)
 
 
 @kernel

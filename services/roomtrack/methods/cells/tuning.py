@@ -97,7 +97,7 @@ class Tuning(NamedTuple):
     least_contrast: float = 1.85  # of an echo's match, that chance gives after many runs
     chance_contrast: float = 2.23  # and how much more after one
     echo_azimuth_error: float = 0.0111  # rad, however clear the echo
-    echo_width_share: float = 0.439  # of its peak's width, that is added at a contrast 1 over chance
+    echo_width_share: float = 0.439  # of its peak's width, added at a contrast 1 over chance
     echo_path_error: float = 0.0155  # m
     walled_path_error: float = 0.0643  # m more, where a wall right behind the cluster doubles it
 

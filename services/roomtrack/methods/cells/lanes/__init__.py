@@ -6,7 +6,7 @@ that two rows of an array are apart. The code here runs while a kernel compiles,
 instructions; it cannot be called from Python.
 
 Most processors have registers for only one real value of all the cells. A loop that sums more takes
-the cells in *strips*, which mix only with their like and with numbers.
+the cells in *strips*, or for four sums in *tiles*. Each mixes only with its like and with numbers.
 """
 
 from roomtrack.methods.cells.lanes.arithmetic import (
@@ -27,6 +27,7 @@ from roomtrack.methods.cells.lanes.arithmetic import (
     sqrt,
     squared,
     strip,
+    tile,
     total,
 )
 from roomtrack.methods.cells.lanes.memory import (
@@ -37,14 +38,16 @@ from roomtrack.methods.cells.lanes.memory import (
     real_at,
     squared_sums,
     strip_at,
+    tile_at,
     transpose,
     vector_at,
 )
-from roomtrack.methods.cells.lanes.vectors import LANES, STRIP, Cells
+from roomtrack.methods.cells.lanes.vectors import LANES, STRIP, TILE, Cells
 
 __all__ = [
     "LANES",
     "STRIP",
+    "TILE",
     "Cells",
     "aligned",
     "at_least",
@@ -70,6 +73,8 @@ __all__ = [
     "squared_sums",
     "strip",
     "strip_at",
+    "tile",
+    "tile_at",
     "total",
     "transpose",
     "vector_at",

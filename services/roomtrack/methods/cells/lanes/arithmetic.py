@@ -17,6 +17,7 @@ from roomtrack.methods.cells.lanes.vectors import (
     LANES,
     REAL,
     STRIP,
+    TILE,
     Cells,
     CellsType,
     operation,
@@ -42,6 +43,11 @@ def each(value: Any) -> Cells:
 @operation(vectors=STRIP // LANES)
 def strip(value: Any) -> Cells:
     """The same number in every cell of a strip."""
+    return value
+
+
+@operation(vectors=TILE // LANES)
+def tile(value: Any) -> Cells:
     return value
 
 

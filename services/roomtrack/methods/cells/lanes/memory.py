@@ -18,6 +18,7 @@ from roomtrack.methods.cells.lanes.vectors import (
     LANES,
     REAL,
     STRIP,
+    TILE,
     VECTORS,
     Cells,
     CellsType,
@@ -87,6 +88,10 @@ def complex_strip_at(array: np.ndarray, *indices: int | np.integer) -> Cells:
     raise TypeError(KERNELS_ONLY)
 
 
+def tile_at(array: np.ndarray, *indices: int | np.integer) -> Cells:
+    raise TypeError(KERNELS_ONLY)
+
+
 def vector_at(array: np.ndarray, *indices: int | np.integer) -> Cells:
     """From (..., 2, LANES). It mixes only with its like and with numbers."""
     raise TypeError(KERNELS_ONLY)
@@ -134,6 +139,7 @@ register(real_at, partial(_held, CellsType(REAL)), _load)
 register(complex_at, partial(_held, CellsType(COMPLEX)), _load)
 register(strip_at, partial(_held, CellsType(REAL, STRIP // LANES)), _load)
 register(complex_strip_at, partial(_held, CellsType(COMPLEX, STRIP // LANES)), _load)
+register(tile_at, partial(_held, CellsType(REAL, TILE // LANES)), _load)
 register(vector_at, partial(_held, CellsType(COMPLEX, 1)), _load)
 register(put, lambda *kinds: _held(*kinds) and types.none, _store)
 

@@ -20,7 +20,7 @@ Operand: TypeAlias = "Cells | complex | np.floating"
 
 _FEATURES = config.CPU_FEATURES if config.CPU_FEATURES is not None else get_host_cpu_features()
 LANES = 16 if "+avx512f" in _FEATURES else 8
-STRIP = CELLS // 2
+STRIP, TILE = CELLS // 2, 3 * LANES
 VECTORS = CELLS // LANES
 INT = ir.IntType(32)
 FLOATS, INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(INT, LANES)
