@@ -15,15 +15,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from roomtrack.methods.cells.edge import kernels, likeness, onsets, trust
-from roomtrack.methods.cells.edge.clusters import CELLS, FREQUENCIES
+from roomtrack.methods.cells.edge import kernels, onsets, trust
+from roomtrack.methods.cells.edge.clusters import CELLS
 from tools.fitting.cell_examples import BLOCK_STEPS, BLOCKS, TURNS, WIDTHS, windows
 from tools.fitting.rooms import RoomFolder
-from tools.fitting.training import descend, muon, new_layer, packaged_like, save, squash
+from tools.fitting.training import descend, new_layer, packaged_like, save, squash
 
-FRAME_UNITS, FIRST_UNITS, SECOND_UNITS = 16, 48, 32
-BATCH, ROUNDS = 4, 6000
-MOST_SCATTER, SCATTER_KNOTS_HZ = 0.3, np.linspace(0, 8000, 5)  # of a response at the last knot
+FRAME_UNITS, FIRST_UNITS, SECOND_UNITS = 8, 28, 20
+BATCH, ROUNDS = 4, 14000
 NEARBY = np.float32(abs(np.arange(CELLS) - np.arange(CELLS)[:, None]) <= onsets.NEARBY) / (
     2 * onsets.NEARBY + 1
 )
@@ -37,29 +36,6 @@ def inner(first, second, axis):
     """Of (real, imaginary) pairs: firstᴴ·second along `axis`."""
     (a, b), (c, d) = first, second
     return (a * c + b * d).sum(axis, keepdims=True), (a * d - b * c).sum(axis, keepdims=True)
-
-
-def compare_cells(vectors, weights):
-    """`likeness.compare_cells`. Before the window, the steps weigh nothing and repeat its last."""
-
-    def like(these, those):
-        a, b = inner(these, those, 1)
-        return a * a + b * b
-
-    def beside(shift):
-        fits = like([v[..., :-shift] for v in vectors], [v[..., shift:] for v in vectors])
-        gaps = jnp.log(1 + likeness.LEAST_OF_CELLS - fits)
-        below = jnp.concatenate([gaps[..., :shift], gaps], axis=-1)
-        return (below + jnp.concatenate([gaps, gaps[..., -shift:]], axis=-1)) / 2
-
-    since, fit, weight = [], 0, likeness.LEAST_PAST_WEIGHT
-    for ago in range(1, likeness.PAST_STEPS + 1):
-        fits = like(vectors, [jnp.roll(v, ago, axis=0) for v in vectors])
-        then = likeness.PAST_DECAY**ago * jnp.pad(weights[:-ago], ((ago, 0), (0, 0), (0, 0)))
-        since.append(jnp.log(1 + likeness.LEAST_OF_CELLS - fits))
-        fit, weight = fit + then * fits, weight + then
-    lately = jnp.log(1 + likeness.LEAST_OF_STEPS - fit / weight), jnp.log(weight) / 3
-    return *map(beside, (1, 2, 4)), *since[:3], *lately
 
 
 def cells_of(layers, cues, white, geometry):
@@ -81,11 +57,24 @@ def cells_of(layers, cues, white, geometry):
         vectors = [part / length for part in vectors]
     energy = (weights * (re * re + im * im).sum(2, keepdims=True)).sum(axis=1) + 1e-12
     total, vectors = weights.sum(axis=1), [part[:, 0] for part in vectors]
+
+    def unlike(these, those):
+        a, b = inner(*jax.lax.stop_gradient((these, those)), 1)
+        return jnp.log(1.005 - a * a - b * b)
+
+    def unlike_beside(shift):
+        gaps = unlike([v[..., :-shift] for v in vectors], [v[..., shift:] for v in vectors])
+        below = jnp.concatenate([gaps[..., :shift], gaps], axis=-1)
+        return (below + jnp.concatenate([gaps, gaps[..., -shift:]], axis=-1)) / 2
+
+    since = unlike([v[1:] for v in vectors], [v[:-1] for v in vectors])
     features = [
-        *compare_cells(*jax.lax.stop_gradient((vectors, total))),
         jnp.log(total) / 2,
         weights.max(axis=1) / total,
         1 + jnp.log(jnp.maximum(1 - length[:, 0] / energy, 0) + 2e-3) / 2,
+        unlike_beside(1),
+        unlike_beside(2),
+        jnp.concatenate([since[:1], since]),
         (weights * cues).sum(axis=1) / total,
         jnp.broadcast_to(geometry, (len(cues), *geometry.shape)),
     ]
@@ -134,26 +123,13 @@ def loss(layers, *batch):
     return [each.mean() for each in jax.vmap(lambda *one: window_loss(layers, *one))(*batch)]
 
 
-def housed(window, rng):
-    """A real array's body scatters the treble, unlike at each microphone and from each side.
-
-    Whitening leaves the treble nearly as it is, so the frames can be changed after it.
-    """
-    spreads = rng.uniform(0, MOST_SCATTER) * SCATTER_KNOTS_HZ / SCATTER_KNOTS_HZ[-1]
-    at_knots = rng.normal(0, spreads, (window.white.shape[2], 2, len(spreads)))
-    errors = [np.interp(FREQUENCIES, SCATTER_KNOTS_HZ, own) for own in [1, 1j] @ at_knots]
-    re, im = np.moveaxis(np.float32(window.white), 3, 0)
-    white = (re + 1j * im) * (1 + np.complex64(errors))
-    return window._replace(white=np.stack([white.real, white.imag], axis=3))
-
-
 def batches(examples, rng):
     by_size = defaultdict(list)
     for window in examples:
         by_size[window.white.shape[2]].append(window)
     while True:
         alike = by_size[examples[rng.integers(len(examples))].white.shape[2]]
-        chosen = (housed(alike[k], rng) for k in rng.integers(len(alike), size=BATCH))
+        chosen = (alike[k] for k in rng.integers(len(alike), size=BATCH))
         yield [np.array(column) for column in zip(*chosen, strict=True)]
 
 
@@ -173,8 +149,7 @@ def new_layers(rng):
 def main(folders):
     rng = np.random.default_rng(0)
     examples = [window for path in folders for window in windows(RoomFolder(Path(path)), rng)]
-    drawn = batches(examples, rng)
-    save("cells", descend(loss, new_layers(rng), drawn, ROUNDS, 3e-3, 0.003, muon))
+    save("cells", descend(loss, new_layers(rng), batches(examples, rng), ROUNDS, 6e-3, 0.003))
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from tests.methods.cells.rooms import SEAT, conversation
     ("speaking", "strength", "replaced"), [(0.0, 7.0, True), (0.9, 7.0, False), (0.9, 40.0, True)]
 )
 def test_only_a_strong_newborn_takes_the_place_of_a_masked_talker(speaking, strength, replaced):
-    tuning = Tuning(vigour_rate=0.157, outshines=2.51, speaker_vigour=0.5)  # whatever is tuned
+    tuning = Tuning()
     sources = room_sources(conversation().room, CellSettings(), tuning)
     bank = sources.bank
     bank.means[:2, SUMMARY, :3] = SEAT, np.add(SEAT, [0.2, 0, 0])

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 from scipy.signal import get_window
 
-from roomtrack.methods.cells.edge import clusters, kernels, levels, likeness, onsets, pitch
+from roomtrack.methods.cells.edge import clusters, kernels, levels, onsets, pitch
 from roomtrack.methods.cells.edge.clusters import BANDS, CELLS, FRAME, FRAMES, FREQUENCIES, HOP
 from roomtrack.methods.cells.edge.fourier import new_plan, transform
 from roomtrack.room.presets import ring
@@ -91,52 +91,9 @@ def test_onset_cues(rng):
         expected.append(above(powers[min(t + 1, FRAMES - 1)], power))
         expected.append(above((abs(white[t]) ** 2).mean(axis=0), power))
         expected += [np.convolve(expected[row], np.ones(7) / 7, "same") for row in (0, 2)]
-        assert_allclose(cue[: len(expected)], expected, atol=2e-3)
+        assert_allclose(cue[:-1], expected, atol=2e-3)
         peak = np.maximum(onsets.PEAK_DECAY * peak, power)
         average += onsets.AVERAGE_RATE * (power - average)
-
-
-def unlike(first, second, least):
-    """Of (..., mics, cells)."""
-    fit = abs((first.conj() * second).sum(axis=-2)) ** 2
-    sizes = (abs(first) ** 2).sum(axis=-2) * (abs(second) ** 2).sum(axis=-2)
-    return np.log(1 + least - fit / sizes)
-
-
-def unlike_beside(vectors, shift, least):
-    cells = np.arange(CELLS)
-    below = np.where(cells < shift, cells + shift, cells - shift)
-    above = np.where(cells + shift < CELLS, cells + shift, cells - shift)
-    return np.mean([unlike(vectors, vectors[..., side], least) for side in (below, above)], axis=0)
-
-
-@pytest.mark.parametrize("mics", [2, MICS, clusters.MAX_MICS])
-def test_frames_are_compared_with_their_neighbours(rng, mics):
-    white, least = complex_noise(rng, FRAMES, mics, CELLS), likeness.LEAST_OF_FRAMES
-    cues = zeros(FRAMES, len(onsets.CUES), CELLS) + 7
-    likeness.compare_frames(planes(white), cues)
-    last, following = white[[1, *range(FRAMES - 1)]], white[[*range(1, FRAMES), FRAMES - 2]]
-    expected = [unlike(white, other, least) for other in (last, following)]
-    expected += [unlike_beside(white, shift, least) for shift in (2, 4)]
-    assert_allclose(cues[:, -4:], np.stack(expected, axis=1), atol=2e-3)
-    assert (cues[:, :-4] == 7).all()
-
-
-@pytest.mark.parametrize("now", [0, 2, likeness.PAST_STEPS])
-def test_cells_are_compared_with_their_neighbours_and_their_past(rng, now):
-    steps, least = likeness.PAST_STEPS + 1, likeness.LEAST_OF_CELLS
-    vectors = np.array([unit_vectors(rng) for _ in range(steps)])
-    weights, features = positive(rng, steps, CELLS), zeros(len(likeness.CELL_FEATURES), CELLS)
-    spare = np.pad(vectors, ((0, 0), (0, 1), (0, 0)))
-    likeness.compare_cells(planes(spare), weights, now, features)
-    ago = np.arange(1, steps)
-    past, decayed = vectors[now - ago], weights[now - ago] * likeness.PAST_DECAY ** ago[:, None]
-    weight = decayed.sum(axis=0) + likeness.LEAST_PAST_WEIGHT
-    covariance = np.einsum("tc,tmc,tnc->mnc", decayed / weight, past, past.conj())
-    fit = np.einsum("mc,mnc,nc->c", vectors[now].conj(), covariance, vectors[now]).real
-    expected = [unlike_beside(vectors[now], shift, least) for shift in (1, 2, 4)]
-    expected += [*unlike(vectors[now], past[:3], least), np.log(1 + likeness.LEAST_OF_STEPS - fit)]
-    assert_allclose(features, [*expected, np.log(weight) / 3], atol=2e-3)
 
 
 def test_whitening_makes_a_diffuse_field_white(rng):

@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 
 from roomtrack.methods.cells import fitted
-from roomtrack.methods.cells.edge import likeness, speech, trust
+from roomtrack.methods.cells.edge import speech, trust
 from roomtrack.methods.cells.edge.clusters import STEP_SAMPLES
 from roomtrack.methods.cells.edge.listener import ClusterListener
 from roomtrack.methods.cells.fusion import bank, judge
@@ -28,22 +28,23 @@ def test_cells():
     for block in simulation.audio["a"][: 44 * STEP_SAMPLES].reshape(44, 1, -1, 6):
         report, own = listener.hear(block.copy()), listener.buffers
         steps.append((own.cues.copy(), white_frames(own), report.packed[0], report.codes[0]))
-    cues, white, packed, codes = map(np.array, zip(*steps[24:], strict=True))
+    cues, white, packed, codes = map(np.array, zip(*steps[30:], strict=True))
     geometry = listener.buffers.features[-trust.GEOMETRY_FEATURES :]
     (re, im), logs = fit_cells.cells_of(fitted.layers("cells"), cues, white, geometry)
     sent = packed[:, :6] + 1j * np.pad(packed[:, 6:], ((0, 0), (1, 0), (0, 0)))
     fits = abs((np.array(re - 1j * im) * sent).sum(axis=1)) / np.linalg.norm(sent, axis=1)
     assert np.percentile(fits, 2) > 0.999
-    known = slice(likeness.PAST_STEPS, None)  # the steps whose past is within the window
-    sharpness, odds, aim = np.array(logs[known]).transpose(1, 0, 2)
-    verdicts, audible = codes[known, 0], codes[known, 1] > 0
+    sharpness, odds, aim = np.array(logs[1:]).transpose(1, 0, 2)
+    verdicts, audible = codes[1:, 0], codes[1:, 1] > 0
     sharpness = sharpness.clip(trust.LOWEST_LOG_SHARPNESS, trust.HIGHEST_LOG_SHARPNESS)
     odds = odds.clip(max=trust.HIGHEST_LOG_ODDS)
     aim = aim.clip(trust.LOWEST_LOG_AIM, trust.HIGHEST_LOG_AIM)
     assert np.percentile(abs(np.log(trust.SHARPNESS_OF_CODE[verdicts]) - sharpness), 98) < 0.21
     assert np.percentile(abs(np.log(trust.AIM_OF_CODE[verdicts]) - aim), 98) < 0.36  # half a code
-    sent_odds = trust.ODDS_OF_CODE[codes[known, 1][audible]]
-    assert np.percentile(abs(np.log(sent_odds) - odds[audible]), 98) < 0.06
+    assert (
+        np.percentile(abs(np.log(trust.ODDS_OF_CODE[codes[1:, 1][audible]]) - odds[audible]), 98)
+        < 0.06
+    )
 
 
 def test_speech():

@@ -11,95 +11,95 @@ from roomtrack.methods.cells.references import by_reference
 @by_reference
 class Tuning(NamedTuple):
     # The likelihood of a cell.
-    sharpness_scale: float = 0.431  # the edge judges each cell alone, but they share echoes
-    odds_scale: float = 1.61
-    cell_share: float = 0.123  # of the cells that a speaking talker dominates
-    masking: float = 0.536  # by which each rival lessens that
-    rival_odds: float = 0.926  # that a cell is one rival's everywhere, against nobody's
-    split_odds: float = 0.205  # that a cluster by itself hears one rival
-    nearest_misses: float = 0.0474  # chance that the nearest cluster hears another than the rest
-    hearing_falloff: float = 0.253  # the power of distance by which further ones hear less
-    closest: float = 0.579  # m within which a small cluster's say fades, as any echo would fit
-    seniority: float = 1.14  # share of a source's standing at which a rival counts half
-    doubt_floor: float = 0.396  # bounds that standing, the odds of being real
-    independence: float = 1.12  # of neighbouring cells
+    sharpness_scale: float = 0.417  # the edge judges each cell alone, but they share echoes
+    odds_scale: float = 1.32
+    cell_share: float = 0.115  # of the cells that a speaking talker dominates
+    masking: float = 0.501  # by which each rival lessens that
+    rival_odds: float = 0.892  # that a cell is one rival's everywhere, against nobody's
+    split_odds: float = 0.221  # that a cluster by itself hears one rival
+    nearest_misses: float = 0.0428  # chance that the nearest cluster hears another than the rest
+    hearing_falloff: float = 0.392  # the power of distance by which further ones hear less
+    closest: float = 0.55  # m within which a small cluster's say fades, as any echo would fit
+    seniority: float = 0.999  # share of a source's standing at which a rival counts half
+    doubt_floor: float = 0.392  # bounds that standing, the odds of being real
+    independence: float = 1.06  # of neighbouring cells
 
     # A step's bearing.
-    aim_scale: float = 2.11
-    aim_sharpness: float = 0.806  # over the likelihood's: a wider peak averages the echoes out
-    doubling_spread: float = 0.311  # m; a cluster this wide has twice that aim
-    curvature_scale: float = 0.85  # relative to the Gauss-Newton estimate
-    doubtful_curvature: float = 0.582  # what remains of it in a cell that may not be the talker's
-    chance_fit: float = 0.32  # of that, lost in a pair, where many cells fit by chance
-    echo_leeway: float = 0.105  # marks a place down where its echo would fit any sound
-    blur_scale: float = 0.223  # of the prediction's variance, by which a cell's peak is widened
-    half_trusted_evidence: float = 2.27
-    leak_share: float = 0.192  # of a close, louder source's evidence, which may be its echo
-    leak_reach: float = 0.486  # m
-    step_bias_share: float = 0.668  # variance of a step's own error, over that of the lasting one
+    aim_scale: float = 2.37
+    aim_sharpness: float = 0.71  # over the likelihood's: a wider peak averages the echoes out
+    doubling_spread: float = 0.312  # m; a cluster this wide has twice that aim
+    curvature_scale: float = 0.866  # relative to the Gauss-Newton estimate
+    doubtful_curvature: float = 0.544  # what remains of it in a cell that may not be the talker's
+    chance_fit: float = 0.425  # of that, lost in a pair, where many cells fit by chance
+    echo_leeway: float = 0.0906  # marks a place down where its echo would fit any sound
+    blur_scale: float = 0.228  # of the prediction's variance, by which a cell's peak is widened
+    half_trusted_evidence: float = 2.49
+    leak_share: float = 0.18  # of a close, louder source's evidence, which may be its echo
+    leak_reach: float = 0.457  # m
+    step_bias_share: float = 0.756  # variance of a step's own error, over that of the lasting one
 
     # The lasting error of a bearing, at 2.5 m from a very small cluster.
-    echo_turn: float = 0.0131  # rad
-    echo_stretch: float = 0.0256  # echoes also scale all of a cluster's delays
-    mean_shrink: float = 0.0471
-    halving_spread: float = 0.033  # m; a cluster this wide has half these errors
-    distance_power: float = 0.313  # by which they grow
-    wall_gain: float = 1.03  # how much larger they are right beside a wall
-    bias_seconds: float = 5.57  # over which they change, as the head turns
-    bias_walk: float = 1.65  # m, likewise
+    echo_turn: float = 0.0138  # rad
+    echo_stretch: float = 0.03  # echoes also scale all of a cluster's delays
+    mean_shrink: float = 0.0454
+    halving_spread: float = 0.04  # m; a cluster this wide has half these errors
+    distance_power: float = 0.363  # by which they grow
+    wall_gain: float = 1.02  # how much larger they are right beside a wall
+    bias_seconds: float = 5.32  # over which they change, as the head turns
+    bias_walk: float = 1.46  # m, likewise
 
     # Motion.
-    sway: float = 0.0485  # m/√s, of someone who is still
-    walk_kick: float = 0.186  # m/s², the deviation of each step's acceleration
-    turn_kick: float = 2.52
-    drag: float = 0.00768
-    get_up: float = 0.0018
-    sit_down: float = 0.00375
-    start_turn: float = 0.0279
-    end_turn: float = 0.138
-    change_posture: float = 0.00131
-    gait_gain: float = 1.23  # the power of the likelihood that chooses between gaits
-    born_standing: float = 0.197  # of those who are still
-    born_walking: float = 0.278
-    height_spread: float = 0.0756  # m, about the usual height of the seated or the standing
-    height_seconds: float = 26.5  # over which a height is drawn back to that
-    seat_stillness: float = 3.18  # times likelier still, for someone born in a known seat
-    fidget: float = 0.0719  # m by which a seated talker moves between turns
-    feedback: float = 0.056  # of the judge's shift, which the filter takes on in each step
+    sway: float = 0.0405  # m/√s, of someone who is still
+    walk_kick: float = 0.218  # m/s², the deviation of each step's acceleration
+    turn_kick: float = 2.75
+    drag: float = 0.00855
+    get_up: float = 0.00263
+    sit_down: float = 0.00326
+    start_turn: float = 0.0268
+    end_turn: float = 0.134
+    change_posture: float = 0.00115
+    gait_gain: float = 1.32  # the power of the likelihood that chooses between gaits
+    born_standing: float = 0.196  # of those who are still
+    born_walking: float = 0.313
+    height_spread: float = 0.0872  # m, about the usual height of the seated or the standing
+    height_seconds: float = 25.8  # over which a height is drawn back to that
+    seat_stillness: float = 3.44  # times likelier still, for someone born in a known seat
+    fidget: float = 0.0784  # m by which a seated talker moves between turns
+    feedback: float = 0.0437  # of the judge's shift, which the filter takes on in each step
 
     # Births and deaths.
-    birth_share: float = 0.872  # of the `threshold` setting
-    look_share: float = 1.21  # of that, at which a grid point is examined
-    hopeless_share: float = 0.621  # of that, below which its examination ends at once
-    grid_turn: float = 0.0173  # rad by which the nearest grid point may miss a source
-    grid_spread: float = 0.146  # m, likewise
-    novelty_decay: float = 0.912
-    echo_share: float = 0.0319  # of the sources' evidence, which their echoes lend to any place
-    clatter_echo: float = 0.285  # how much of that counts where the source is not speech
+    birth_share: float = 0.8  # of the `threshold` setting
+    look_share: float = 1.25  # of that, at which a grid point is examined
+    hopeless_share: float = 0.55  # of that, below which its examination ends at once
+    grid_turn: float = 0.0205  # rad by which the nearest grid point may miss a source
+    grid_spread: float = 0.158  # m, likewise
+    novelty_decay: float = 0.91
+    echo_share: float = 0.0348  # of the sources' evidence, which their echoes lend to any place
+    clatter_echo: float = 0.3  # how much of that counts where the source is not speech
     seat_discount: float = 0.55  # share of the threshold that a known seat is let off
-    vigour_rate: float = 0.218
-    half_present_vigour: float = 1.89
-    heard_evidence: float = 0.73
+    vigour_rate: float = 0.157
+    half_present_vigour: float = 1.46
+    heard_evidence: float = 0.963
     patience: float = 1.6  # s of silence after which a source is dropped
-    same_place: float = 0.384  # m
-    resolved_range: float = 2.74  # m; further off, sources are as close as their bearings make them
-    proven_seconds: float = 0.76  # that let a source pass another there, and not be its twin
-    proven_reality: float = 0.682  # the least that a proven source counts for against its rivals
-    elbow_room: float = 0.572  # m about a sounding source within which no other is born
-    outshines: float = 1.98  # times its vigour, at which a newborn there takes its place
-    speaker_vigour: float = 0.404  # that it counts as having besides, while it is judged to speak
+    same_place: float = 0.362  # m
+    resolved_range: float = 2.7  # m; further off, sources are as close as their bearings make them
+    proven_seconds: float = 0.6  # that let a source pass another there, and not be its twin
+    proven_reality: float = 0.7  # the least that a proven source counts for against its rivals
+    elbow_room: float = 0.494  # m about a sounding source within which no other is born
+    outshines: float = 2.51  # times its vigour, at which a newborn there takes its place
+    speaker_vigour: float = 0.5  # that it counts as having besides, while it is judged to speak
 
     # Truing up.
     tape_error: float = 0.025  # m
     yaw_error: float = 0.03  # rad
-    place_bias_share: float = 0.713  # of the lasting error's variance, which stays with a place
+    place_bias_share: float = 0.834  # of the lasting error's variance, which stays with a place
     wall_error: float = 0.025  # m; far larger ones are allowed for
-    least_contrast: float = 1.85  # of an echo's match, that chance gives after many runs
-    chance_contrast: float = 2.23  # and how much more after one
-    echo_azimuth_error: float = 0.0111  # rad, however clear the echo
-    echo_width_share: float = 0.439  # of its peak's width, added at a contrast 1 over chance
-    echo_path_error: float = 0.0155  # m
-    walled_path_error: float = 0.0643  # m more, where a wall right behind the cluster doubles it
+    least_contrast: float = 1.8  # of an echo's match, that chance gives after many runs
+    chance_contrast: float = 2.0  # and how much more after one
+    echo_azimuth_error: float = 0.012  # rad, however clear the echo
+    echo_width_share: float = 0.35  # of its peak's width, that is added at a contrast 1 over chance
+    echo_path_error: float = 0.015  # m
+    walled_path_error: float = 0.06  # m more, where a wall right behind the cluster doubles it
 
 
 class OneArray(NamedTuple):

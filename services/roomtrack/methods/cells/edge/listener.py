@@ -7,7 +7,7 @@ import numpy as np
 from roomtrack.jit import kernel
 from roomtrack.methods.cells import fitted
 from roomtrack.methods.cells.calls import FixedCalls
-from roomtrack.methods.cells.edge import kernels, levels, likeness, matching, onsets, trust
+from roomtrack.methods.cells.edge import kernels, levels, matching, onsets, trust
 from roomtrack.methods.cells.edge.clusters import (
     BANDS,
     CELLS,
@@ -43,8 +43,7 @@ class Buffers(NamedTuple):
     past: np.ndarray
     cues: np.ndarray
     features: np.ndarray
-    vectors: np.ndarray
-    weights: np.ndarray  # theirs
+    vectors: np.ndarray  # of this step and the last, in turns
     gains: np.ndarray
     shares: np.ndarray
     mismatch: np.ndarray
@@ -85,8 +84,7 @@ def _new_buffers(members: np.ndarray, mics: np.ndarray, speed_of_sound: float) -
         past=zeros(onsets.PAST_ROWS, CELLS),
         cues=zeros(FRAMES, len(onsets.CUES), CELLS),
         features=zeros(len(trust.FEATURES), CELLS),
-        vectors=zeros(likeness.PAST_STEPS + 1, count + 1, 2, CELLS),
-        weights=zeros(likeness.PAST_STEPS + 1, CELLS),
+        vectors=zeros(2, count, 2, CELLS),
         gains=zeros(count) + 1,
         shares=np.zeros((3, count)),
         mismatch=np.zeros(2),
@@ -167,14 +165,10 @@ def _hear(
 
         kernels.whiten_frames(own.planes, own.whitener, own.white)
         onsets.describe_frames(own.powers, own.white, own.noise, own.past, own.cues)
-        likeness.compare_frames(own.white, own.cues)
-        now = own.counts[1] % len(own.vectors)
-        vectors = own.vectors[now, :-1]
+        vectors, last = own.vectors[own.counts[1] % 2], own.vectors[1 - own.counts[1] % 2]
         weights = onsets.weigh_frames(own.cues, layers[0], layers[1])
         energy, principal = kernels.dominant_vectors(own.white, weights, own.powers, vectors)
-        weight = trust.describe_cells(weights, own.cues, energy, principal, own.features)
-        put(weight, own.weights, now)
-        likeness.compare_cells(own.vectors, own.weights, now, own.features)
+        trust.describe_cells(weights, own.cues, energy, principal, vectors, last, own.features)
         trust.judge_cells(own.features, own.above_noise, out.codes[n], *layers[2:])
         kernels.quantise(vectors, out.packed[n])
         levels.band_levels(power, out.bands[n])

@@ -5,7 +5,6 @@ import numpy as np
 from roomtrack.core.fastmath import TINY, f32
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS, FRAMES, FREQUENCIES
-from roomtrack.methods.cells.edge.likeness import FRAME_CUES
 from roomtrack.methods.cells.lanes import (
     Cells,
     at_least,
@@ -30,7 +29,6 @@ CUES = (
     "above_peak_nearby",
     "above_average_nearby",
     "frequency",
-    *FRAME_CUES,
 )
 PEAK, AVERAGE, LAST, BEFORE_LAST = range(PAST_ROWS := 4)
 PEAK_DECAY, AVERAGE_RATE = f32(0.8), f32(0.06)  # per frame
@@ -59,7 +57,7 @@ def _above(power: Cells, reference: Cells) -> Cells:
 def describe_frames(
     powers: np.ndarray, white: np.ndarray, noise: np.ndarray, past: np.ndarray, cues: np.ndarray
 ) -> None:
-    """Fill `cues` (FRAMES, CUES, CELLS) up to FRAME_CUES, and update `past` (PAST_ROWS, CELLS)."""
+    """Fill `cues` (FRAMES, CUES, CELLS), and update `past` (PAST_ROWS, CELLS)."""
     mics, padded = white.shape[1], np.zeros(PADDED, np.float32)
     for t in range(len(powers)):
         power, whitened = real_at(powers, t), each(0)

@@ -7,34 +7,40 @@ can be sure of a talker yet point beside them, as an early echo bends it the sam
 
 import numpy as np
 
-from roomtrack.core.fastmath import f32
+from roomtrack.core.fastmath import HALF, f32
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import (
     CELLS,
     diffuse_coherence,
     width_in_wavelengths,
 )
-from roomtrack.methods.cells.edge.likeness import CELL_FEATURES
+from roomtrack.methods.cells.edge.kernels import inner
 from roomtrack.methods.cells.edge.onsets import CUES, PADDED, mean_nearby
 from roomtrack.methods.cells.lanes import (
     Cells,
     at_least,
     at_most,
+    complex_at,
+    conj,
     each,
     floor,
     if_above,
     log,
+    paired,
     put,
     real_at,
+    squared,
     total,
 )
 from roomtrack.methods.cells.layers import dense_rows
 
 FEATURES = (
-    *CELL_FEATURES,
     "mean_weight",  # of the cell's frames
     "highest_weight",
     "impurity",  # share of the energy that the vector leaves out
+    "like_next_cells",  # direct sound points the same way in neighbouring cells; echoes do not
+    "like_further_cells",
+    "like_last_step",
     *CUES,  # each the weighted mean over the frames
     "aperture_in_wavelengths",
     "inverse_mic_count",
@@ -42,8 +48,8 @@ FEATURES = (
     "modes",  # how many ways a whitened diffuse field can point
 )
 GEOMETRY_FEATURES = 4  # the last ones, which seldom change
-FIRST_WEIGHT, FIRST_CUE = FEATURES.index("mean_weight"), FEATURES.index(CUES[0])
-SHARED_UNITS = 12  # of the first layer that nearby cells hear of, and as many that all cells do
+FIRST_CUE = FEATURES.index(CUES[0])
+SHARED_UNITS = 6  # of the first layer that nearby cells hear of, and as many that all cells do
 
 # Cell power over the tracked minimum of the noise. Audible cells help to place a talker, but a fan
 # has many of those too; it takes clear cells to show that anyone is speaking.
@@ -84,22 +90,43 @@ def describe_cells(
     cues: np.ndarray,
     energy: np.ndarray,
     principal: np.ndarray,
+    vectors: np.ndarray,
+    last_vectors: np.ndarray,
     features: np.ndarray,
-) -> Cells:
-    """Fill the rows of `features` (FEATURES, CELLS) that tell of frames. Returns their weight."""
+) -> None:
+    """Fill the changing rows of `features` (FEATURES, CELLS)."""
     weight, highest = each(0), each(0)
     for t in range(len(weights)):
         weight, highest = weight + real_at(weights, t), at_least(real_at(weights, t), highest)
-    impurity = at_least(1 - real_at(principal) / real_at(energy), 0)
-    put(0.5 * log(weight), features, FIRST_WEIGHT)
-    put(highest / weight, features, FIRST_WEIGHT + 1)
-    put(1 + 0.5 * log(impurity + 2e-3), features, FIRST_WEIGHT + 2)
+    put(0.5 * log(weight), features, 0)
+    put(highest / weight, features, 1)
+    put(1 + 0.5 * log(at_least(1 - real_at(principal) / real_at(energy), 0) + 2e-3), features, 2)
     for cue in range(cues.shape[1]):
         mean = each(0)
         for t in range(len(weights)):
             mean += real_at(weights, t) * real_at(cues, t, cue)
         put(mean / weight, features, FIRST_CUE + cue)
-    return weight
+    shifted, unlike = np.zeros((len(vectors), 2, PADDED), np.float32), np.empty(CELLS, np.float32)
+    for m in range(len(vectors)):
+        put(real_at(vectors, m, 0), shifted, m, 0)
+        put(real_at(vectors, m, 1), shifted, m, 1)
+    for shift in (1, 2):
+        product = each(0j)
+        for m in range(len(vectors)):
+            higher = paired(real_at(shifted, m, 0, shift), real_at(shifted, m, 1, shift))
+            product += conj(complex_at(vectors, m)) * higher
+        put(_unlikeness(product), unlike)
+        for c in range(CELLS):
+            below = unlike[c - shift if c >= shift else c]
+            above = unlike[c if c < CELLS - shift else c - shift]
+            features[2 + shift, c] = HALF * (below + above)
+    put(_unlikeness(inner(vectors, last_vectors, len(vectors))), features, 5)
+
+
+@kernel
+def _unlikeness(product: Cells) -> Cells:
+    """Log of the squared sine between two unit vectors."""
+    return log(1.005 - squared(product))
 
 
 @kernel
