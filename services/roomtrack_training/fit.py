@@ -19,7 +19,7 @@ from roomtrack_training.simulated import default_scene, render_room
 from roomtrack_training.tracking import Models, first_models, fit_tracking
 from roomtrack_training.workplace import Workplace, claim
 
-ANY_ROOMS, ORDINARY_ROOMS, OWN_ROOMS = 520, 260, 260  # at an effort of 1
+ANY_ROOMS, ORDINARY_ROOMS, OWN_ROOMS = 260, 740, 330  # at an effort of 1
 SEEDS_APART = 10_000  # of those three kinds
 CARD = "card.md"
 

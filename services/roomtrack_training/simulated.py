@@ -17,7 +17,7 @@ from roomtrack_sim.scene import Scene, checked_scene
 from roomtrack_sim.scene_parts import RandomRoom
 from roomtrack_training.material import Material, at_speed, sound_of
 
-SYNTHETIC_SHARE = 0.06  # of the rooms, whose voices and clatter are the simulator's own
+SYNTHETIC_SHARE = 0.1  # of the rooms, whose voices and clatter are the simulator's own
 REAL_TURNS_SHARE = 0.2
 VOICE_OCTAVES, SOUND_OCTAVES = 0.2, 0.6  # by which their speed varies, either way
 LONG_SHARE = 0.2  # of the rooms, which last twice as long, so that people come back to speak

@@ -6,38 +6,38 @@ import jax.numpy as jnp
 import numpy as np
 from optax import sigmoid_binary_cross_entropy
 
-from roomtrack.core.messages import RATE
+from roomtrack.jit import kernel
 from roomtrack.methods.bernoulli.edge import speech
-from roomtrack.methods.bernoulli.edge.clusters import FREQUENCIES
-from roomtrack.methods.bernoulli.edge.speech import EARLIER_FRAMES, LINES
+from roomtrack.methods.bernoulli.edge.speech import EARLIER_FRAMES, LINE_HZ, LINES, MOMENTS, POOLS
 from roomtrack.models.files import Weights
 from roomtrack.models.layers import Array, dense
 from roomtrack_training.descent import descend, states
 from roomtrack_training.speech_examples import FRAMES, SAMPLES, STEPS
 
-BATCH = 32
-TALKERS = 0.27, 0.43, 0.16, 0.08, 0.06  # chances of none, one and so on at once
-LINE_HZ = (speech.LINE_EDGES[:-1] + speech.LINE_EDGES[1:] - 1) / 2 * RATE / speech.FRAME
-BAND_OF_LINE = np.eye(speech.BANDS, dtype=np.float32)[
-    abs(LINE_HZ[:, None] - FREQUENCIES).argmin(axis=1) // speech.BAND_CELLS
-]
+BATCH, IN_A_ROW = 30, 2  # mixtures; one follows another, so that the state learns to forget
+TALKERS = np.array([0.75, 0.33, 0.14, 0.06])  # chances of at least one, two and so on at once
+CLATTERS = np.array([0.75, 0.2])
 PATCHES = np.arange(STEPS)[:, None, None] * speech.FRAMES * LINES + speech.PATCHES
+RIPPLES = np.cos(np.arange(1, 7)[:, None] * np.pi * np.sqrt(LINE_HZ / 8000))
+LINGERING = 0.6  # of a line's last power, above which its next is an onset
 
 
 def fit_speech(start: Weights, examples: Sequence[np.ndarray], rounds: int, seed: int) -> Weights:
-    def loss(weights: Weights, patches: Array, *truth: Array) -> list[Array]:
-        units = speech.step_units(weights, patches, jnp).reshape(BATCH, STEPS, -1).swapaxes(0, 1)
-        kept = jnp.ones((STEPS, BATCH))
-        memory = states(dense(units, weights["drive"]), weights["recurrence"], kept)
-        log_odds = speech.speech_log_odds(weights, units, memory, jnp).swapaxes(0, 1)
-        spoken_share, audible, anyone = truth
-        by_band = sigmoid_binary_cross_entropy(log_odds[..., :-1], spoken_share)
-        overall = sigmoid_binary_cross_entropy(log_odds[..., -1], anyone)
-        return [(by_band * audible).sum() / audible.sum(), 0.5 * overall.mean()]
+    def loss(weights: Weights, patches: Array, onsets: Array, spoken: Array) -> list[Array]:
+        layers, rows = speech.encoded(weights, patches, jnp), (BATCH // IN_A_ROW, IN_A_ROW * STEPS)
+        driven = dense(layers[-1], weights["drive"]).reshape(*rows, -1).swapaxes(0, 1)
+        memory = states(driven, weights["recurrence"], jnp.ones(rows).T).swapaxes(0, 1)
+        log_odds, anyone = speech.speech_log_odds(
+            weights, layers, memory.reshape(BATCH * STEPS, -1), jnp
+        )
+        voice, other, noise = onsets.reshape(3, *log_odds.shape) + 1e-20
+        audible = (voice + other) / (voice + other + 2 * noise) + 0.02
+        by_part = sigmoid_binary_cross_entropy(log_odds, voice / (voice + other + 0.05 * noise))
+        overall = sigmoid_binary_cross_entropy(anyone, spoken.ravel())
+        return [(by_part * audible).sum() / audible.sum(), 0.3 * overall.mean()]
 
-    return descend(
-        loss, start, _mixtures(examples, np.random.default_rng(seed)), rounds, 5e-3, 0.05
-    )
+    batches = _mixtures(examples, np.random.default_rng(seed))
+    return descend(loss, start, batches, rounds, 4e-3, 0.05)
 
 
 def _mixtures(examples: Sequence[np.ndarray], rng: np.random.Generator) -> Iterator[list[Array]]:
@@ -47,48 +47,60 @@ def _mixtures(examples: Sequence[np.ndarray], rng: np.random.Generator) -> Itera
     murmurs = np.array([talks[rng.integers(len(talks), size=25)].mean(axis=0) for _ in range(99)])
     murmurs = (murmurs + murmurs[:, ::-1]) / 2 * hisses / hisses.mean(axis=(0, 1))
     hisses /= hisses.sum(axis=2).mean()
-    ripples = np.cos(np.arange(1, 7)[:, None] * np.pi * np.sqrt(LINE_HZ / 8000))
-    rumble = 8 / (1 + (LINE_HZ / 300) ** 2)
 
-    def gains(chance: float, low_db: float, high_db: float, colour_db: float) -> np.ndarray:
-        colours = rng.normal(0, colour_db / np.arange(1, 7)) @ ripples
-        level = 10 ** ((rng.uniform(low_db, high_db) + colours) / 10) * (rng.random() < chance)
-        return np.asarray(level, np.float32)
+    def gains(chances: Array, low_db: Array, high_db: float, colour_db: float) -> np.ndarray:
+        """(BATCH, sources, LINES), which is zeros for a source that is left out."""
+        shape = BATCH, np.size(chances), 1
+        colours = rng.normal(0, colour_db / np.arange(1, 7), (*shape[:2], 6)) @ RIPPLES
+        level = 10 ** ((rng.uniform(low_db, high_db, shape) + colours) / 10)
+        return np.asarray(level * (rng.random((BATCH, 1, 1)) < np.reshape(chances, (-1, 1))))
 
-    def drawn(bank: np.ndarray) -> np.ndarray:
-        return np.asarray(bank[rng.integers(len(bank))])
-
-    def mixture() -> tuple[np.ndarray, ...]:
-        parts, spoken = np.zeros((3, FRAMES, LINES), np.float32), np.zeros(STEPS, bool)
-        voice, other, noise = parts
-        for talker in range(np.searchsorted(np.cumsum(TALKERS), rng.random())):
-            chosen = rng.integers(len(talks))
-            dulling = (1 + (LINE_HZ / 1200) ** 2) ** -rng.exponential(0.3)
-            voice += talks[chosen] * np.float32(dulling * gains(1, -10 if talker else -4, 3, 3))
-            spoken |= sounding[chosen]
-        for _ in range(np.searchsorted([0.3, 0.85], rng.random())):
-            other += drawn(clatters) * gains(1, -11, 5, 6)
-        noise += drawn(hisses) * np.float32(gains(1, -50, -17, 3) + rumble * gains(0.7, -35, -8, 5))
-        if rng.random() < 0.25:
-            noise += drawn(murmurs) * gains(1, -14, 1, 2)
-        if rng.random() < 0.12:  # a recorder at 8 kHz leaves the upper half all but empty
-            parts[:2, :, LINE_HZ > 3900] = 0
-            noise[:, LINE_HZ > 3900] *= 10 ** -rng.uniform(0, 9)
-        if rng.random() < 0.07:  # a noise gate
-            is_shut = parts.sum(axis=(0, 2)) < 10 ** rng.uniform(-2.8, -1.3)
-            parts[:, is_shut] *= rng.choice([0, 1e-4])
-        powers, levels = voice + other + noise, np.zeros((EARLIER_FRAMES + FRAMES, LINES), "f")
-        # What came before was nothing, the noise alone, or much like this.
-        usual, before = np.zeros(LINES + 1, np.float32), rng.choice(3, p=[0.1, 0.4, 0.5])
-        if before:
-            speech.above_usual(noise if before == 1 else powers, usual, levels)
-        speech.above_usual(powers, usual, levels[EARLIER_FRAMES:])
-        levels[:EARLIER_FRAMES] = 0
-        voice, other, noise = (
-            (parts @ BAND_OF_LINE).reshape(3, STEPS, speech.FRAMES, -1).sum(axis=2)
-        )
-        audible = (voice + other) / (voice + other + 2 * noise + 1e-20)
-        return levels.take(PATCHES), voice / (voice + other + 1e-12), audible, spoken
+    def add(bank: np.ndarray, gains: np.ndarray, out: np.ndarray) -> np.ndarray:
+        chosen = rng.integers(len(bank), size=gains.shape[:2])
+        _add(bank, chosen, gains.astype(np.float32), out)
+        return chosen
 
     while True:
-        yield [np.array(each) for each in zip(*(mixture() for _ in range(BATCH)), strict=True)]
+        voice, other, noise = parts = np.zeros((3, BATCH, FRAMES, LINES), np.float32)
+        dulling = (1 + (LINE_HZ / 1200) ** 2) ** -rng.exponential(0.3, (BATCH, len(TALKERS), 1))
+        talking = gains(TALKERS, [[-4], [-10], [-10], [-10]], 3, 3) * dulling
+        spoken = (sounding[add(talks, talking, voice)] & (talking[..., :1] > 0)).any(axis=1)
+        add(clatters, gains(CLATTERS, -11, 5, 6), other)
+        rumble = 8 / (1 + (LINE_HZ / 300) ** 2) * gains(0.7, -35, -8, 5)
+        add(hisses, gains(1, -50, -17, 3) + rumble, noise)
+        add(murmurs, gains(0.25, -14, 1, 2), noise)
+        for k in np.flatnonzero(rng.random(BATCH) < 0.1):  # at 8 kHz, half is all but empty
+            parts[:2, k, :, LINE_HZ > 3900] = 0
+            noise[k][:, LINE_HZ > 3900] *= 10 ** -rng.uniform(0, 9)
+        for k in np.flatnonzero(rng.random(BATCH) < 0.07):  # a noise gate
+            is_shut = parts[:, k].sum(axis=(0, 2)) < 10 ** rng.uniform(-2.8, -1.3)
+            parts[:, k, is_shut] *= rng.choice([0, 1e-4])
+        levels = np.zeros((BATCH, EARLIER_FRAMES + FRAMES, LINES), np.float32)
+        for k, powers in enumerate(parts.sum(axis=0)):
+            # What came before was nothing, the noise alone, or much like this.
+            usual, before = np.zeros(LINES + 1, np.float32), rng.random()
+            if before > 0.1:
+                speech.above_usual(noise[k] if before < 0.5 else powers, usual, levels[k])
+            speech.above_usual(powers, usual, levels[k, EARLIER_FRAMES:])
+        levels[:, :EARLIER_FRAMES] = 0
+        yield [levels.reshape(BATCH, -1).take(PATCHES, axis=1), _onsets(parts), spoken]
+
+
+@kernel
+def _add(bank: np.ndarray, chosen: np.ndarray, gains: np.ndarray, out: np.ndarray) -> None:
+    for k, source in np.ndindex(chosen.shape):
+        for t in range(FRAMES if gains[k, source, 0] else 0):
+            for line in range(LINES):
+                out[k, t, line] += gains[k, source, line] * bank[chosen[k, source], t, line]
+
+
+@kernel
+def _onsets(parts: np.ndarray) -> np.ndarray:
+    """Each part's new power by moment and pool. That, and not its echo, makes a cell's vector."""
+    sums = np.zeros((*parts.shape[:2], STEPS * MOMENTS, LINES), np.float32)
+    for part, k in np.ndindex(parts.shape[:2]):
+        for t in range(FRAMES):
+            for line in range(LINES):
+                before = np.float32(LINGERING) * parts[part, k, max(t - 1, 0), line]
+                sums[part, k, t // 2, line] += max(parts[part, k, t, line] - before, np.float32(0))
+    return sums.reshape(-1, LINES // POOLS) @ np.ones(LINES // POOLS, np.float32)

@@ -14,7 +14,7 @@ FRAMES = STEPS * speech.FRAMES
 SAMPLES = (FRAMES - 1) * speech.HOP + speech.FRAME
 TIMES = np.arange(SAMPLES, dtype=np.float32) / RATE
 SYNTHETIC_VOICES = 4  # the simulator's own voice must pass for speech too
-CLATTERS_PER_TALK = 1.5
+CLATTERS_PER_TALK = 1.2
 
 
 def speech_examples(material: Material, count: int, seed: int) -> list[np.ndarray]:
@@ -30,10 +30,10 @@ def speech_examples(material: Material, count: int, seed: int) -> list[np.ndarra
 
 def _in_a_room(dry: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Line powers of about unit loudness: direct sound, a few early echoes and a tail."""
-    size, t60 = scipy.fft.next_fast_len(SAMPLES + RATE, True), rng.uniform(0.12, 1.1) ** 1.3 + 0.1
+    size, t60 = scipy.fft.next_fast_len(SAMPLES + RATE, True), rng.uniform(0.12, 1.2) ** 1.3 + 0.1
     times = TIMES[: int(min(t60, 1) * RATE)]
     response = rng.standard_normal(len(times), np.float32) * np.exp(-6.9 * times / t60)
-    response *= 10 ** (rng.uniform(-12, 11) / 20) / np.linalg.norm(response)
+    response *= 10 ** (rng.uniform(-10, 14) / 20) / np.linalg.norm(response)
     response[0] = 1
     response[rng.integers(5, 300, 4)] += rng.uniform(0, 0.7, 4)
     wet = scipy.fft.irfft(scipy.fft.rfft(dry, size) * scipy.fft.rfft(response, size), size)

@@ -25,7 +25,7 @@ EXAMPLE = names(
     "cov_xy",
 )
 ASTRAY = 1.3  # m within which a track of someone who has no better one is hardly a ghost
-HOPELESS = 0.22  # m of OSPA, at which a room counts half
+HOPELESS = 0.2  # m of OSPA, at which a room counts half
 ONSET_WEIGHT, PAUSE_WEIGHT = 0.35, 0.03  # of the steps in which a talker need not be reported
 
 
@@ -33,7 +33,7 @@ def track_examples(case: Case, models: FusionModels) -> list[np.ndarray]:
     """The features, the shift vectors and the EXAMPLE facts, track after track."""
     played = replay(case, models)
     # A room in which the right tracks hardly form teaches little but doubt.
-    worth = 1.3 / (1 + (ospa(played, is_told=True) / HOPELESS) ** 2)
+    worth = 1.3 / (1 + (ospa(played, is_told=True) / HOPELESS) ** 3)
     truth, rows, last = played.truth, [], {0: 0.0}
     allowed, onsets = (
         lately(truth.active, OFFSET_STEPS),

@@ -37,8 +37,8 @@ Cases = Callable[[int, np.random.Generator], list[Case]]
 
 # The network changes which tracks there are, and so its own examples. Each round replays so many
 # rooms, descends for so many steps, and then tries so many pairs of numbers.
-ROUNDS = (50, 300, 0), (200, 1000, 560), (250, 1200, 420), (780, 4000, 0)
-WINNABLE = 0.45  # cost below which a case helps to tune the numbers
+ROUNDS = (60, 400, 0), (250, 1500, 700), (500, 3000, 0), (1800, 12_000, 0)
+WINNABLE = 0.33  # cost below which a case helps to tune the numbers
 ROOMS_PER_NAMING = 4
 
 
@@ -98,12 +98,12 @@ def fit_edge(
         return cells.fit_trust(start[TRUST_MODEL], examples, work.scaled(10_000), _seed(rng))
 
     def speech(rng: np.random.Generator) -> Weights:
-        jobs = [(material, work.scaled(600), _seed(rng)) for _ in range(work.scaled(10))]
+        jobs = [(material, work.scaled(600), _seed(rng)) for _ in range(work.scaled(20))]
         examples = work.gather(speech_examples, jobs)
-        return fit_speech(start[SPEECH_MODEL], examples, work.scaled(7000), _seed(rng))
+        return fit_speech(start[SPEECH_MODEL], examples, work.scaled(28_000), _seed(rng))
 
-    frame_model = work.model(FRAME_MODEL, frames)
-    return EdgeModels(frame_model, work.model(TRUST_MODEL, trust), work.model(SPEECH_MODEL, speech))
+    speech_model, frame_model = work.model(SPEECH_MODEL, speech), work.model(FRAME_MODEL, frames)
+    return EdgeModels(frame_model, work.model(TRUST_MODEL, trust), speech_model)
 
 
 def _fusion_round(

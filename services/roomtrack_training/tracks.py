@@ -30,9 +30,13 @@ SPEECH_CUES = [
     *(FEATURE.evidence, FEATURE.cells, FEATURE.bass_share, FEATURE.treble_share),
     *(FEATURE.same_cells, FEATURE.speech_in_own_cells, FEATURE.speech_anywhere),
     *(FEATURE.voiced, FEATURE.pitch_change, FEATURE.strongest_rival, FEATURE.newborn),
-    *(FEATURE.place_spoke, FEATURE.place_clattered),
+    *(FEATURE.place_spoke, FEATURE.place_clattered, FEATURE.spoken_cells, FEATURE.unspoken_cells),
+    *(FEATURE.speech_in_own_bass, FEATURE.speech_in_own_treble, FEATURE.speech_in_all_cells),
+    *(FEATURE.more_spoken_than_rivals, FEATURE.speed),
 ]
-SPEECH_UNITS, SPEECH_STATE_UNITS = 16, 8
+SPEECH_UNITS, SPEECH_STATE_UNITS = 20, 10
+# The edges' network has heard the examples' voices, and will be less right about strangers.
+VERDICT_ERRORS = 0.25 * np.float32([name.startswith("speech_") for name in FEATURE._fields])
 
 
 def _connections() -> dict[str, np.ndarray]:
@@ -128,4 +132,5 @@ def _windows(
     while True:
         rows = rng.integers(len(examples[0]), size=BATCH) + np.arange(WINDOW)[:, None]
         features, *rest = (each.take(rows, axis=0, mode="wrap") for each in examples)
+        features += VERDICT_ERRORS * rng.standard_normal((BATCH, 1), np.float32)
         yield [features + noise[rng.integers(3 * WINDOW) :][:WINDOW], *rest]

@@ -5,7 +5,8 @@ import numpy as np
 from roomtrack.room.presets import ring
 from roomtrack_sim.random_rooms import Values
 
-KINDS = {"lived-in": 0.62, "bare": 0.22, "pairs": 0.09, "spanning": 0.04, "corners": 0.03}
+KINDS = {"lived-in": 0.56, "bare": 0.18, "huddles": 0.1, "pairs": 0.08}
+KINDS |= {"spanning": 0.03, "corners": 0.05}
 OBSTACLE_GAP = 0.55  # m from any array, or from where anyone starts
 
 
@@ -14,12 +15,15 @@ def widen(scene: Values, seconds: float, seed: int) -> None:
     rng = np.random.default_rng([seed, 2])
     size, kind = np.array(scene["room"]["size"]), rng.choice([*KINDS], p=[*KINDS.values()])
     layouts = {"pairs": _wide_pairs, "spanning": _spanning, "corners": _in_corners}
+    layouts["huddles"] = _on_small_tables
     if kind in layouts or (kind == "bare" and rng.random() < 0.6):
         arrays = layouts.get(kind, _round_the_room)(size, rng)
         scene["arrays"] = [
             {**scene["arrays"][min(n, 1)], "name": f"{kind}{n + 1}", "mics": mics.round(4).tolist()}
             for n, mics in enumerate(np.clip(each, 0.01, size - 0.01) for each in arrays)
         ]
+    if kind == "huddles":
+        _huddle(scene, rng)
     _vary_people(scene, seconds, rng)
     if kind == "bare" or (kind in ("pairs", "spanning") and rng.random() < 0.4):
         _strip(scene, rng)
@@ -62,6 +66,27 @@ def _in_corners(size: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
     turns = rng.permutation(4)[: rng.integers(3, 5)] / 4 + 1 / 8
     height = rng.uniform(0.8, size[2] - 0.2)
     return [shape + np.append(_by_wall(size, turn, gap)[0], height) for turn in turns]
+
+
+def _on_small_tables(size: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+    shape, count = ring(int(rng.integers(4, 9)), rng.uniform(0.03, 0.07)), rng.integers(2, 5)
+    turns = rng.random() + (np.arange(count) + rng.uniform(0.3, 0.7, count)) / count
+    spots = (_by_wall(size, turn, rng.uniform(0.2, 0.35) * size[:2].min())[0] for turn in turns)
+    return [shape + np.append(spot, rng.uniform(0.5, 1.1)) for spot in spots]
+
+
+def _huddle(scene: Values, rng: np.random.Generator) -> None:
+    """Those who stay in one place gather round the arrays, often in separate conversations."""
+    centres = [np.mean(array["mics"], axis=0)[:2] for array in scene["arrays"]]
+    size, apart, first = np.array(scene["room"]["size"][:2]), rng.random() < 0.6, rng.random()
+    scene["room"]["furnishing"]["tables"] = []
+    staying = [person for person in scene["talkers"] if len(person["path"]) == 1]
+    for index, person in enumerate(staying):
+        seat, table = divmod(index, len(centres))
+        turn = 2 * np.pi * (first + 0.27 * table + seat * rng.uniform(0.28, 0.4))
+        place = centres[table] + rng.uniform(0.5, 1.3) * np.array([np.cos(turn), np.sin(turn)])
+        person["path"] = [[*place.clip(0.3, size - 0.3).tolist(), person["path"][0][2]]]
+        person["group"] = 1 + table * apart
 
 
 def _round_the_room(size: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:

@@ -122,7 +122,7 @@ class RoomEstimator:
     def corrections(self) -> dict[str, Correction]:
         owners, found = np.array([each.array for each in self.tracker.clusters]), {}
         for index in np.unique(owners):
-            x, y, turn = self.tracker.poses.corrections[owners == index].mean(axis=0)
+            x, y, turn, _ = self.tracker.poses.corrections[owners == index].mean(axis=0)
             shift, turn_deg = np.array([x, y, 0]), float(np.degrees(turn))
             if np.linalg.norm(shift) >= LEAST_SHIFT or abs(turn_deg) >= LEAST_TURN_DEG:
                 found[self._room.arrays[index].name] = Correction(shift, turn_deg)

@@ -16,6 +16,7 @@ class Cells(NamedTuple):
     """Its arrays, but for the vectors, are overwritten by the next step."""
 
     frames: Frames
+    weights: np.ndarray  # (FRAMES, CELLS), of those
     vectors: np.ndarray  # (mics, 2, CELLS), of unit length
     features: np.ndarray  # (FEATURE, CELLS)
     above_noise: np.ndarray  # (CELLS,), a ratio of powers
@@ -49,8 +50,7 @@ class ClusterListener:
         noise, above_noise = self._noise.follow(spectra.powers)
         frames = self._describer.describe(spectra, mics.whitener, noise)
         weights = frame_weights(self._frame_model, frames.cues.reshape(CUES, -1))
-        self._last = reduce_cells(
-            *frames, weights.reshape(FRAMES, CELLS), above_noise, self._last, features
-        )
+        weights = weights.reshape(FRAMES, CELLS)
+        self._last = reduce_cells(*frames, weights, above_noise, self._last, features)
         mics.learn(spectra, above_noise)
-        return Cells(frames, self._last, features, above_noise, *self._whitening)
+        return Cells(frames, weights, self._last, features, above_noise, *self._whitening)

@@ -4,6 +4,7 @@ A cell is one frequency bin over one step. Its SRP is |dᴴu|² for the whitened
 a position, so the cell's vector u stands for its whole SRP map at a few bytes per microphone.
 """
 
+from math import log10
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from roomtrack.methods.bernoulli.edge.long_pairs import LongPairListener, long_p
 from roomtrack.models.files import Weights, digest, load_model, names
 from roomtrack.room.model import MicArray
 
-STATE = names("live_bits", "grade", "loudness")  # of a cluster; see `ClusterListener`
+STATE = names("live_bits", "grade", "loudness", "anyone_speaks")  # of a cluster
 LOUDNESS_UNIT_DB = 2.0  # of the loudest few cells over their noise
 LOUDEST_FEW = 4
 
@@ -52,7 +53,7 @@ class CellFrontEnd:
             "vectors": Slot("int8", (self._rows[-1].stop, CELLS)),  # each cluster's rows in turn
             "trust": Slot("int8", (len(groups), len(trust.TRUST), CELLS)),
             "state": Slot("int16", (len(groups), len(STATE))),
-            "speech": Slot("int8", (speech.BANDS + 1,)),
+            "speech": Slot("int8", (len(groups), CELLS)),
             "voice": Slot("int8", (voice.BANDS + 1,)),  # the last is the pitch
         }
         self._long_pairs = None
@@ -67,26 +68,22 @@ class CellFrontEnd:
     def push(self, block: np.ndarray) -> Observation:
         block = np.require(block, np.float32, ["C", "W"])
         out = {name: np.zeros(slot.shape, slot.dtype) for name, slot in self.layout.items()}
-        channel, loudest = 0, None
-        for k, cluster in enumerate(self._clusters):
-            cells = cluster.hear(block)
-            if cells.live_bits.bit_count() < 2:
-                continue
+        heard = {k: cluster.hear(block) for k, cluster in enumerate(self._clusters)}
+        heard = {k: cells for k, cells in heard.items() if cells.live_bits.bit_count() >= 2}
+        live = (self._groups[k][cells.live_bits.bit_length() - 1] for k, cells in heard.items())
+        self._mono[:-STEP_SAMPLES] = self._mono[STEP_SAMPLES:]
+        self._mono[-STEP_SAMPLES:] = block[:, next(live, 0)]
+        powers = speech.line_powers(self._mono)
+        log_odds, anyone = self._speech.hear(powers)
+        out["voice"][:-1] = self._voice.shape(powers)
+        out["voice"][-1] = voice.pitch_code(self._mono)
+        for k, cells in heard.items():
             trust.quantise(cells.vectors, out["vectors"][self._rows[k]])
             trust.code_trust(trust.cell_trust(self._models.trust, cells.features), out["trust"][k])
-            loudness = 10 * np.log10(np.sort(cells.above_noise)[-LOUDEST_FEW] + 1)
-            out["state"][k] = cells.live_bits, cells.grade, loudness / LOUDNESS_UNIT_DB
-            if loudest is None:
-                channel = self._groups[k][cells.live_bits.bit_length() - 1]
-            loudest = np.maximum(cells.above_noise, 0 if loudest is None else loudest)
-        self._mono[:-STEP_SAMPLES] = self._mono[STEP_SAMPLES:]
-        self._mono[-STEP_SAMPLES:] = block[:, channel]
-        powers = speech.line_powers(self._mono)
-        out["speech"][:] = np.rint(self._speech.hear(powers) / speech.LOG_ODDS_UNIT).clip(-40, 40)
-        out["voice"][:-1], out["voice"][-1] = (
-            self._voice.shape(powers),
-            voice.pitch_code(self._mono),
-        )
-        if self._long_pairs and loudest is not None:
+            speech.code_cells(log_odds, cells.weights, out["speech"][k])
+            loudness = 10 * log10(np.sort(cells.above_noise)[-LOUDEST_FEW] + 1) / LOUDNESS_UNIT_DB
+            out["state"][k] = cells.live_bits, cells.grade, loudness, anyone / speech.LOG_ODDS_UNIT
+        if self._long_pairs and heard:
+            loudest = np.max([cells.above_noise for cells in heard.values()], axis=0)
             out["long_pairs"] = self._long_pairs.hear(block, loudest)
         return out

@@ -1,7 +1,8 @@
-"""Which bands of a step hold speech rather than clatter, music or an animal.
+"""Which parts of a step hold speech rather than clatter, music or an animal.
 
 A network reads one microphone's spectrum, finely enough to see harmonics glide. It answers for
-each band, so that fusion can judge every track by the bands that are its own.
+each 50 ms and band. A cell takes the answers of the frames that made its vector, so fusion can
+judge every track by its own cells, even while someone speaks over the clatter.
 """
 
 from types import ModuleType
@@ -9,8 +10,10 @@ from types import ModuleType
 import numpy as np
 
 from roomtrack.core.fastmath import TINY, f32, fast_log
+from roomtrack.core.messages import RATE
 from roomtrack.jit import kernel
-from roomtrack.methods.bernoulli.edge.clusters import CELLS, STEP_SAMPLES
+from roomtrack.methods.bernoulli.edge.clusters import CELLS, FREQUENCIES, STEP_SAMPLES
+from roomtrack.methods.bernoulli.edge.clusters import FRAMES as CELL_FRAMES
 from roomtrack.models.files import Specification, Weights
 from roomtrack.models.layers import Array, dense, recur
 
@@ -29,10 +32,13 @@ _frames = 2 * np.arange(MOMENTS)[:, None] + np.arange(4)
 _lines = np.clip(8 * np.arange(POOLS)[:, None] + np.arange(-2, 10), 0, LINES - 1)
 PATCHES = (_frames[:, None, :, None] * LINES + _lines[:, None]).reshape(MOMENTS * POOLS, -1)
 
-BAND_CELLS = 8
-BANDS = CELLS // BAND_CELLS
-LOG_ODDS_UNIT = 0.25
-PATCH_UNITS, MOMENT_UNITS, UNITS = 32, 48, 64
+# Each cell's frames fall in these pools and moments.
+LINE_HZ = (LINE_EDGES[:-1] + LINE_EDGES[1:] - 1) / 2 * RATE / FRAME
+POOL_OF_CELL = abs(LINE_HZ - FREQUENCIES[:, None]).argmin(axis=1) // (LINES // POOLS)
+MOMENT_OF_FRAME = np.arange(CELL_FRAMES) * MOMENTS // CELL_FRAMES
+
+LOG_ODDS_UNIT = 0.5
+PATCH_UNITS, MOMENT_UNITS, UNITS, LOCAL_UNITS = 32, 80, 80, 12
 SPEECH_MODEL = Specification(
     "speech",
     {
@@ -41,25 +47,38 @@ SPEECH_MODEL = Specification(
         "step": (MOMENTS * MOMENT_UNITS + 1, UNITS),
         "drive": (UNITS + 1, 3 * UNITS),
         "recurrence": (UNITS + 1, 3 * UNITS),
-        "mix": (2 * UNITS + 1, UNITS),
-        "output": (UNITS + 1, BANDS + 1),
+        "mix": (2 * UNITS + 1, MOMENT_UNITS),
+        "context": (MOMENT_UNITS + 1, POOLS * LOCAL_UNITS),
+        "local": (PATCH_UNITS + 1, LOCAL_UNITS),
+        "output": (LOCAL_UNITS + 1, 1),
+        "anyone": (MOMENT_UNITS + 1, 1),
     },
     ("levels_above_usual",),
-    ("log_odds_by_band", "log_odds_of_anyone"),
+    ("log_odds_by_moment_and_pool", "log_odds_of_anyone"),
+    version=2,
 )
 
 
-def step_units(weights: Weights, patches: Array, xp: ModuleType = np) -> Array:
-    """(steps, UNITS) from (steps × PATCHES)."""
-    units = patches.reshape(-1, PATCHES.shape[1])
+def encoded(weights: Weights, patches: Array, xp: ModuleType = np) -> list[Array]:
+    """The units of each patch, of each moment and of each step, from (steps × PATCHES)."""
+    layers = [patches]
     for name in ("patch", "moment", "step"):
-        units = xp.maximum(dense(units.reshape(-1, len(weights[name]) - 1), weights[name]), 0)
-    return units
+        inputs = layers[-1].reshape(-1, len(weights[name]) - 1)
+        layers.append(xp.maximum(dense(inputs, weights[name]), 0))
+    return layers[1:]
 
 
-def speech_log_odds(weights: Weights, units: Array, state: Array, xp: ModuleType = np) -> Array:
-    mixed = dense(xp.concatenate([state, units], axis=-1), weights["mix"])
-    return dense(xp.maximum(mixed, 0), weights["output"])
+def speech_log_odds(
+    weights: Weights, layers: list[Array], states: Array, xp: ModuleType = np
+) -> tuple[Array, Array]:
+    """(steps, MOMENTS, POOLS) that what starts there is speech; and (steps,) that anyone speaks."""
+    patches, moments, steps = layers
+    mixed = dense(xp.concatenate([states, steps], axis=-1), weights["mix"])
+    moments = xp.maximum(moments.reshape(-1, MOMENTS, MOMENT_UNITS) + mixed[:, None], 0)
+    context = dense(moments.reshape(-1, MOMENT_UNITS), weights["context"])
+    local = xp.maximum(dense(patches, weights["local"]) + context.reshape(-1, LOCAL_UNITS), 0)
+    anyone = dense(xp.maximum(mixed, 0), weights["anyone"])
+    return dense(local, weights["output"]).reshape(-1, MOMENTS, POOLS), anyone[:, 0]
 
 
 def line_powers(audio: np.ndarray) -> np.ndarray:
@@ -73,14 +92,30 @@ class SpeechDetector:
         self._usual = np.zeros(LINES + 1, np.float32)
         self._levels = np.zeros((EARLIER_FRAMES + FRAMES, LINES), np.float32)
 
-    def hear(self, powers: np.ndarray) -> np.ndarray:
-        """From a step's line powers: the log odds of speech in each band, and then anywhere."""
+    def hear(self, powers: np.ndarray) -> tuple[np.ndarray, float]:
+        """From a step's line powers: the log odds (MOMENTS, POOLS), and those of anyone."""
         model, levels = self._model, self._levels
         levels[:EARLIER_FRAMES] = levels[FRAMES:]
         above_usual(powers, self._usual, levels[EARLIER_FRAMES:])
-        units = step_units(model, levels.take(PATCHES))
-        self._state = recur(dense(units, model["drive"]), self._state, model["recurrence"], np)
-        return np.asarray(speech_log_odds(model, units, self._state)[0])
+        layers = encoded(model, levels.take(PATCHES))
+        self._state = recur(dense(layers[-1], model["drive"]), self._state, model["recurrence"], np)
+        by_part, anyone = speech_log_odds(model, layers, self._state)
+        return by_part[0], anyone.item()
+
+
+@kernel
+def code_cells(log_odds: np.ndarray, weights: np.ndarray, codes: np.ndarray) -> None:
+    """Fill `codes` (CELLS,) with the mean log odds, by the `weights` of each cell's frames."""
+    by_moment = np.full((MOMENTS, CELLS), TINY)
+    for t in range(CELL_FRAMES):
+        for c in range(CELLS):
+            by_moment[MOMENT_OF_FRAME[t], c] += weights[t, c]
+    for c in range(CELLS):
+        summed = total = 0.0
+        for moment in range(MOMENTS):
+            summed += by_moment[moment, c] * log_odds[moment, POOL_OF_CELL[c]]
+            total += by_moment[moment, c]
+        codes[c] = np.rint(min(max(summed / total, -8), 8) / LOG_ODDS_UNIT)
 
 
 @kernel

@@ -15,7 +15,7 @@ import numpy as np
 from roomtrack.core.fastmath import ONE, ZERO, f32
 from roomtrack.core.messages import Observation
 from roomtrack.jit import kernel
-from roomtrack.methods.bernoulli.edge import speech, trust, voice
+from roomtrack.methods.bernoulli.edge import trust, voice
 from roomtrack.methods.bernoulli.edge.clusters import CELLS, FREQUENCIES, diffuse_whitener
 from roomtrack.methods.bernoulli.edge.front_end import STATE
 from roomtrack.methods.bernoulli.edge.trust import TRUST
@@ -40,9 +40,10 @@ class Evidence(NamedTuple):
     shapes: np.ndarray  # (clusters, SHAPE, CELLS), of each cell's ratio
     whiteners: np.ndarray  # (clusters, mics, mics, CELLS)
     ratios: np.ndarray  # (codes of all clusters, CELLS)
-    speech: np.ndarray  # (clusters, speech.BANDS + 1), int8 as the edges sent them
+    speech: np.ndarray  # (clusters, CELLS), int8 as the edges sent them
     voices: np.ndarray  # (clusters, voice.BANDS + 1), likewise
     loudness: np.ndarray  # (clusters,), likewise
+    anyone_speaks: np.ndarray  # (clusters,), likewise
 
 
 class EvidenceReader:
@@ -66,9 +67,9 @@ class EvidenceReader:
             np.zeros((count, len(SHAPE), CELLS), np.float32),
             np.zeros((count, mics, mics, CELLS), np.float32),
             np.ones((starts[-1], CELLS), np.float32),
-            np.zeros((count, speech.BANDS + 1), np.int8),
+            np.zeros((count, CELLS), np.int8),
             np.zeros((count, voice.BANDS + 1), np.int8),
-            np.zeros(count),
+            *np.zeros((2, count)),
         )
         self._ratios = np.split(self._evidence.ratios, starts[1:-1])
         # A peak narrower than the spacing of the codes or of the points could fall between them.
@@ -84,7 +85,7 @@ class EvidenceReader:
         for k, (array, number, rows, _) in enumerate(self._clusters):
             heard = observations[array]
             state = heard["state"][number].tolist() if heard else [0] * len(STATE)
-            out.loudness[k] = state[STATE.loudness]
+            out.loudness[k], out.anyone_speaks[k] = state[STATE.loudness :]
             if not heard or not state[STATE.live_bits] or not state[STATE.loudness]:
                 out.shapes[k], out.shapes[k, SHAPE.base], self._ratios[k][:] = 0, 1, 1
                 out.speech[k] = out.voices[k] = 0
@@ -92,7 +93,7 @@ class EvidenceReader:
             if (whitening := [state[STATE.live_bits], state[STATE.grade]]) != self._whitenings[k]:
                 self._whitenings[k] = whitening
                 self._tables[k] = self._table(k)
-            out.speech[k], out.voices[k] = heard["speech"], heard["voice"]
+            out.speech[k], out.voices[k] = heard["speech"][number], heard["voice"]
             sent = heard["vectors"][rows].copy(), heard["trust"][number].view(np.uint8).copy()
             _unpack(*sent, self._meanings, out.vectors[k], out.shapes[k])
             book = self._tables[k], self._books[k].shares, self._blurs[k]

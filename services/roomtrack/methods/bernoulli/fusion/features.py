@@ -28,6 +28,10 @@ FEATURE = names(
     "mean_agreement",
     "nearest_agreement",
     "agreeing_clusters",  # as a share
+    "best_cluster",  # the cells in which it hears the track
+    "second_cluster",
+    "worst_cluster",
+    "nearest_cluster_cells",
     "pull",  # by which the evidence would rise, were the bearings free
     "precision",
     "direct_sound",  # that the edges heard, from anywhere
@@ -37,7 +41,13 @@ FEATURE = names(
     "unexplained",  # the best of the birth grid
     # Speech.
     "speech_in_own_cells",
+    "speech_in_own_bass",
+    "speech_in_own_treble",
+    "speech_in_all_cells",
     "speech_anywhere",
+    "more_spoken_than_rivals",
+    "spoken_cells",
+    "unspoken_cells",
     "voiced",
     "pitch_change",
     # The other tracks, each as far as it exists and is heard.
@@ -48,6 +58,10 @@ FEATURE = names(
     "older_rival_beside",
     "rival_nearby",  # on a longer scale
     "shared_bearings",  # the share of clusters that see a rival in the same direction
+    "ahead_of_rival",  # on one ray from the nearest cluster
+    "behind_rival",
+    "sure_rival_beside",  # whether that is heard or not
+    "shared_cells",  # with any one rival
     "unresolved",  # how like a single rival it is at all clusters
     # The state.
     "newborn",
@@ -57,10 +71,14 @@ FEATURE = names(
     "height",
     "speed",
     "spread",
+    "elongation",  # of its covariance
+    "height_spread",
     "moved",  # from its prediction, in its own deviations
     "bias",  # in its own deviations
     "nearest_cluster",
     "furthest_cluster",
+    "elevation",  # its sine, from the nearest
+    "shrink",  # of the nearest one's delays
     "nearest_wall",
     # The place's past.
     "place_spoke",
@@ -76,6 +94,8 @@ FEATURE = names(
 )
 BASS_CELLS, TREBLE_CELLS = 16, 48  # to 1.2 kHz, and from 4.2 kHz
 SPEECH_LOG_ODDS = 3.0  # in one unit of the features of speech
+SPEECH_CODE = speech.LOG_ODDS_UNIT / SPEECH_LOG_ODDS
+VOICED_CELLS = 32  # to 2.2 kHz
 SAME_BEARING = 0.15  # rad
 
 
@@ -89,6 +109,7 @@ class Context(NamedTuple):
     plan: np.ndarray
     alone: np.ndarray  # the evidence with no rivals
     presence: np.ndarray  # as a rival
+    existence: np.ndarray
     last_owned: np.ndarray
     tallies: np.ndarray  # of the places round it
 
@@ -104,14 +125,13 @@ def describe_evidence(
         for c in range(CELLS):
             directs[a] += (1 - shapes[a, SHAPE.base, c]) / CELLS
     for t in range(count):
-        row, bands = out[t], np.zeros(speech.BANDS)
+        row = out[t]
         row[FEATURE.evidence] = squashed(likelihood.evidence[t])
         row[FEATURE.evidence_alone] = squashed(context.alone[t])
         cells, square, last_square = 1e-3, 1e-3, 1e-3
         for c in range(CELLS):
             own, last = owned[t, c] ** 2, context.last_owned[t, c] ** 2
             cells, square, last_square = cells + own, square + own * own, last_square + last * last
-            bands[c // speech.BAND_CELLS] += own
             row[FEATURE.same_cells] += own * last
             row[FEATURE.bass_share] += own * (c < BASS_CELLS)
             row[FEATURE.treble_share] += own * (c >= CELLS - TREBLE_CELLS)
@@ -143,27 +163,58 @@ def describe_evidence(
             )
             row[FEATURE.direct_sound] += 4 * share * directs[a]
             row[FEATURE.loudness] += share * evidence.loudness[a] / 10
-            unit = share * speech.LOG_ODDS_UNIT / SPEECH_LOG_ODDS
-            for band in range(speech.BANDS):
-                row[FEATURE.speech_in_own_cells] += (
-                    unit * bands[band] / cells * evidence.speech[a, band]
-                )
-            row[FEATURE.speech_anywhere] += unit * evidence.speech[a, speech.BANDS]
+            row[FEATURE.speech_anywhere] += share * SPEECH_CODE * evidence.anyone_speaks[a]
             row[FEATURE.voiced] += share * (evidence.voices[a, voice.BANDS] > 0)
         if least <= most:
             row[FEATURE.least_agreement], row[FEATURE.most_agreement] = least, most
         row[FEATURE.pull], row[FEATURE.precision] = np.log(1 + pull), (precision - 6) / 2
+        _describe_cells(likelihood.heard[t], views.near[t], views.reaches[t], evidence.speech, row)
+
+
+@kernel
+def _describe_cells(
+    heard: np.ndarray, near: np.ndarray, reaches: np.ndarray, verdicts: np.ndarray, row: np.ndarray
+) -> None:
+    """How many cells each cluster gives one track, and what its edge made of those."""
+    sums, counts = np.zeros(3), np.full(2, 0.3)  # of the lower cells, the higher, and all alike
+    best = second = spoken = 0.0
+    worst, nearest = np.inf, np.inf
+    for n in range(len(near)):
+        cells = 0.0
+        for c in range(CELLS):
+            own, code, is_high = heard[n, c] ** 3, verdicts[near[n], c], int(c >= VOICED_CELLS)
+            sums[is_high], sums[2] = sums[is_high] + own * code, sums[2] + code
+            counts[is_high], cells = counts[is_high] + own, cells + own
+            spoken += own * (0.5 + 0.5 * code / (abs(code) + 2))
+        best, second, worst = max(best, cells), max(second, min(best, cells)), min(worst, cells)
+        if reaches[n] < nearest:
+            nearest, row[FEATURE.nearest_cluster_cells] = reaches[n], _count(cells)
+    row[FEATURE.best_cluster], row[FEATURE.second_cluster] = _count(best), _count(second)
+    row[FEATURE.worst_cluster], total = _count(worst), counts[0] + counts[1]
+    row[FEATURE.speech_in_own_cells] = SPEECH_CODE * (sums[0] + sums[1]) / total
+    row[FEATURE.speech_in_own_bass] = SPEECH_CODE * sums[0] / counts[0]
+    row[FEATURE.speech_in_own_treble] = SPEECH_CODE * sums[1] / counts[1]
+    row[FEATURE.speech_in_all_cells] = SPEECH_CODE * sums[2] / heard.size
+    row[FEATURE.spoken_cells] = _count(spoken / len(near))
+    row[FEATURE.unspoken_cells] = _count((total - spoken) / len(near))
+
+
+@kernel
+def _count(cells: float) -> float:
+    return float(0.8 * np.log(cells / 5 + 0.1))
 
 
 @kernel
 def describe_state(
-    evidence: np.ndarray, context: Context, views: Views, geometry: Geometry, out: np.ndarray
+    likelihood: Likelihood, context: Context, views: Views, geometry: Geometry, out: np.ndarray
 ) -> None:
-    """Fill the columns that tell of the rivals, the state, the place and the clusters."""
+    """Then fill the columns that tell of the rivals, the state, the place and the clusters."""
     count, clusters = views.near.shape
     means, covariances, centres = context.means, context.covariances, geometry.centres
+    evidence, owned = likelihood.evidence, likelihood.owned
     for t in range(count):
         row, shared, summed, strongest = out[t], np.zeros(clusters), 0.0, 0.0
+        closest = np.argmin(views.reaches[t])
         for k in range(count):  # which are in order of birth
             weight = context.presence[k] * (k != t)
             claim = weight * max(context.alone[k] + evidence[k], 0) / 2
@@ -172,9 +223,17 @@ def describe_state(
             square += (context.plan[k, 1] - context.plan[t, 1]) ** 2
             beside, widest = 2 * weight * np.exp(-square / 0.4**2), 0.0
             row[FEATURE.rivals] += weight / 2
+            lead = row[FEATURE.speech_in_own_cells] - out[k, FEATURE.speech_in_own_cells]
+            row[FEATURE.more_spoken_than_rivals] += 2 * claim * lead
             row[FEATURE.rival_beside] = max(row[FEATURE.rival_beside], beside)
             row[FEATURE.older_rival_beside] = max(row[FEATURE.older_rival_beside], beside * (k < t))
             row[FEATURE.rival_nearby] = max(row[FEATURE.rival_nearby], 2 * weight / (1 + square))
+            sure = 2 * context.existence[k] ** 2 * (k != t) / (1 + (square / 0.5**2) ** 2)
+            row[FEATURE.sure_rival_beside] = max(row[FEATURE.sure_rival_beside], sure)
+            both, own = 0.0, 0.5
+            for c in range(CELLS):
+                both, own = both + (owned[t, c] * owned[k, c]) ** 2, own + owned[t, c] ** 2
+            row[FEATURE.shared_cells] = max(row[FEATURE.shared_cells], 4 * weight * both / own)
             for n in range(clusters):
                 x, y = (
                     means[k, 0] - centres[views.near[t, n], 0],
@@ -183,11 +242,17 @@ def describe_state(
                 east, north = views.units[t, n, 0], views.units[t, n, 1]
                 turn = (np.arctan2(x * north - y * east, x * east + y * north) / SAME_BEARING) ** 2
                 shared[n], widest = max(shared[n], weight / (1 + turn)), max(widest, turn)
+                if n == closest:
+                    is_nearer = np.hypot(x, y) < views.reaches[t, n] * np.hypot(east, north)
+                    side = FEATURE.behind_rival if is_nearer else FEATURE.ahead_of_rival
+                    row[side] = max(row[side], 2 * weight / (1 + turn / 2))
             row[FEATURE.unresolved] = max(row[FEATURE.unresolved], 2 * weight / (1 + widest / 4))
         row[FEATURE.rivals_evidence], row[FEATURE.strongest_rival] = (
             squashed(summed),
             squashed(strongest),
         )
+
+        row[FEATURE.more_spoken_than_rivals] /= summed + 3
 
         nearest, furthest, bias = np.inf, 0.0, 0.0
         for n in range(clusters):
@@ -217,6 +282,16 @@ def describe_state(
         row[FEATURE.spread] = 0.5 * np.log(
             (covariances[t, 0, 0] + covariances[t, 1, 1]) / 0.03 + 0.01
         )
+        xx, xy, yy = covariances[t, 0, 0], covariances[t, 0, 1], covariances[t, 1, 1]
+        row[FEATURE.elongation] = 0.6 * np.log(
+            (xx + yy) ** 2 / (4 * (xx * yy - xy * xy) + 1e-9) + 0.1
+        )
+        row[FEATURE.height_spread] = 0.5 * np.log(covariances[t, 2, 2] / 0.02 + 0.01)
+        row[FEATURE.elevation] = 2.5 * views.units[t, closest, 2]
+        for i in range(3):
+            outwards = views.units[t, closest, i] * means[t, BIASES + 3 * closest + i]
+            row[FEATURE.shrink] -= 40 * outwards
+        row[FEATURE.shrink] = np.arcsinh(row[FEATURE.shrink])
         for i in range(2):
             row[FEATURE.moved] += (means[t, i] - context.predicted[t, i]) ** 2 / covariances[
                 t, i, i

@@ -32,6 +32,7 @@ class Likelihood(NamedTuple):
     slopes: np.ndarray  # (near, 3)
     curvatures: np.ndarray  # (near, 3, 3)
     owned: np.ndarray  # (CELLS,): the chance that each cell is this track's
+    heard: np.ndarray  # (near, CELLS): and that a cluster hears the track in it
     agreement: np.ndarray  # (near, 2): cells that the other clusters give it, and its support there
 
 
@@ -110,17 +111,14 @@ def _join(
     rival_hears: np.ndarray,
     presence: np.ndarray,
     numbers: Numbers,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, ...]:
     _, _, ratios, hears, cell_slopes, cell_curvatures, certainties = match
     count, clusters = near.shape
     evidence, agreement = np.empty(count), np.empty((count, clusters, 2))
     slopes, curvatures = np.empty((count, clusters, 3)), np.empty((count, clusters, 3, 3))
     owned, supports = np.empty((count, CELLS), np.float32), np.empty((clusters, CELLS), np.float32)
-    odds, own, firm = (
-        np.empty(CELLS, np.float32),
-        np.empty(CELLS, np.float32),
-        np.empty(CELLS, np.float32),
-    )
+    odds, firm = np.empty(CELLS, np.float32), np.empty(CELLS, np.float32)
+    heard = np.empty((count, clusters, CELLS), np.float32)
     for t in range(count):
         inverses, evidence[t] = against(rival_ratios, rival_hears, presence[t], near[t], numbers)
         for c in range(CELLS):
@@ -137,6 +135,7 @@ def _join(
         evidence[t] += summed
         for n in range(clusters):
             a, chance, cells, support = near[t, n], hears[t, near[t, n]], ZERO, ZERO
+            own = heard[t, n]
             for c in range(CELLS):
                 own[c] = owned[t, c] * (ONE - (ONE - chance) / supports[n, c])
                 firm[c] = own[c] * (f32(numbers.doubtful_curvature) + own[c] * certainties[t, n, c])
@@ -154,7 +153,7 @@ def _join(
                     for c in range(CELLS):
                         summed += firm[c] * cell_curvatures[t, n, entry, c]
                     curvatures[t, n, i, j] = curvatures[t, n, j, i] = summed
-    return evidence, slopes, curvatures, owned, agreement
+    return evidence, slopes, curvatures, owned, heard, agreement
 
 
 @kernel

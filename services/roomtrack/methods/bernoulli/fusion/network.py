@@ -22,6 +22,7 @@ SHIFT = names(
     "from_nearest_cluster",  # these three are scaled by the covariance
     "from_all_clusters",
     "along_worst_bearing",
+    "if_higher",  # by one deviation
 )
 VERDICT = names(
     "log_ratio",  # log ρ
@@ -30,7 +31,7 @@ VERDICT = names(
     "log_spread",  # by which the position's covariance is scaled
     *(f"shift_{name}" for name in SHIFT._fields),
 )
-UNITS, STATE_UNITS = 72, 40
+UNITS, STATE_UNITS = 96, 48
 BOUND = 12.0  # of every output
 TRACK_MODEL = Specification(
     "track-network",
@@ -43,6 +44,7 @@ TRACK_MODEL = Specification(
     },
     FEATURE._fields,
     VERDICT._fields,
+    version=2,
 )
 
 

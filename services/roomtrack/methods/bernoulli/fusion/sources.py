@@ -17,6 +17,7 @@ LEAST_SPREAD = 0.012  # m; the filter's errors have heavier tails than it assume
 SPREAD_UNIT = 0.3  # of the network's `log_spread`, in the log of a variance
 RECENT_RATE = STEP / 1.5  # of a track's recent mean
 ESTABLISHED = 0.8  # existence from which a track may pass another without merging
+PASSING_SECONDS = 0.6  # at their relative speed, by which those count as further apart
 APART = 0.5  # m between clusters, from which their bearings differ
 _FLOOR = LEAST_SPREAD**2 * np.eye(3)
 
@@ -85,14 +86,14 @@ def estimate(
 def twins(sources: Sources, centres: np.ndarray, numbers: Numbers) -> np.ndarray:
     """The tracks to merge into a likelier one. Two that are established may pass each other."""
     resolved = numbers.resolved_range if np.ptp(centres, axis=0).max() > APART else np.inf
-    return _twins(
-        sources.positions.copy(), sources.existence, centres, numbers.merge_within, resolved
-    )
+    moving = sources.positions.copy(), sources.velocities.copy()
+    return _twins(*moving, sources.existence, centres, numbers.merge_within, resolved)
 
 
 @kernel
 def _twins(
     positions: np.ndarray,
+    velocities: np.ndarray,
     existence: np.ndarray,
     centres: np.ndarray,
     within: float,
@@ -101,11 +102,12 @@ def _twins(
     merged = np.zeros(len(existence), np.bool_)
     for t in range(len(existence)):
         for k in range(len(existence)):
-            if existence[t] < min(existence[k], ESTABLISHED):
-                gap, turn = (
-                    np.hypot(positions[t, 0] - positions[k, 0], positions[t, 1] - positions[k, 1]),
-                    1e-9,
-                )
+            gap = np.hypot(positions[t, 0] - positions[k, 0], positions[t, 1] - positions[k, 1])
+            if min(existence[t], existence[k]) > ESTABLISHED and k < t:
+                apart = velocities[t, 0] - velocities[k, 0], velocities[t, 1] - velocities[k, 1]
+                merged[t] |= gap + PASSING_SECONDS * np.hypot(*apart) < 0.75 * within
+            elif existence[t] < min(existence[k], ESTABLISHED):
+                turn = 1e-9
                 for a in range(len(centres)):
                     x, y = positions[t, 0] - centres[a, 0], positions[t, 1] - centres[a, 1]
                     u, v = positions[k, 0] - centres[a, 0], positions[k, 1] - centres[a, 1]
@@ -141,6 +143,7 @@ def shift_vectors(
                 ways[1, i] += views.units[t, n, i] / views.near.shape[1]
             vectors[t, SHIFT.velocity, i] = STEP * means[t, VELOCITY + i]
             vectors[t, SHIFT.last_update, i] = min(max(means[t, i] - predicted[t, i], -0.2), 0.2)
+            vectors[t, SHIFT.if_higher, i] = covariances[t, i, 2] / np.sqrt(covariances[t, 2, 2])
             for anchor, shift in enumerate((SHIFT.to_recent_mean, SHIFT.to_seat)):
                 gap = anchors[t, anchor, i] - plan[t, i]
                 vectors[t, shift, i] = 0 if np.isnan(gap) else gap / (1 + (gap / 0.4) ** 2)

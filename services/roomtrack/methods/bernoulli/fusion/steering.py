@@ -15,7 +15,7 @@ from roomtrack.methods.bernoulli.vectors import add_times, inner, normalise, whi
 
 DIRECT, ECHO, TANGENTS = 0, 1, 2  # the rows of a steering; there are three tangents
 AXIS, PLACE, STRENGTH = range(3)  # the columns of a cluster's mirrors
-MIRRORS = 7
+WALLS, MIRRORS = 4, 7  # then come the ceiling, the floor and a table
 
 # An echo's power over the direct sound's, where both have come equally far. These are round
 # figures for ordinary rooms, and are not fitted.

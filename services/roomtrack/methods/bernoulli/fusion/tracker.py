@@ -8,6 +8,7 @@ import numpy as np
 from roomtrack.core.messages import Observation
 from roomtrack.filters.lmb import LmbFilter, Measurements, joined, taken
 from roomtrack.methods.bernoulli.edge.clusters import CELLS
+from roomtrack.methods.bernoulli.edge.front_end import STATE
 from roomtrack.methods.bernoulli.fusion import network
 from roomtrack.methods.bernoulli.fusion.agreement import Agreement
 from roomtrack.methods.bernoulli.fusion.birth import Birth, BirthModel
@@ -43,7 +44,7 @@ from roomtrack.room.model import Room
 
 MOST_TRACKS = 48
 STRONG_BIRTH = 8.0  # nats, after which another is sought in the same step
-UNSURE_SIZE, KNOWN_SIZE = 0.06, 0.01  # of a lone array, which nothing checks, and of one of several
+UNSURE_SIZE = 0.06  # of a lone array, which nothing checks
 STIRRING_LOUDNESS, HUSH_STEPS = 5, 10  # mere noise is not searched once it has lasted so long
 REVIEW_STEPS = 5  # between looks at the seats and the poses
 SETTLING_REVIEWS, SETTLED_EVERY = 12, 3  # after which the poses are refined less often
@@ -94,7 +95,7 @@ class Tracker:
             room.speed_of_sound,
         )
         self._numbers, self._network = numbers, _ = models
-        errors = numbers.tape_error, numbers.yaw_error, numbers.tilt_error, KNOWN_SIZE
+        errors = numbers.tape_error, numbers.yaw_error, numbers.tilt_error, numbers.size_error
         if space.centre is not None:  # directions are as the array hears them, whatever its pose
             errors = 0, 0, 0, UNSURE_SIZE
         self.geometry = geometry = geometry_of(clusters, space.mirrors, np.array(errors, float))
@@ -102,7 +103,7 @@ class Tracker:
         self._motion = MotionModels(space, numbers)
         self._births = BirthModel(space, geometry, self._reader.codes, self._motion, numbers)
         self._long_pairs, self._places = LongPairMap(room, space), Places.none()
-        self.poses = PoseRefinement(geometry, numbers)
+        self.poses = PoseRefinement(geometry, space.heights[2], self._speed, numbers)
         names = [array.name for array in room.arrays]
         self._agreement = Agreement(names, np.array([each.array for each in clusters]))
         near = space.grid.nearest[:0]
@@ -134,6 +135,7 @@ class Tracker:
         known = (
             match.alone,
             self._heard(match) * self.filter.existence,
+            self.filter.existence,
             self._memory.owned,
             tallies_at(self._places, plan),
         )
@@ -175,7 +177,9 @@ class Tracker:
     def _is_hushed(self, observations: Sequence[Observation | None]) -> bool:
         stirs = len(self.filter.labels) > 0 and self.filter.existence.max() > 0.5
         stirs = stirs or any(
-            each["state"][:, -1].max() >= STIRRING_LOUDNESS for each in observations if each
+            each["state"][:, STATE.loudness].max() >= STIRRING_LOUDNESS
+            for each in observations
+            if each
         )
         self._hushed_steps = 0 if stirs else self._hushed_steps + 1
         return self._hushed_steps > HUSH_STEPS + 1 and not len(self.filter.labels)
@@ -253,7 +257,7 @@ class Tracker:
     ) -> np.ndarray:
         out = np.zeros((len(views.near), len(FEATURE)), np.float32)
         describe_evidence(likelihood, context, views, self.evidence, out)
-        describe_state(likelihood.evidence, context, views, self.geometry, out)
+        describe_state(likelihood, context, views, self.geometry, out)
         pitch, self._pitch = (
             self._pitch,
             int(self.evidence.voices[self.evidence.loudness.argmax(), -1]),
@@ -339,6 +343,12 @@ class Tracker:
         reviews, since = divmod(self._steps - 1, REVIEW_STEPS)
         if self.space.centre is None:
             self.poses.add(places, sources.existence * real, bearings, about, views)
+            for track, (place, is_new) in enumerate(zip(*map(list, places), strict=True)):
+                if is_new:
+                    self.poses.echoes.forget(place)
+                if place >= 0 and real[track] * sources.still[track] > 0.5:
+                    own = about[track], views.near[track], likelihood.heard[track]
+                    self.poses.echoes.add(place, *own, self.evidence, self.geometry)
             self._agreement.add(views.near, likelihood.agreement, real**4)
             if not since:
                 self.geometry = self.geometry._replace(trusted=self._agreement.trusted())
