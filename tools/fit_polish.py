@@ -94,7 +94,6 @@ def explained(heard: np.ndarray, voice: np.ndarray, first: int) -> np.ndarray:
 def train(examples: list[np.ndarray]) -> list[np.ndarray]:
     import jax
     import jax.numpy as jnp
-
     from tools.fitting.training import descend, new_layer
 
     rng, (bins, _, columns) = np.random.default_rng(0), examples[0].shape

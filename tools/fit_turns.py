@@ -61,7 +61,6 @@ def batches(group: list[Example], rng: np.random.Generator) -> Iterator[tuple[np
 def train(group: list[Example], rng: np.random.Generator) -> list[np.ndarray]:
     import jax.numpy as jnp
     import optax
-
     from tools.fitting.training import descend, new_layer
 
     sample = np.concatenate([each.cues[each.watched][::23] for each in group], dtype=np.float32)

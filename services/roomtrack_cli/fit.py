@@ -54,7 +54,7 @@ def command(
     effort: float,
     seed: int,
 ) -> None:
-    """Fit next-lmb's models on simulated rooms, for `--set models=FOLDER`.
+    """Fit the default method's models on simulated rooms, for `--set models=FOLDER`.
 
     VOICES holds a file of speech for each speaker, and SOUNDS clips without speech. Run the same
     command again to resume.
@@ -71,4 +71,4 @@ def command(
     origin = "" if start == "packaged" else start
     plan = Plan(material_in(voices, sounds, turns), scenes, rooms, origin, effort, seed)
     fit(plan, folder, shlex.join(["roomtrack", *sys.argv[1:]]), address, workers)
-    click.echo(f"Wrote {folder}. Use it with --method next-lmb --set models={folder}", err=True)
+    click.echo(f"Wrote {folder}. Use it with --set models={folder}", err=True)

@@ -1,20 +1,25 @@
-"""What the methods on the default's evidence share: their settings, front end and sources."""
+"""What this folder's methods share: their settings, front end and tracker."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from math import log
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from roomtrack.core.messages import Output
+from roomtrack.core.messages import Output, Track
 from roomtrack.core.settings import Settings
 from roomtrack.methods.base import Method, S
-from roomtrack.methods.cells.fusion.evidence import clusters_of
-from roomtrack.methods.cells.fusion.sources import Sources
+from roomtrack.methods.cells.edge.clusters import STEP, STEP_SAMPLES
+from roomtrack.methods.cells.edge.front_end import CellFrontEnd, EdgeModels
+from roomtrack.methods.cells.fusion.geometry import clusters_of
 from roomtrack.methods.cells.fusion.space import direction_space, room_space
-from roomtrack.methods.cells.tuning import OneArray, Tuning
-from roomtrack.methods.cells.wordless import SENT_SAMPLES, WordlessFrontEnd
+from roomtrack.methods.cells.fusion.tracker import FilterModel, FusionModels, Tracker
+from roomtrack.methods.cells.people.habits import HABITS_MODEL, Habits
+from roomtrack.methods.cells.people.people import People
+from roomtrack.methods.cells.people.voice import VOICE_MODEL
+from roomtrack.models.files import as_floats, load_model
 from roomtrack.roles import Correction, Estimator
 from roomtrack.room.model import Room
 from roomtrack.room.view import view_of
@@ -23,6 +28,7 @@ if TYPE_CHECKING:
     from roomtrack.methods.cells.fusion.heat import HeatMap
 
 USUAL_THRESHOLD = 8.0
+STRICTNESS = 2.0  # log odds that a talker needs more, for each factor of e in the threshold
 LEAST_SHIFT, LEAST_TURN_DEG = 0.01, 0.5  # smaller corrections are not worth telling
 
 
@@ -31,16 +37,23 @@ class SourceSettings(Settings):
         USUAL_THRESHOLD,
         gt=0,
         le=1000,
-        description="Nats of evidence that start a track. Lower finds fainter talkers.",
+        description="How much evidence a talker needs. Lower finds fainter ones, and more ghosts.",
     )
     memory: float = Field(
         120.0, ge=1, le=86_400, description="Seconds for which a silent talker still has rows."
     )
     any_sound: bool = Field(False, description="Track clatter and music too, not only speech.")
+    models: str = Field(
+        "", description="A folder that `roomtrack fit` wrote, in place of the packaged models."
+    )
+
+    @property
+    def doubt(self) -> float:
+        return STRICTNESS * log(self.threshold / USUAL_THRESHOLD)
 
 
 class CellSettings(SourceSettings):
-    lowest_mouth: float = Field(0.9, ge=0, le=60, description="Height where the search starts, m.")
+    lowest_mouth: float = Field(0.5, ge=0, le=60, description="Height where the search starts, m.")
     highest_mouth: float = Field(2.0, gt=0, le=60, description="Height where the search ends, m.")
 
     @model_validator(mode="after")
@@ -50,42 +63,67 @@ class CellSettings(SourceSettings):
         return self
 
 
-def room_sources(room: Room, settings: CellSettings, tuning: Tuning) -> Sources:
+def room_tracker(
+    room: Room, settings: CellSettings, models: FusionModels, model: FilterModel
+) -> Tracker:
     clusters = clusters_of(room.arrays)
     centres = np.array([each.mics.mean(axis=0) for each in clusters])
     space = room_space(room.extent, (settings.lowest_mouth, settings.highest_mouth), centres)
-    return Sources(room, clusters, space, settings.threshold, tuning)
+    return Tracker(room, clusters, space, models, model)
 
 
-def array_sources(room: Room, index: int, settings: SourceSettings, own: OneArray) -> Sources:
-    """The directions from one array."""
+def array_tracker(room: Room, index: int, models: FusionModels) -> Tracker:
+    """Of the directions from one array."""
     array = room.arrays[index]
-    view = view_of(room, array)
     clusters = [each._replace(array=index) for each in clusters_of([array])]
-    space = direction_space(room, array, view, len(clusters))
-    tuning = Tuning()._replace(**own._asdict())
-    return Sources(room, clusters, space, settings.threshold, tuning)
+    space = direction_space(room, array, view_of(room, array), len(clusters))
+    return Tracker(room, clusters, space, models, FilterModel())
+
+
+def people_of(
+    tracker: Tracker,
+    settings: SourceSettings,
+    new_id: Callable[[], int],
+    is_ignored: Callable[[np.ndarray], bool],
+) -> People:
+    habits = Habits(**as_floats(load_model(HABITS_MODEL, settings.models)))
+    voices = load_model(VOICE_MODEL, settings.models)
+    return People(tracker.space.area, settings.memory, habits, voices, new_id, is_ignored)
+
+
+def with_step_end(rows: Sequence[Track], time: float, size: np.ndarray | None) -> list[Track]:
+    """Rows for the middle of a step, and then the same moved on to its end, inside the room."""
+    later = []
+    for row in rows:
+        position = row.position
+        if row.active:
+            position = position + STEP / 2 * row.velocity
+            position = position if size is None else np.minimum(np.maximum(position, 0), size)
+        later.append(Track(time, row.id, position, row.velocity, row.covariance, row.active))
+    return [*rows, *later]
 
 
 class RoomEstimator:
-    def __init__(self, room: Room, settings: CellSettings) -> None:
-        self._room = room
-        self.sources = room_sources(room, settings, Tuning())
+    def __init__(self, room: Room, settings: CellSettings, model: FilterModel) -> None:
+        self._room, self._settings = room, settings
+        self.tracker = room_tracker(room, settings, FusionModels.load(settings.models), model)
 
     @cached_property
     def _heat(self) -> "HeatMap":
-        from roomtrack.methods.cells.fusion.heat import HeatMap  # scipy.spatial is slow to import
+        from roomtrack.methods.cells.fusion.heat import (
+            HeatMap,
+        )  # scipy.spatial is slow to import
 
-        return HeatMap(self.sources, self._room.extent)
+        return HeatMap(self.tracker.space.grid.points, self._room.extent)
 
     def heat_map(self) -> np.ndarray:
-        return self._heat.draw()
+        return self._heat.draw(self.tracker.heat())
 
     def corrections(self) -> dict[str, Correction]:
-        owners, found = np.array([each.array for each in self.sources.evidence.clusters]), {}
+        owners, found = np.array([each.array for each in self.tracker.clusters]), {}
         for index in np.unique(owners):
-            pose = self.sources.truing.poses[owners == index].mean(axis=0)
-            shift, turn_deg = pose[:3], float(np.degrees(pose[3]))
+            x, y, turn, _ = self.tracker.poses.corrections[owners == index].mean(axis=0)
+            shift, turn_deg = np.array([x, y, 0]), float(np.degrees(turn))
             if np.linalg.norm(shift) >= LEAST_SHIFT or abs(turn_deg) >= LEAST_TURN_DEG:
                 found[self._room.arrays[index].name] = Correction(shift, turn_deg)
         return found
@@ -102,8 +140,10 @@ def cell_method(
         summary=summary,
         source=source,
         settings=settings,
-        step_samples=lambda _: SENT_SAMPLES,
-        front_end=lambda room, array, _: WordlessFrontEnd(array, room.speed_of_sound),
+        step_samples=lambda _: STEP_SAMPLES,
+        front_end=lambda room, array, chosen: CellFrontEnd(
+            array, room.speed_of_sound, EdgeModels.load(getattr(chosen, "models", None))
+        ),
         estimator=lambda room, chosen, _: estimator(room, chosen),
         output=output,
     )

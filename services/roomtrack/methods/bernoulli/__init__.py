@@ -1,1 +1,0 @@
-"""The default method rebuilt round a true LMB filter. It takes over once it is as accurate."""

@@ -1,1 +1,0 @@
-"""The default method's half on the edge: audio to cells."""

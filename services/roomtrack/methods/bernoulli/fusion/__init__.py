@@ -1,1 +1,0 @@
-"""The default method's half in fusion: cells to detections."""

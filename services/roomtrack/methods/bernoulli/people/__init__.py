@@ -1,1 +1,0 @@
-"""Following the detected talkers, and knowing them again."""
