@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 
 from roomtrack import Pipeline
 from roomtrack.methods.cells.edge.clusters import CELLS, FREQUENCIES
+from roomtrack.methods.cells.fusion.echoes import Echo
+from roomtrack.methods.cells.fusion.poses import linearised
 from roomtrack.room.geometry import rotation
 from roomtrack.room.model import MicArray, Room
 from roomtrack_sim.voice import Voice
@@ -51,8 +53,8 @@ def sounded(turn_deg, wall_place, strength):
     for _ in range(40):
         cells = heard(seat) + strength * heard(image) + complex_noise(rng, len(mics), CELLS) / 2
         tracker.evidence.vectors[0] = planes(cells / np.linalg.norm(cells, axis=0))
-        tracker.poses.echoes.add(0, *track, tracker.evidence, tracker.geometry)
-    return tracker.poses.echoes.found(0).get((0, 0)), truth - [np.radians(turn_deg), 0]
+        tracker.known.poses.echoes.add(0, *track, tracker.evidence, tracker.geometry)
+    return tracker.known.poses.echoes.found(0).get((0, 0)), truth - [np.radians(turn_deg), 0]
 
 
 @pytest.mark.parametrize(("turn_deg", "wall_place"), [(0, 0), (4, 0), (-3, 0.12)])
@@ -115,7 +117,7 @@ def squinting(audio, size=SIZE):
     pipeline = Pipeline(Room(size, tuple(arrays)), RATE)
     rows = [row for row in pipeline.push(audio) if row.active and row.time > 10.5]
     error = np.median([np.hypot(*(row.position - SEATS[-1])[:2]) for row in rows])
-    return error, np.degrees(pipeline.estimator.tracker.poses.corrections[:, 2])
+    return error, np.degrees(pipeline.estimator.tracker.known.poses.corrections[:, 2])
 
 
 def test_bars_side_by_side_are_trued_up_by_their_echoes(among_walls):

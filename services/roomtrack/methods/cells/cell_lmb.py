@@ -1,10 +1,14 @@
 """Evidence joined cell by cell, into a labelled multi-Bernoulli filter."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from itertools import count
 
 from roomtrack.core.messages import Observation, Track, stamps
 from roomtrack.methods.cells.edge.clusters import STEP
+from roomtrack.methods.cells.fusion.geometry import are_lines
+from roomtrack.methods.cells.fusion.mirror_images import MirrorImages
 from roomtrack.methods.cells.fusion.tracker import FilterModel
 from roomtrack.methods.cells.parts import (
     CellSettings,
@@ -27,11 +31,20 @@ class CellLmb(RoomEstimator):
             lambda: next(self._ids),
             lambda position: any(zone.contains(position) for zone in ignored),
         )
+        self._image_spread = None
+        if are_lines(self.tracker.geometry).all():
+            images = MirrorImages(self.tracker.geometry, self.tracker.space)
+            self._image_spread = lru_cache(1000)(images.spread)
 
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Track]:
-        sources, settings = self.tracker.step(observations), self._settings
+        sources, settings = self.sources(observations), self._settings
         seen = sightings_of(sources, settings.any_sound, settings.doubt)
-        return with_step_end(self._people.step(stamps(time, STEP)[0], seen), time, self._room.size)
+        rows = self._people.step(stamps(time, STEP)[0], seen)
+        if self._image_spread:
+            spreads = (self._image_spread(*row.position.round(1).tolist()) for row in rows)
+            pairs = zip(rows, spreads, strict=True)
+            rows = [replace(row, covariance=row.covariance + more) for row, more in pairs]
+        return with_step_end(rows, time, self._room.size)
 
     def memories(self) -> Mapping[int, str]:
         return self._people.memories()

@@ -38,7 +38,7 @@ class CellPhd(RoomEstimator):
         self._rows = Roster(room.extent, STEP, REACH, settings.memory)
 
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Track]:
-        sources, settings = self.tracker.step(observations), self._settings
+        sources, settings = self.sources(observations), self._settings
         found = sightings_of(sources, settings.any_sound, settings.doubt)
         detections = Detections(
             np.array([each.position for each in found]).reshape(-1, 3),

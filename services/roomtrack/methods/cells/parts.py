@@ -1,31 +1,38 @@
 """What this folder's methods share: their settings, front end and tracker."""
 
+import logging
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from math import log
+from math import degrees, log
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from roomtrack.core.messages import Output, Track
+from roomtrack.core.messages import Observation, Output, Track
 from roomtrack.core.settings import Settings
 from roomtrack.methods.base import Method, S
 from roomtrack.methods.cells.edge.clusters import STEP, STEP_SAMPLES
 from roomtrack.methods.cells.edge.front_end import CellFrontEnd, EdgeModels
 from roomtrack.methods.cells.fusion.geometry import clusters_of
+from roomtrack.methods.cells.fusion.sources import Sources
 from roomtrack.methods.cells.fusion.space import direction_space, room_space
 from roomtrack.methods.cells.fusion.tracker import FilterModel, FusionModels, Tracker
+from roomtrack.methods.cells.fusion.turning import TurnWatch
 from roomtrack.methods.cells.people.habits import HABITS_MODEL, Habits
 from roomtrack.methods.cells.people.people import People
 from roomtrack.methods.cells.people.voice import VOICE_MODEL
 from roomtrack.models.files import as_floats, load_model
 from roomtrack.roles import Correction, Estimator
+from roomtrack.room.geometry import rotation
 from roomtrack.room.model import Room
 from roomtrack.room.view import view_of
 
 if TYPE_CHECKING:
     from roomtrack.methods.cells.fusion.heat import HeatMap
+
+logger = logging.getLogger(__name__)
 
 USUAL_THRESHOLD = 8.0
 STRICTNESS = 2.0  # log odds that a talker needs more, for each factor of e in the threshold
@@ -105,14 +112,39 @@ def with_step_end(rows: Sequence[Track], time: float, size: np.ndarray | None) -
 
 class RoomEstimator:
     def __init__(self, room: Room, settings: CellSettings, model: FilterModel) -> None:
-        self._room, self._settings = room, settings
-        self.tracker = room_tracker(room, settings, FusionModels.load(settings.models), model)
+        self._room, self._settings, self._model = room, settings, model
+        self._steps, self._turns = 0, np.zeros(len(room.arrays))  # rad, by which each was turned
+        self._start_tracker()
+
+    def _start_tracker(self) -> None:
+        models = FusionModels.load(self._settings.models)
+        self.tracker = room_tracker(self._room, self._settings, models, self._model)
+        self._watch = TurnWatch(self.tracker)
+
+    def sources(self, observations: Sequence[Observation | None]) -> Sources | None:
+        """A step of the tracker, which starts afresh once an array is found to have been turned."""
+        found = self.tracker.step(observations)
+        self._steps += 1
+        if found and (turn := self._watch.look(self._steps)):
+            index, arrays = self.tracker.clusters[turn.cluster].array, list(self._room.arrays)
+            array, turn_deg = arrays[index], degrees(turn.angle)
+            mics = (array.mics - array.centre) @ rotation(turn_deg, 0, 0).T + array.centre
+            arrays[index] = replace(array, mics=mics)
+            self._room = replace(self._room, arrays=tuple(arrays))
+            self._turns[index] += turn.angle
+            self._start_tracker()
+            logger.warning(
+                "array %r was turned by about %+.0f degrees, %.0f s after the start and %.0f s "
+                "before this was noticed. That is allowed for from now on. Put it back or change "
+                "its yaw before the next start.",
+                *(array.name, turn_deg, turn.since * STEP, (self._steps - turn.since) * STEP),
+            )
+        return found
 
     @cached_property
     def _heat(self) -> "HeatMap":
-        from roomtrack.methods.cells.fusion.heat import (
-            HeatMap,
-        )  # scipy.spatial is slow to import
+        # scipy.spatial is slow to import.
+        from roomtrack.methods.cells.fusion.heat import HeatMap
 
         return HeatMap(self.tracker.space.grid.points, self._room.extent)
 
@@ -122,8 +154,8 @@ class RoomEstimator:
     def corrections(self) -> dict[str, Correction]:
         owners, found = np.array([each.array for each in self.tracker.clusters]), {}
         for index in np.unique(owners):
-            x, y, turn, _ = self.tracker.poses.corrections[owners == index].mean(axis=0)
-            shift, turn_deg = np.array([x, y, 0]), float(np.degrees(turn))
+            x, y, turn, _ = self.tracker.known.poses.corrections[owners == index].mean(axis=0)
+            shift, turn_deg = np.array([x, y, 0]), degrees(turn + self._turns[index])
             if np.linalg.norm(shift) >= LEAST_SHIFT or abs(turn_deg) >= LEAST_TURN_DEG:
                 found[self._room.arrays[index].name] = Correction(shift, turn_deg)
         return found

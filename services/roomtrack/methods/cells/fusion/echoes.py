@@ -141,7 +141,7 @@ class Echoes:
             self._runs[place] = np.zeros((3, *evidence.vectors.shape), np.float32)
         run = self._runs[place]
         _add_leftovers(geometry, *evidence[:3:2], self._speed, state, near, owned, run)
-        for (a, wall), search in searches.items() if step == RUN_STEPS - 1 else ():
+        for (a, _), search in searches.items() if step == RUN_STEPS - 1 else ():
             cluster = stated.offsets[a, : stated.mic_counts[a]], stated.centres[a]
             ripples = _ripples(*cluster, evidence.whiteners[a], self._speed, search.places, run, a)
             search.add(ripples, self._lags, self._speed)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roomtrack.core.fastmath import ONE, ZERO, f32
+from roomtrack.core.fastmath import HALF, ONE, ZERO, f32, fast_log
 from roomtrack.core.messages import Observation
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge import trust, voice
@@ -100,6 +100,11 @@ class EvidenceReader:
             _tabulate(*book, out.vectors[k], out.shapes[k], self._ratios[k])
         return out
 
+    def loudest_place(self, k: int) -> tuple[float, np.ndarray]:
+        """A place that cluster `k` by itself hears best in this step, after its evidence."""
+        sums, codes = _evidence_by_code(self._ratios[k]), self._books[k].points
+        return sums.max().item(), codes[sums.argmax()]
+
     def _table(self, k: int) -> np.ndarray:
         """int8 (codes, 1 or 2 paths, mics, 2, CELLS), whitened as the edge now whitens."""
         geometry, mics, (live_bits, grade) = (
@@ -115,6 +120,18 @@ class EvidenceReader:
         for point, own in zip(points, rows, strict=True):
             steer(*cluster, self._speed, point, no_bias, own)
         return np.rint(FULL_SCALE * rows[:, : 1 + rows[:, ECHO].any()]).astype(np.int8)
+
+
+@kernel
+def _evidence_by_code(ratios: np.ndarray) -> np.ndarray:
+    sums = np.empty(len(ratios), np.float32)
+    for code in range(len(ratios)):
+        summed = ZERO
+        for c in range(CELLS // 2):  # two cells to a logarithm
+            first, second = ratios[code, c], ratios[code, CELLS // 2 + c]
+            summed += fast_log((HALF + HALF * first) * (HALF + HALF * second))
+        sums[code] = summed
+    return sums
 
 
 @kernel

@@ -68,6 +68,12 @@ def geometry_of(clusters: Sequence[Cluster], mirrors: np.ndarray, errors: np.nda
     )
 
 
+def are_lines(geometry: Geometry) -> np.ndarray:
+    """By cluster: whether it is one, seen from above, and so hears mirror images alike."""
+    extents = np.linalg.svd(geometry.offsets[..., :2], compute_uv=False)
+    return np.asarray(extents[:, 1] < 0.05 * extents[:, 0] + 1e-6)
+
+
 class Views(NamedTuple):
     """By position, and by each of the clusters that it listens to."""
 

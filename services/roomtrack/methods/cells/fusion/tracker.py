@@ -10,24 +10,22 @@ from roomtrack.filters.lmb import LmbFilter, Measurements, joined, taken
 from roomtrack.methods.cells.edge.clusters import CELLS
 from roomtrack.methods.cells.edge.front_end import STATE
 from roomtrack.methods.cells.fusion import network
-from roomtrack.methods.cells.fusion.agreement import Agreement
 from roomtrack.methods.cells.fusion.birth import Birth, BirthModel
 from roomtrack.methods.cells.fusion.climbing import Climber
 from roomtrack.methods.cells.fusion.evidence import EvidenceReader
 from roomtrack.methods.cells.fusion.features import (
     FEATURE,
-    SPEECH_LOG_ODDS,
     Context,
     describe_evidence,
     describe_state,
 )
-from roomtrack.methods.cells.fusion.geometry import Cluster, Views, geometry_of, views_of
+from roomtrack.methods.cells.fusion.geometry import Cluster, Geometry, Views, geometry_of, views_of
 from roomtrack.methods.cells.fusion.grid import follow_nearest
+from roomtrack.methods.cells.fusion.learning import RoomKnowledge
 from roomtrack.methods.cells.fusion.likelihood import Likelihood, likelihood_of, rivalry
 from roomtrack.methods.cells.fusion.long_pairs import LongPairMap, Peak
 from roomtrack.methods.cells.fusion.matching import Match
 from roomtrack.methods.cells.fusion.measurement import (
-    Bearings,
     add_position,
     bearings_of,
     measurements_of,
@@ -35,8 +33,7 @@ from roomtrack.methods.cells.fusion.measurement import (
 from roomtrack.methods.cells.fusion.motion import BIASES, MODELS, MotionModels
 from roomtrack.methods.cells.fusion.network import TRACK_MODEL, VERDICT
 from roomtrack.methods.cells.fusion.numbers import NUMBERS_MODEL, Numbers
-from roomtrack.methods.cells.fusion.places import Places, remember, tallies_at
-from roomtrack.methods.cells.fusion.poses import PoseRefinement
+from roomtrack.methods.cells.fusion.places import tallies_at
 from roomtrack.methods.cells.fusion.sources import Sources, estimate, shift_vectors, twins
 from roomtrack.methods.cells.fusion.space import Space
 from roomtrack.models.files import Weights, as_floats, load_model
@@ -46,8 +43,6 @@ MOST_TRACKS = 48
 STRONG_BIRTH = 8.0  # nats, after which another is sought in the same step
 UNSURE_SIZE = 0.06  # of a lone array, which nothing checks
 STIRRING_LOUDNESS, HUSH_STEPS = 5, 10  # mere noise is not searched once it has lasted so long
-REVIEW_STEPS = 5  # between looks at the seats and the poses
-SETTLING_REVIEWS, SETTLED_EVERY = 12, 3  # after which the poses are refined less often
 
 
 class FilterModel(NamedTuple):
@@ -88,37 +83,34 @@ class Tracker:
         models: FusionModels,
         model: FilterModel,
     ) -> None:
-        self.space, self.clusters, self._model, self._speed = (
-            space,
-            clusters,
-            model,
-            room.speed_of_sound,
-        )
-        self._numbers, self._network = numbers, _ = models
+        self.space, self.clusters, self._model = space, clusters, model
+        self._speed, (numbers, self._network) = room.speed_of_sound, models
         errors = numbers.tape_error, numbers.yaw_error, numbers.tilt_error, numbers.size_error
         if space.centre is not None:  # directions are as the array hears them, whatever its pose
             errors = 0, 0, 0, UNSURE_SIZE
-        self.geometry = geometry = geometry_of(clusters, space.mirrors, np.array(errors, float))
-        self._reader = EvidenceReader(clusters, geometry, space.grid, self._speed, numbers)
-        self._motion = MotionModels(space, numbers)
-        self._births = BirthModel(space, geometry, self._reader.codes, self._motion, numbers)
-        self._long_pairs, self._places = LongPairMap(room, space), Places.none()
-        self.poses = PoseRefinement(geometry, space.heights[2], self._speed, numbers)
-        names = [array.name for array in room.arrays]
-        self._agreement = Agreement(names, np.array([each.array for each in clusters]))
+        geometry = geometry_of(clusters, space.mirrors, np.array(errors, float))
+        self.reader = EvidenceReader(clusters, geometry, space.grid, self._speed, numbers)
+        self._numbers, self._motion = numbers, MotionModels(space, numbers)
+        self._births = BirthModel(space, geometry, self.reader.codes, self._motion, numbers)
+        self._long_pairs = LongPairMap(room, space)
+        self.known = RoomKnowledge(room, clusters, geometry, space, numbers)
         near = space.grid.nearest[:0]
         self.filter = LmbFilter(
             MODELS, BIASES + 3 * near.shape[1], model.prob_survival, model.prune_below
         )
         self._memory = _new_memory(near)
-        self._steps = self._hushed_steps = 0
-        self._pitch, self._nobody = 0, self._follow(self.climber([None] * len(names)))
+        self._pitch = self._hushed_steps = 0
+        self._nobody = self._follow(self.climber([None] * len(room.arrays)))
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.known.geometry
 
     def step(self, observations: Sequence[Observation | None]) -> Sources | None:
         """None while the room is hushed."""
         if self._is_hushed(observations):
             return None
-        observations = self._agreement.unstuck(observations)
+        observations = self.known.agreement.unstuck(observations)
         self._long_pairs.read(observations)
 
         self._predict()
@@ -137,7 +129,7 @@ class Tracker:
             self._heard(match) * self.filter.existence,
             self.filter.existence,
             self._memory.owned,
-            tallies_at(self._places, plan),
+            tallies_at(self.known.places, plan),
         )
         context = Context(
             self.filter.density.weights, match.about, means, covariances, plan, *known
@@ -157,7 +149,10 @@ class Tracker:
         vectors = shift_vectors(*posterior, means, self.space.on_plan(posterior[0]), anchors, views)
         heard = weights, likelihood.evidence, match.hears, self.evidence.voices, features, vectors
         sources = estimate(self.filter, self.space, posterior, verdicts, *heard)
-        self._learn(sources, posterior, likelihood, bearings, match.about, views)
+        if self.known.learn(
+            sources, posterior, self.evidence, likelihood, bearings, match.about, views
+        ):
+            self._births.review(self.geometry, self.known.places)
         self.filter.existence = self.filter.existence * ~twins(
             sources, self.geometry.centres, self._numbers
         )
@@ -167,7 +162,7 @@ class Tracker:
 
     def climber(self, observations: Sequence[Observation | None]) -> Climber:
         """Read a step's evidence."""
-        self.evidence = self._reader.read(observations)
+        self.evidence = self.reader.read(observations)
         return Climber(self.evidence, self.geometry, self.space, self._speed, self._numbers)
 
     def heat(self) -> np.ndarray:
@@ -220,7 +215,7 @@ class Tracker:
                 start, strength = peak, STRONG_BIRTH
             if strength < numbers.birth_evidence or self._hushed_steps > HUSH_STEPS:
                 break
-            seats = self._places if self._model.knows_seats else None
+            seats = self.known.places if self._model.knows_seats else None
             if not (birth := self._births.born_at(start, climber, match, presence, seats)):
                 break
             self._adopt(birth)
@@ -315,47 +310,6 @@ class Tracker:
                 spread = peak.covariance + self._numbers.long_pair_error**2 * np.eye(3)
                 weight = weights[track] * peak.evidence / (peak.evidence + 1)
                 add_position(measurements, track, peak.position, spread / (weight + 1e-6))
-
-    def _learn(
-        self,
-        sources: Sources,
-        posterior: tuple[np.ndarray, np.ndarray],
-        likelihood: Likelihood,
-        bearings: Bearings,
-        about: np.ndarray,
-        views: Views,
-    ) -> None:
-        """Of the places, and from them of the arrays."""
-        real = sources.existence * sources.sounding
-        # By the edges' verdicts, since the network's own would confirm themselves.
-        speech = 1 / (
-            1 + np.exp(-SPEECH_LOG_ODDS * sources.features[:, FEATURE.speech_in_own_cells])
-        )
-        misled = (1 - sources.existence) * np.minimum(
-            np.maximum(likelihood.evidence, 0) / STRONG_BIRTH, 1
-        )
-        shares = np.array(
-            [real * speech, real * (1 - speech), misled, real * speech * sources.still**2]
-        )
-        plan = self.space.on_plan(posterior[0])
-        places = remember(self._places, posterior[0], plan, posterior[1], shares.T.copy())
-        self._steps += 1
-        reviews, since = divmod(self._steps - 1, REVIEW_STEPS)
-        if self.space.centre is None:
-            self.poses.add(places, sources.existence * real, bearings, about, views)
-            for track, (place, is_new) in enumerate(zip(*map(list, places), strict=True)):
-                if is_new:
-                    self.poses.echoes.forget(place)
-                if place >= 0 and real[track] * sources.still[track] > 0.5:
-                    own = about[track], views.near[track], likelihood.heard[track]
-                    self.poses.echoes.add(place, *own, self.evidence, self.geometry)
-            self._agreement.add(views.near, likelihood.agreement, real**4)
-            if not since:
-                self.geometry = self.geometry._replace(trusted=self._agreement.trusted())
-                if reviews < SETTLING_REVIEWS or reviews % SETTLED_EVERY == 0:
-                    self.geometry = self.poses.refined(self.geometry, self._places)
-        if not since:
-            self._births.review(self.geometry, self._places)
 
 
 def _new_memory(near: np.ndarray) -> _Memory:
