@@ -21,7 +21,8 @@ CLOSE_FIT = 0.03  # a misfit below this is hardly better
 def first_frame_weights(rng: np.random.Generator) -> Weights:
     """Random, but for a liking for onsets."""
     weights = fresh_weights(FRAME_MODEL, rng)
-    weights["hidden"][:, 0], weights["output"][0] = np.eye(CUES + 1)[CUE.above_peak], 2
+    weights["first"][:, 0] = np.eye(CUES + 1)[CUE.above_peak]
+    weights["second"][:, 0], weights["output"][0] = np.eye(len(weights["second"]))[0], 2
     return weights
 
 

@@ -72,10 +72,15 @@ def render_room(
 
 
 def default_scene(is_ordinary: bool = False) -> Scene:
-    """Rooms of every kind, many of them hopeless; or those as quiet and dry as most offices."""
+    """Rooms of every kind, many of them hopeless; or offices whose arrays were placed with care."""
     scene = load_scene("anywhere")
     ordinary = RandomRoom(
-        wide=True, t60=(0.2, 0.85), snr_db=(14, 32), arrays=(2, 4), clatter_share=0.5
+        wide=True,
+        t60=(0.2, 0.85),
+        snr_db=(14, 32),
+        arrays=(2, 4),
+        clatter_share=0.5,
+        layouts_tried=4,
     )
     return scene.model_copy(update={"random": ordinary}) if is_ordinary else scene
 

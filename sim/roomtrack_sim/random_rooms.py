@@ -30,14 +30,20 @@ def draw_room(ranges: RandomRoom, seconds: float, seed: int) -> Values:
     """The keys of a scene. Narrowing one range leaves the other draws as they were."""
     room_rng, array_rng, people_rng, noise_rng = np.random.default_rng([seed, 1]).spawn(4)
     plan, room = _room(ranges, room_rng)
-    arrays = ruled_layout(ranges.layout or "", room["size"]) or _arrays(ranges, plan, array_rng)
+    people = _people(ranges, plan, seconds, people_rng)
+    least, most = ranges.arrays
+    count = least + int((most - least + 1) * array_rng.random() ** 1.7)
+    arrays = ruled_layout(ranges.layout or "", room["size"]) or min(
+        (_arrays(count, ranges, plan, array_rng) for _ in range(ranges.layouts_tried)),
+        key=lambda tables: _dilution(tables, people),
+    )
     snr_db = ranges.snr_db[0] + np.ptp(ranges.snr_db) * noise_rng.random()
     murmur = noise_rng.random() < 0.3
     return {
         "room": room,
         "arrays": arrays,
         "conversation": "lively",
-        "talkers": _people(ranges, plan, seconds, people_rng),
+        "talkers": people,
         "snr_db": snr_db + noise_rng.uniform(8, 20),
         "background": {"sound": "crowd" if murmur else "ventilation", "level_db": -snr_db},
         "noises": _noises(ranges, plan, noise_rng),
@@ -66,9 +72,20 @@ def _room(ranges: RandomRoom, rng: np.random.Generator) -> tuple[_Plan, Values]:
     return _Plan(size, table, height), room
 
 
-def _arrays(ranges: RandomRoom, plan: _Plan, rng: np.random.Generator) -> list[Values]:
-    least, most = ranges.arrays
-    count = least + int((most - least + 1) * rng.random() ** 1.7)
+def _dilution(arrays: list[Values], people: list[Values]) -> float:
+    """Of precision: the error of the people's places, in m, for each radian of the bearings'."""
+    places = np.array([person["path"][0] for person in people]).reshape(-1, 3)
+    information = np.tile(1e-4 * np.eye(2), (len(places), 1, 1))
+    for array in arrays:
+        rays, shape = places - np.mean(array["mics"], axis=0), np.cov(np.array(array["mics"]).T)
+        across = rays[:, [1, 0]] * [1, -1] / np.square(rays).sum(axis=1, keepdims=True)
+        broadside = (across @ shape[:2, :2] * across).sum(axis=1) / np.square(across).sum(axis=1)
+        heard = np.minimum(2 * broadside / shape.trace(), 1)
+        information += heard[:, None, None] * across[:, :, None] * across[:, None]
+    return float(np.sqrt(np.linalg.inv(information).trace(axis1=1, axis2=2)).sum())
+
+
+def _arrays(count: int, ranges: RandomRoom, plan: _Plan, rng: np.random.Generator) -> list[Values]:
     odds = np.array([3.0 * (plan.table is not None), 1.5, 1.5, 1.5, 1])
     usual, usual_shape = rng.choice(MOUNTS, p=odds / odds.sum()), int(rng.integers(1 << 30))
     alike = rng.random() < 0.6  # most people buy several of one thing

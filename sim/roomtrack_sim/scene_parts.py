@@ -169,6 +169,7 @@ class RandomRoom(Settings):
     arrays: Annotated[tuple[ArrayCount, ArrayCount], _rising] = (2, 6)
     talkers: Annotated[tuple[TalkerCount, TalkerCount], _rising] = (1, 7)
     layout: str | None = None
+    layouts_tried: int = Field(default=1, ge=1, le=100)  # the one whose bearings cross best is kept
     wide: bool = False
     size: Point | None = None
     clatter_share: float = Field(default=0.4, ge=0, le=1)

@@ -13,7 +13,13 @@ from roomtrack.core.fastmath import HALF, ONE, TINY, ZERO, f32, fast_log
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS, FRAMES
 from roomtrack.methods.cells.edge.frames import CUE, CUES, NEARBY
-from roomtrack.methods.cells.vectors import add_times, inner, normalise
+from roomtrack.methods.cells.vectors import (
+    add_times,
+    inner,
+    log_of_rest,
+    normalise,
+    unlike_neighbours,
+)
 from roomtrack.models.files import Specification, Weights, names
 from roomtrack.models.layers import Array, dense_rows
 
@@ -23,7 +29,7 @@ FEATURE = names(
     "highest_weight",  # as a share of that
     "impurity",  # the share of the weighted frames that the vector leaves out
     "steadiness",  # the share of all the frames that it holds
-    "unlike_next_cells",  # direct sound points the same way in neighbouring cells; echoes do not
+    "unlike_next_cells",  # in its vector
     "unlike_further_cells",
     "unlike_last_step",
     "peak_above_noise",
@@ -33,7 +39,7 @@ FEATURE = names(
     "modes",
 )
 TRUST = names("log_sharpness", "log_odds", "log_precision")
-UNITS, SHARED_UNITS, LATER_UNITS = 40, 8, 24  # nearby cells hear of the shared ones, and all do
+UNITS, SHARED_UNITS, LATER_UNITS = 48, 12, 32  # nearby cells hear of the shared ones, and all do
 TRUST_MODEL = Specification(
     "cell-trust",
     {
@@ -114,27 +120,13 @@ def reduce_cells(
     for c in range(CELLS):
         features[FEATURE.total_weight, c] = f32(0.3) * fast_log(total[c] + f32(1e-6))
         features[FEATURE.highest_weight, c] = highest[c] / total[c]
-        features[FEATURE.impurity, c] = _log_of_rest(ONE / scales[c])
-        features[FEATURE.steadiness, c] = _log_of_rest(held[c] * f32(1 / FRAMES))
-        features[FEATURE.unlike_last_step, c] = _log_of_rest(along[0, c] ** 2 + along[1, c] ** 2)
+        features[FEATURE.impurity, c] = log_of_rest(ONE / scales[c])
+        features[FEATURE.steadiness, c] = log_of_rest(held[c] * f32(1 / FRAMES))
+        features[FEATURE.unlike_last_step, c] = log_of_rest(along[0, c] ** 2 + along[1, c] ** 2)
         features[FEATURE.peak_above_noise, c] = f32(0.3) * fast_log(above_noise[c] + HALF)
-    for shift, feature in ((1, FEATURE.unlike_next_cells), (2, FEATURE.unlike_further_cells)):
-        for c in range(CELLS - shift):
-            real = imaginary = ZERO
-            for m in range(mics):
-                a, b = vectors[m, 0, c], vectors[m, 1, c]
-                real += a * vectors[m, 0, c + shift] + b * vectors[m, 1, c + shift]
-                imaginary += a * vectors[m, 1, c + shift] - b * vectors[m, 0, c + shift]
-            scales[c] = _log_of_rest(real * real + imaginary * imaginary)
-        for c in range(CELLS):
-            below, above = max(c - shift, 0), min(c, CELLS - 1 - shift)
-            features[feature, c] = HALF * (scales[below] + scales[above])
+    unlike_neighbours(vectors, mics, 1, features[FEATURE.unlike_next_cells])
+    unlike_neighbours(vectors, mics, 2, features[FEATURE.unlike_further_cells])
     return vectors
-
-
-@kernel
-def _log_of_rest(share: np.float32) -> np.float32:
-    return f32(HALF * fast_log(max(ONE - share, ZERO) + f32(0.003)))
 
 
 @kernel
