@@ -15,12 +15,12 @@ from roomtrack_cluster.scheduler import Scheduler
 from roomtrack_sim import load_scene
 from roomtrack_sim.scene import Scene
 from roomtrack_training.material import Material
-from roomtrack_training.simulated import default_scene, render_room
+from roomtrack_training.simulated import ANYWHERE, NOISY, ORDINARY, random_scene, render_room
 from roomtrack_training.tracking import Models, first_models, fit_tracking
 from roomtrack_training.workplace import Workplace, claim
 
-ANY_ROOMS, ORDINARY_ROOMS, OWN_ROOMS = 260, 740, 330  # at an effort of 1
-SEEDS_APART = 10_000  # of those three kinds
+ROOMS, OWN_ROOMS = ((ANYWHERE, 260), (ORDINARY, 740), (NOISY, 120)), 330  # at an effort of 1
+SEEDS_APART = 10_000  # of those four kinds
 CARD = "card.md"
 
 
@@ -47,7 +47,9 @@ def fit(plan: Plan, folder: Path, command: str, address: str, workers: int | Non
                 f"{path}: with truth.csv beside it, name it room.toml and give its audio."
             )
     kinds: list[tuple[Scene, Room | None]] = [(scene, None) for scene in own]
-    kinds += [(default_scene(True), room) for path, room in rooms.items() if path not in recorded]
+    kinds += [
+        (random_scene(ORDINARY), room) for path, room in rooms.items() if path not in recorded
+    ]
     where = claim(folder, {"release": __version__, **asdict(plan)})
 
     with connected(address, workers) as ray:
@@ -56,12 +58,11 @@ def fit(plan: Plan, folder: Path, command: str, address: str, workers: int | Non
         if plan.start is not None:
             start = {each: load_model(each, plan.start) for each in start}
         drawn: list[list[tuple[Scene, Room | None]]] = []
-        drawn += [[(default_scene(), None)] * work.scaled(ANY_ROOMS)]
-        drawn += [[(default_scene(True), None)] * work.scaled(ORDINARY_ROOMS)]
+        drawn += [[(random_scene(ranges), None)] * work.scaled(count) for ranges, count in ROOMS]
         drawn += [(kinds * work.scaled(OWN_ROOMS))[: max(work.scaled(OWN_ROOMS), len(kinds))]]
         jobs = []
         for kind, choices in enumerate(drawn):
-            for seed, (scene, given) in enumerate(choices, (3 * plan.seed + kind) * SEEDS_APART):
+            for seed, (scene, given) in enumerate(choices, (4 * plan.seed + kind) * SEEDS_APART):
                 jobs.append((scene, plan.material, seed, where / "rooms" / str(seed), given))
         work.map(render_room, [job for job in jobs if not (job[3] / "true.toml").exists()])
         # However few the recordings, they are a fifth of what is heard.

@@ -22,6 +22,14 @@ REAL_TURNS_SHARE = 0.2
 VOICE_OCTAVES, SOUND_OCTAVES = 0.2, 0.6  # by which their speed varies, either way
 LONG_SHARE = 0.2  # of the rooms, which last twice as long, so that people come back to speak
 
+ANYWHERE = RandomRoom(wide=True)  # many of these are hopeless
+ORDINARY = RandomRoom(  # offices, whose arrays were placed with care
+    wide=True, t60=(0.2, 0.85), snr_db=(14, 32), arrays=(2, 4), clatter_share=0.5, layouts_tried=4
+)
+NOISY = RandomRoom(
+    t60=(0.25, 0.8), snr_db=(0, 14), arrays=(3, 4), talkers=(2, 5), crowd_share=0.6, layouts_tried=8
+)
+
 
 class _Varied(Mapping[str, np.ndarray]):
     """Every file at another speed."""
@@ -71,18 +79,8 @@ def render_room(
     write_room(simulation.true_room, folder / "true.toml")  # last, as it marks the room done
 
 
-def default_scene(is_ordinary: bool = False) -> Scene:
-    """Rooms of every kind, many of them hopeless; or offices whose arrays were placed with care."""
-    scene = load_scene("anywhere")
-    ordinary = RandomRoom(
-        wide=True,
-        t60=(0.2, 0.85),
-        snr_db=(14, 32),
-        arrays=(2, 4),
-        clatter_share=0.5,
-        layouts_tried=4,
-    )
-    return scene.model_copy(update={"random": ordinary}) if is_ordinary else scene
+def random_scene(ranges: RandomRoom) -> Scene:
+    return load_scene("anywhere").model_copy(update={"random": ranges})
 
 
 def _take_real_turns(scene: dict[str, Any], meeting: str, rng: np.random.Generator) -> None:

@@ -38,7 +38,7 @@ def draw_room(ranges: RandomRoom, seconds: float, seed: int) -> Values:
         key=lambda tables: _dilution(tables, people),
     )
     snr_db = ranges.snr_db[0] + np.ptp(ranges.snr_db) * noise_rng.random()
-    murmur = noise_rng.random() < 0.3
+    murmur = noise_rng.random() < ranges.crowd_share
     return {
         "room": room,
         "arrays": arrays,

@@ -173,5 +173,6 @@ class RandomRoom(Settings):
     wide: bool = False
     size: Point | None = None
     clatter_share: float = Field(default=0.4, ge=0, le=1)
+    crowd_share: float = Field(default=0.3, ge=0, le=1)
     tape_error: float = Field(default=0.02, ge=0, le=1)
     yaw_error: float = Field(default=1.5, ge=0, le=180)
