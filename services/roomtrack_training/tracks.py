@@ -32,7 +32,12 @@ SPEECH_CUES = [
     *(FEATURE.voiced, FEATURE.pitch_change, FEATURE.strongest_rival, FEATURE.newborn),
     *(FEATURE.place_spoke, FEATURE.place_clattered, FEATURE.spoken_cells, FEATURE.unspoken_cells),
     *(FEATURE.speech_in_own_bass, FEATURE.speech_in_own_treble, FEATURE.speech_in_all_cells),
-    *(FEATURE.more_spoken_than_rivals, FEATURE.speed),
+    *(
+        FEATURE.more_spoken_than_rivals,
+        FEATURE.speed,
+        FEATURE.speech_usually,
+        FEATURE.room_clattered,
+    ),
 ]
 SPEECH_UNITS, SPEECH_STATE_UNITS = 20, 10
 # The edges' network has heard the examples' voices, and will be less right about strangers.

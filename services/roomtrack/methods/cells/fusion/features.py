@@ -84,6 +84,14 @@ FEATURE = names(
     "place_spoke",
     "place_clattered",
     "place_misled",
+    # The room's past: what its strongest source has usually been like, and what it has held.
+    "usual_evidence",
+    "usual_agreement",
+    "usual_unexplained",
+    "speech_usually",
+    "room_spoke",
+    "room_clattered",
+    "room_misled",
     # The room.
     "clusters",
     "mics",

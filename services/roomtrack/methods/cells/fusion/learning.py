@@ -1,6 +1,7 @@
 """What the tracks teach of the room: its places, and from those its arrays' poses and faults."""
 
 from collections.abc import Sequence
+from math import log1p
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from roomtrack.methods.cells.fusion.geometry import Cluster, Geometry, Views
 from roomtrack.methods.cells.fusion.likelihood import Likelihood
 from roomtrack.methods.cells.fusion.measurement import Bearings
 from roomtrack.methods.cells.fusion.numbers import Numbers
-from roomtrack.methods.cells.fusion.places import Places, remember
+from roomtrack.methods.cells.fusion.places import TALLY, Places, remember
 from roomtrack.methods.cells.fusion.poses import PoseRefinement
 from roomtrack.methods.cells.fusion.sources import Sources
 from roomtrack.methods.cells.fusion.space import Space
@@ -20,6 +21,14 @@ from roomtrack.room.model import Room
 REVIEW_STEPS = 5  # between looks at the seats and the poses
 SETTLING_REVIEWS, SETTLED_EVERY = 12, 3  # after which the poses are refined less often
 MISLEADING = 8.0  # nats from which a track that does not exist counts in full as a ghost
+USUAL_OF = {
+    FEATURE.usual_evidence: FEATURE.evidence,
+    FEATURE.usual_agreement: FEATURE.mean_agreement,
+    FEATURE.usual_unexplained: FEATURE.unexplained,
+    FEATURE.speech_usually: FEATURE.speech_in_own_cells,
+}
+USUAL_STEPS = 75  # of sound, over which those are averaged
+LONG_SPOKEN = 25.0  # s, beyond which a room is no better known
 
 
 class RoomKnowledge:
@@ -35,8 +44,18 @@ class RoomKnowledge:
     ) -> None:
         self.geometry, self._space, self.places, self._steps = geometry, space, Places.none(), 0
         self.poses = PoseRefinement(geometry, space.heights[2], room.speed_of_sound, numbers)
+        self._usual, self._sounding_steps = np.zeros(len(USUAL_OF)), 2.0
         names = [array.name for array in room.arrays]
         self.agreement = Agreement(names, np.array([each.array for each in clusters]))
+
+    def describe(self, features: np.ndarray) -> None:
+        """Fill the columns that tell of the room's past."""
+        features[:, list(USUAL_OF)] = self._usual
+        totals = self.places.tallies.sum(axis=0).tolist()
+        spoke, clattered = totals[TALLY.spoke], totals[TALLY.clattered]
+        features[:, FEATURE.room_spoke] = log1p(min(spoke, LONG_SPOKEN)) / 1.5
+        features[:, FEATURE.room_clattered] = 4 * clattered / (spoke + clattered + 1)
+        features[:, FEATURE.room_misled] = log1p(4 * totals[TALLY.misled] / (spoke + clattered + 1))
 
     def learn(
         self,
@@ -50,6 +69,11 @@ class RoomKnowledge:
     ) -> bool:
         """From one step. Returns whether the seats and the geometry are due to be taken up."""
         real, (means, covariances) = sources.existence * sources.sounding, posterior
+        if len(real):
+            weight = real[strongest := (real * likelihood.evidence).argmax()]
+            self._sounding_steps = min(self._sounding_steps + weight, USUAL_STEPS)
+            own = sources.features[strongest, list(USUAL_OF.values())]
+            self._usual += weight / self._sounding_steps * (own - self._usual)
         # By the edges' verdicts, since the network's own would confirm themselves.
         odds = np.exp(SPEECH_LOG_ODDS * sources.features[:, FEATURE.speech_in_own_cells])
         spoke = real * odds / (1 + odds)

@@ -253,6 +253,7 @@ class Tracker:
         out = np.zeros((len(views.near), len(FEATURE)), np.float32)
         describe_evidence(likelihood, context, views, self.evidence, out)
         describe_state(likelihood, context, views, self.geometry, out)
+        self.known.describe(out)
         pitch, self._pitch = (
             self._pitch,
             int(self.evidence.voices[self.evidence.loudness.argmax(), -1]),
