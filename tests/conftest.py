@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -48,6 +49,16 @@ def exam():
         reason = "the independent scenes (../shared/exam) are absent"
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
     return folder
+
+
+@pytest.fixture(scope="module")
+def tiny():
+    from roomtrack.meeting.words.models import cache_of
+
+    if not (cache_of("tiny").is_dir() and find_spec("faster_whisper")):
+        reason = "Whisper tiny has not been fetched: run `make whisper`"
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+    return "tiny"
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from roomtrack.core.messages import Direction, Slot, Track
     from roomtrack.core.settings import Settings
     from roomtrack.meeting.diarisation import diarise
+    from roomtrack.meeting.live import LiveVoices
     from roomtrack.meeting.separation import separate
     from roomtrack.meeting.words.transcription import transcribe
     from roomtrack.methods.base import Method
@@ -20,6 +21,7 @@ __version__ = "0.3.0"
 __all__ = [
     "Direction",
     "InputError",
+    "LiveVoices",
     "Method",
     "Pipeline",
     "Settings",
@@ -35,6 +37,7 @@ __all__ = [
 _HOMES = {
     "Direction": "core.messages",
     "InputError": "core.errors",
+    "LiveVoices": "meeting.live",
     "Method": "methods.base",
     "Pipeline": "pipeline.blocks",
     "Settings": "core.settings",

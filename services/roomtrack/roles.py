@@ -110,6 +110,18 @@ class Remembers(Protocol):
         """Drop all that is known of these people. If they speak again, they are strangers."""
 
 
+class Separates(Protocol):
+    """What a pipeline gives its audio and its rows to, for the talkers' voices."""
+
+    def hear(self, array: str, audio: np.ndarray, time: float) -> None:
+        """An array's next (samples, mics) at 16 kHz, which end at `time`."""
+
+    def step(self, time: float, rows: Sequence[Row]) -> object:
+        """The rows up to `time`."""
+
+    def finish(self) -> None: ...
+
+
 @dataclass(frozen=True)
 class Correction:
     """How an array's pose differs from the room file's, as far as speech has shown."""

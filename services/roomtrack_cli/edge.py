@@ -18,6 +18,7 @@ from roomtrack_serving.ports import Port
 @click.argument("room_file", metavar="[ROOM]", type=PATH, required=False)
 @click.option("--array", "name", metavar="NAME", help="Which array, if the room has several.")
 @shared.fusion_option
+@click.option("--voices", metavar="HOST:PORT", help="Send the audio to `roomtrack voices` here.")
 @click.option("--device", metavar="NAME", help="Read this one of `roomtrack devices`.")
 @click.option("--audio", type=PATH, help="Read this file or pattern, or - for standard input.")
 @click.option("--simulator", metavar="HOST:PORT", help="Read from `roomtrack simulator`.")
@@ -40,6 +41,7 @@ def command(
     room_file: Path | None,
     name: str | None,
     fusion: str,
+    voices: str | None,
     device: str | None,
     audio: Path | None,
     simulator: str | None,
@@ -62,8 +64,10 @@ def command(
     from roomtrack.files.text import resolve_paths
     from roomtrack.v1.convert import to_array
     from roomtrack_edge.agreement import Wishes, read_own_tables, room_of
-    from roomtrack_edge.edge import ask_for_setup, serve
+    from roomtrack_edge.edge import serve
+    from roomtrack_edge.sharing import Sharer
     from roomtrack_edge.sources import local_source, simulator_source
+    from roomtrack_serving.asking import ask_for_setup
     from roomtrack_serving.lifecycle import run_until_stopped, start_logging
 
     if sum(source is not None for source in (device, audio, simulator)) > 1:
@@ -89,12 +93,15 @@ def command(
             rate=rate or array.rate,
             stream_channels=stream_channels or array.stream_channels,
         )
+        if simulator and voices:  # its words are nobody's
+            array = replace(array, share_audio=True)
+        sharer = Sharer(array, Address.parse(voices), credentials) if voices else None
         if simulator:
             source = simulator_source(array, Address.parse(simulator), credentials)
         else:
             source = local_source(array, room)
         wishes = Wishes(room, array, method, settings, lent, simulated=bool(simulator))
-        await serve(wishes, source, address, credentials, http, access)
+        await serve(wishes, source, address, credentials, http, access, sharer)
 
     run_until_stopped(run())
 

@@ -35,6 +35,8 @@ COMMANDS = {
         "fusion": "Track talkers across the edges, and answer queries.",
         "watch": "Print tracks or events as they happen.",
         "query": "Fetch past tracks, turns and talk time.",
+        "voices": "Serve each talker's voice, from the arrays that share audio.",
+        "hear": "Pipe live voices to standard output.",
         "camera": "Point cameras at whoever has the floor.",
     },
     "Operate": {

@@ -38,4 +38,6 @@ def _line(credentials: Credentials, address: str) -> tuple[str, str, str, str]:
         return address, name, "faulty", "; ".join(text.rstrip(".") for text in found)
     count, speaking = len(status.arrays), sum(row.active for row in frame.rows)
     summary = f"{count} array{'s' * (count > 1)}, {speaking} speaking"
+    if sharing := [array.name for array in status.arrays if array.shares_audio]:
+        summary += f"; audio is shared by {', '.join(sharing)}"
     return address, name, "paused" if status.paused else "well", summary

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 @shared.same_room_option
 @shared.retention_option
 @click.option("--replay", is_flag=True, help="Take recordings or the scene once, at full speed.")
+@click.option("--voices", is_flag=True, help="Also serve the voices, from the arrays that share.")
 @shared.deadline_option
 @shared.origin_option
 @method_options
@@ -35,6 +36,7 @@ def command(
     method: str | None,
     settings: dict[str, Any],
     seed: int,
+    voices: bool,
     **passed_on: Any,
 ) -> None:
     """Run fusion and every edge on this machine, until Ctrl-C. Whatever dies is started again.
@@ -53,6 +55,9 @@ def command(
         _check_sources(room)
         for array in room.arrays:
             check_wordless(recipe, array)
+    sharing = [array.name for array in room.arrays if voices and (scene or array.share_audio)]
+    if voices and (passed_on["replay"] or not sharing):
+        raise InputError(f"--voices needs live audio, and `share_audio = true` in {name}.")
     options = [
         f"--set={key}={json.dumps(value, ensure_ascii=False)}" for key, value in settings.items()
     ]
@@ -66,7 +71,7 @@ def command(
             flag = f"--{key.replace('_', '-')}"
             options.append(flag if value is True else f"{flag}={value}")
     start_logging("up")
-    run_until_stopped(_run(name, room, options, seed if scene else None))
+    run_until_stopped(_run(name, room, options, seed if scene else None, sharing))
 
 
 def _check_sources(room: "Room") -> None:
@@ -83,7 +88,9 @@ def _check_sources(room: "Room") -> None:
             Recording(array).close()
 
 
-async def _run(name: Path, room: "Room", options: list[str], scene_seed: int | None) -> None:
+async def _run(
+    name: Path, room: "Room", options: list[str], scene_seed: int | None, sharing: list[str]
+) -> None:
     from roomtrack.methods import MODULES
 
     # An edge runs someone's own method only if told to. Told a built-in one, it would insist.
@@ -101,9 +108,19 @@ async def _run(name: Path, room: "Room", options: list[str], scene_seed: int | N
         fusion, *simulator = [await _pinned(server) for server in servers]
         links = [f"--fusion={fusion['grpc']}", *(f"--simulator={s['grpc']}" for s in simulator)]
         supervisor.next_stage()
+        voices = []
+        if sharing:
+            servers.append(await supervisor.start("voices", "voices", links[0], "--", name))
+            announce("voices", where := (await _pinned(servers[-1]))["grpc"])
+            voices = [f"--voices={where}"]
         edges = []
         for array in room.arrays:
-            arguments = (f"--array={array.name}", "--", str(name))
+            arguments = (
+                *voices * (array.name in sharing),
+                f"--array={array.name}",
+                "--",
+                str(name),
+            )
             edges.append(
                 await supervisor.start(f"edge {array.name!r}", "edge", *own, *links, *arguments)
             )

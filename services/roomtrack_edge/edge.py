@@ -21,8 +21,10 @@ from roomtrack_edge.link import Link
 from roomtrack_edge.listener import Listener
 from roomtrack_edge.metrics import Metrics
 from roomtrack_edge.observer import Observer, warm_up
+from roomtrack_edge.sharing import Sharer
 from roomtrack_edge.sources import Source
 from roomtrack_serving.access import Access
+from roomtrack_serving.asking import ask_for_setup
 from roomtrack_serving.clock import Clock
 from roomtrack_serving.lifecycle import Changes, Throttle, first_of, settle
 from roomtrack_serving.ports import Port
@@ -55,6 +57,7 @@ class Edge:
         fusion: Address,
         credentials: Credentials,
         registry: CollectorRegistry,
+        sharer: Sharer | None = None,
     ) -> None:
         self._far_source = None if wishes.simulated else far_end_source(wishes.array, wishes.room)
         self._far_end: FarEnd | None = None
@@ -64,6 +67,7 @@ class Edge:
         self.setup = tracks_pb2.Setup()  # empty until fusion has answered
         self._agreed: tuple[Recipe, MicArray] | None = None
         self._paused = False
+        self._sharer, self._track_offset = sharer, 0.0
         self._observer: Observer | None = None
         self._capture: Capture | None = None
         self._playback_start: float | None = None
@@ -165,6 +169,7 @@ class Edge:
                 log.info("connected to fusion at %s", self._address)
             elif message.HasField("ping"):
                 ping, self._paused = message.ping, message.ping.paused
+                self._track_offset = ping.track_offset
                 if ping.HasField("step_end"):
                     observer.step_end, observer.resting_steps = ping.step_end, ping.resting_steps
                 if ping.HasField("playback_start") and self._playback_start is None:
@@ -198,6 +203,8 @@ class Edge:
             block = self._listener.push(block)
             block = await self._far_end.beside(block) if self._far_end else block
             await self._send(link, [o for o in observer.push(block) if o.step >= wanted], replay)
+            if self._sharer and self._agreed and not replay:
+                self._sharer.push(block, self._agreed[0], self._track_offset)
         await self._send(link, [o for o in observer.finish() if o.step >= wanted], replay)
         await link.send(report=self._report())
         await link.send(end=ingest_pb2.End())
@@ -247,28 +254,6 @@ class Edge:
         )
 
 
-async def ask_for_setup(fusion: Address, credentials: Credentials) -> tracks_pb2.Setup:
-    """Waits for fusion."""
-    throttle = Throttle(60)
-    while True:
-        try:
-            async with credentials.channel(fusion, grpc.aio) as channel:
-                ask, request = (
-                    tracks_pb2_grpc.TracksStub(channel).GetSetup,
-                    tracks_pb2.GetSetupRequest(),
-                )
-                setup: tracks_pb2.Setup = await ask(
-                    request, metadata=credentials.metadata, timeout=10
-                )
-                return setup
-        except grpc.aio.AioRpcError as error:
-            if not (problem := ServiceError(f"fusion at {fusion}", error)).is_passing:
-                raise problem from None
-            if throttle.allows():
-                log.warning("%s Trying again.", problem)
-        await asyncio.sleep(BACK_OFF[1] / 4)
-
-
 async def serve(
     wishes: Wishes,
     source: Source,
@@ -276,8 +261,9 @@ async def serve(
     credentials: Credentials,
     http: Port,
     access: Access,
+    sharer: Sharer | None,
 ) -> None:
     registry = new_registry()
-    edge = Edge(wishes, source, fusion, credentials, registry)
+    edge = Edge(wishes, source, fusion, credentials, registry, sharer)
     async with web_server(http, access, registry, room=lambda: edge.setup.label):
-        await edge.run()
+        await (first_of(edge.run(), sharer.run()) if sharer else edge.run())

@@ -131,6 +131,10 @@ class Fusion:
             paused=self.paused,
         )
 
+    def track_time(self, now: float) -> float:
+        """What the frames call this instant of `clock`."""
+        return now + self._stamps.lead(now, self.clock.to_unix(now))
+
     async def between_steps(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """Call something that touches the estimator."""
         return await asyncio.wrap_future(self._thread.submit(function, *arguments))

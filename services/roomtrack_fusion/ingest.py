@@ -151,6 +151,7 @@ class _Live:
                 self._aligner.rest(steps)
             ping = self._new_ping()
             ping.step_end = seat.clock.to_edge(round(now / bundle) * bundle)
+            ping.track_offset = fusion.track_time(now) - seat.clock.to_edge(now)
             ping.resting_steps = steps * resting
             if start is not None:
                 ping.playback_start = seat.clock.to_edge(step_end(start))

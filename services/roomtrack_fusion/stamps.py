@@ -25,6 +25,10 @@ class Stamps:
     def warnings(self) -> list[str]:
         return [self._warning] if self._steady - self._warned_at < NEWS_FOR else []
 
+    def lead(self, steady: float, unix: float) -> float:
+        """By how much the stamps are ahead of the steady clock."""
+        return unix - steady if self._offset is None else self._last - self._steady
+
     def stamp(self, steady: float, unix: float) -> float:
         """Take one instant, on a clock that nobody sets and as Unix time."""
         self._steady, offset = steady, unix - steady

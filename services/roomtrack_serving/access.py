@@ -3,7 +3,7 @@
 import hmac
 import ssl
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import Flag
 from pathlib import Path
 
 import grpc
@@ -12,15 +12,16 @@ from roomtrack.core.errors import InputError
 from roomtrack.v1.connection import Address, read_pem, tls_context
 
 
-class Right(IntEnum):
+class Right(Flag):
     NONE = 0
     READ = 1
     WRITE = 2
+    HEAR = 4
 
 
 @dataclass(frozen=True)
 class Access:
-    """A server's TLS files and the credentials it accepts. With none, anyone may write."""
+    """A server's TLS files and the credentials it accepts. With none, anyone may do all."""
 
     tls_cert: Path | None = None
     tls_key: Path | None = None
@@ -28,6 +29,8 @@ class Access:
     writer_names: tuple[str, ...] = ()  # common names of the certificates that may also write
     reader_token: str | None = field(default=None, repr=False)
     writer_token: str | None = field(default=None, repr=False)
+    listener_names: tuple[str, ...] = ()  # as for writers, of those who may hear voices
+    listener_token: str | None = field(default=None, repr=False)
     insecure: bool = False
     http_names: tuple[str, ...] = ()  # public names by which an open HTTP port may be asked for
     origins: tuple[str, ...] = ()  # the web sites whose scripts may read the JSON
@@ -37,15 +40,18 @@ class Access:
             raise InputError("TLS needs both --tls-cert and --tls-key.")
         if self.client_ca and not self.tls_cert:
             raise InputError("--client-ca needs TLS. Add --tls-cert and --tls-key.")
-        if self.writer_names and not self.client_ca:
-            raise InputError("--writer-name names a client certificate. Add --client-ca.")
+        for role, names in (("writer", self.writer_names), ("listener", self.listener_names)):
+            if names and not self.client_ca:
+                raise InputError(f"--{role}-name names a client certificate. Add --client-ca.")
+        if self.listener_token and self.listener_token in (self.reader_token, self.writer_token):
+            raise InputError("others could hear with the listeners' token. Give each its own.")
         if self.reader_token and self.reader_token == self.writer_token:
             raise InputError("readers could publish with the writers' token. Give each its own.")
         self.web_context()
 
     @property
     def is_open(self) -> bool:
-        return not (self.client_ca or self.reader_token or self.writer_token)
+        return not (self.client_ca or self.reader_token or self.writer_token or self.listener_token)
 
     @property
     def has_writers(self) -> bool:
@@ -61,9 +67,14 @@ class Access:
 
     def right(self, token: str | None, certificate_name: str | None = None) -> Right:
         """The right of a client that has passed the TLS handshake, if there is one."""
-        if self.is_open or certificate_name in self.writer_names or _same(token, self.writer_token):
-            return Right.WRITE
-        return Right.READ if self.client_ca or _same(token, self.reader_token) else Right.NONE
+        if self.is_open:
+            return ~Right.NONE
+        right = Right.READ if self.client_ca or _same(token, self.reader_token) else Right.NONE
+        if certificate_name in self.writer_names or _same(token, self.writer_token):
+            right |= Right.READ | Right.WRITE
+        if certificate_name in self.listener_names or _same(token, self.listener_token):
+            right |= Right.READ | Right.HEAR
+        return right
 
     def grpc_credentials(self) -> grpc.ServerCredentials | None:
         key, cert = read_pem(self.tls_key), read_pem(self.tls_cert)

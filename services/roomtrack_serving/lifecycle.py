@@ -16,7 +16,7 @@ def start_logging(service: str) -> None:
     """Dated lines on standard error: our own from INFO up, other libraries' from WARNING."""
     name = service.replace("%", "%%")
     logging.basicConfig(format=f"%(asctime)s {name} %(levelname)s %(message)s", force=True)
-    for package in ("camera", "edge", "fusion", "serving", "sim"):
+    for package in ("camera", "edge", "fusion", "serving", "sim", "voices"):
         logging.getLogger(f"roomtrack_{package}").setLevel(logging.INFO)
 
 

@@ -46,7 +46,8 @@ class Service:
     name: str
     register: Callable[[Any, grpc.aio.Server], None]
     servicer: object
-    reader_calls: Sequence[str] = ()  # every other call is for writers
+    reader_calls: Sequence[str] = ()
+    listener_calls: Sequence[str] = ()  # every other call is for writers
 
 
 @asynccontextmanager
@@ -99,6 +100,7 @@ class _Guard(grpc.aio.ServerInterceptor):
             f"/{health.SERVICE_NAME}/Watch": Right.READ,
             **{f"/{name}/{reflection.CALL}": Right.READ for name in reflection.SERVICES},
             **{f"/{s.name}/{call}": Right.READ for s in services for call in s.reader_calls},
+            **{f"/{s.name}/{call}": Right.HEAR for s in services for call in s.listener_calls},
         }
         self._refusals = Counter(
             "roomtrack_refused_calls", "gRPC calls refused", ["code"], registry=registry
@@ -144,12 +146,14 @@ class _Guard(grpc.aio.ServerInterceptor):
             bearer_token(str(metadata.get("authorization", ""))),
             names[0].decode(errors="replace") if names else None,
         )
-        if right >= self._needs.get(method, Right.WRITE):
+        if (needed := self._needs.get(method, Right.WRITE)) in right:
             return
         if right == Right.NONE:
             reason = "the token is missing or wrong. Give --token-file FILE."
             raise Refusal(grpc.StatusCode.UNAUTHENTICATED, reason)
         reason = "these are a reader's credentials, and this call needs a writer's."
+        if needed == Right.HEAR:
+            reason = "hearing voices needs a listener's credentials, and these are not."
         raise Refusal(grpc.StatusCode.PERMISSION_DENIED, reason)
 
     async def _refuse(self, context: Context, refusal: Refusal) -> None:

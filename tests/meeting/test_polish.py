@@ -10,6 +10,7 @@ from scipy.signal import fftconvolve
 from roomtrack import diarise
 from roomtrack.meeting import polish
 from roomtrack.meeting.beams import covariances
+from roomtrack.meeting.network import fitted
 from roomtrack.meeting.unmixing import unmixed
 from roomtrack.results.speaker_turns import turns_of
 from roomtrack.scoring.separation import separation_figures
@@ -42,12 +43,11 @@ def test_in_a_noisy_room_they_do_better_than_the_mask(tmp_path):
     assert quality_db() > quality_db(lambda beam: np.maximum(beam.mask, 0.3)) + 0.3
 
 
-def test_a_long_spell_gets_the_same_gains_in_parts(monkeypatch):
+def test_the_kernels_give_what_the_fitted_network_does():
     beam = noisy_beam(70)
-    whole = polish.gains(beam)
-    monkeypatch.setattr(polish, "FRAMES_AT_ONCE", 20)
-    assert whole.std() > 0.01
-    assert_allclose(polish.gains(beam), whole, atol=1e-5)
+    plain = polish.network(list(fitted("polish").values()), beam.cues())
+    assert plain.std() > 0.01
+    assert_allclose(polish.gains(beam), plain, atol=1e-4)
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1e3])

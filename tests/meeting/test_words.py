@@ -1,9 +1,7 @@
 """The transcript's files against FFmpeg's readers, and `transcribe` with a real Whisper."""
 
 import json
-import os
 from dataclasses import replace
-from importlib.util import find_spec
 
 import av
 import numpy as np
@@ -13,7 +11,6 @@ import soundfile
 from benchmarks.meeting_words import edits, words_of
 from roomtrack import InputError, load_room, transcribe
 from roomtrack.meeting.words import recogniser
-from roomtrack.meeting.words.models import cache_of
 from roomtrack.meeting.words.transcript import Said, Transcript, Word
 from roomtrack.results.speaker_turns import Turn, read_turns
 from roomtrack_sim import render
@@ -61,14 +58,6 @@ def test_each_sample_is_heard_once_and_a_long_turn_is_cut_in_a_pause(tmp_path):
     pieces = [piece for batch in batches for piece in batch]
     np.testing.assert_allclose(np.concatenate([piece[2] for piece in pieces]), sound, atol=1e-7)
     assert 20 < pieces[1][1] < 21
-
-
-@pytest.fixture(scope="module")
-def tiny():
-    if not (cache_of("tiny").is_dir() and find_spec("faster_whisper")):
-        reason = "Whisper tiny has not been fetched: run `make whisper`"
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
-    return "tiny"
 
 
 def test_two_who_speak_at_once_each_get_their_own_words(tiny, exam, tmp_path):

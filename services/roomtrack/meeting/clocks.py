@@ -5,7 +5,7 @@ by an earlier one leaves only that turn (Chinaev, Thüne and Enzner 2021).
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from scipy import fft
@@ -16,9 +16,6 @@ from roomtrack.meeting.spectra import Framing, power
 from roomtrack.meeting.windows import Window
 from roomtrack.room.model import Room
 from roomtrack.setup.take import is_unplaced
-
-if TYPE_CHECKING:
-    from roomtrack.meeting.result import Person
 
 FRAMING = Framing(8192, 4096)
 BINS = 2048  # up to 4 kHz
@@ -32,20 +29,27 @@ WANDER, SAME_PATTERN = 12, 0.4  # samples between windows; the correlation of tw
 WALKING = 0.15  # m/s; the Doppler shift of a talker so fast would pass for drift
 
 
-class Clock:
-    """One array's. Call `delays` for each window in turn."""
+class Talker(Protocol):
+    def speaking(self, times: np.ndarray) -> np.ndarray: ...
 
-    def __init__(self, room: Room, index: int, people: Sequence["Person"]) -> None:
+    def place_at(self, times: np.ndarray | float) -> np.ndarray: ...
+
+
+class Clock:
+    """One array's. Call `listen` for each window in turn."""
+
+    def __init__(self, room: Room, index: int, people: Sequence[Talker]) -> None:
         self._room, self._index, self._people = room, index, people
         self._evidence = np.zeros(len(DRIFTS))
         self._drift, self._offset, self._sample = 0.0, 0.0, 0
         self._pattern = np.zeros(FRAMING.length)  # of the correlations' peaks so far
         first, own = room.arrays[0], room.arrays[index]
-        self._shared = (first.audio, first.skip) == (own.audio, own.skip)
+        self._shared = bool(own.audio) and (first.audio, first.skip) == (own.audio, own.skip)
 
-    def listen(self, window: Window) -> None:
+    def listen(self, window: Window) -> float:
+        """Returns the samples by which the offset had to be corrected."""
         if self._shared:
-            return
+            return 0.0
         pair = np.array([_loudest(window.audio[index]) for index in (0, self._index)])
         first, own = FRAMING.analyse(pair)[:BINS].transpose(1, 0, 2)
         cross = own * first.conj()
@@ -56,7 +60,8 @@ class Clock:
         self._evidence = MEMORY * self._evidence + _drift_evidence(cross * still)
         self._drift = float(DRIFTS[self._evidence.argmax()]) if self._evidence.any() else 0.0
         error = self._pattern_error if is_unplaced(self._room) else self._offset_error
-        self._offset += error(cross, samples)
+        self._offset += (slip := error(cross, samples))
+        return slip
 
     def delays(self, samples: np.ndarray | int) -> np.ndarray:
         """By how many samples this array's recording is late at these of the first's."""
@@ -65,18 +70,19 @@ class Clock:
     def _walking(self, times: np.ndarray) -> np.ndarray:
         walking = np.zeros(len(times), bool)
         for person in self._people:
-            stride = (person.path.at(times + 0.5) - person.path.at(times - 0.5))[:, :2]
+            stride = (person.place_at(times + 0.5) - person.place_at(times - 0.5))[:, :2]
             walking |= person.speaking(times) & (np.linalg.norm(stride, axis=1) > WALKING)
         return walking
 
     def _offset_error(self, cross: np.ndarray, samples: np.ndarray) -> float:
         """From the peak of the correlations, each shifted by its talker's difference in range."""
-        peaks = fft.irfft(cross.T, FRAMING.length) ** 4
+        peaks = np.square(np.square(fft.irfft(cross.T, FRAMING.length)))
         centres = np.array([self._room.arrays[index].centre for index in (0, self._index)])
         total = np.zeros(FRAMING.length)
         for person in self._people:
-            for frame in np.flatnonzero(person.speaking(samples / RATE)):
-                ranges = np.linalg.norm(centres - person.path.at(samples[frame] / RATE), axis=1)
+            frames = np.flatnonzero(person.speaking(samples / RATE))
+            for frame, place in zip(frames, person.place_at(samples[frames] / RATE), strict=True):
+                ranges = np.linalg.norm(centres - place, axis=1)
                 travel = (ranges[1] - ranges[0]) / self._room.speed_of_sound * RATE
                 total += np.roll(peaks[frame], -round(travel + self.delays(samples[frame])))
         total = fft.fftshift(uniform_filter1d(total, 9, mode="wrap"))

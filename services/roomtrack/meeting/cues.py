@@ -14,7 +14,8 @@ from roomtrack.meeting.beams import beam
 from roomtrack.meeting.echoes import variances, without_echoes
 from roomtrack.meeting.mixture import share_out
 from roomtrack.meeting.posts import Post
-from roomtrack.meeting.spectra import power
+from roomtrack.meeting.shapes import geometric_shapes
+from roomtrack.meeting.spectra import mean_power
 from roomtrack.meeting.voice import (
     MEL_BANDS,
     PITCH_BAND_HZ,
@@ -40,9 +41,7 @@ NOISE_OVER_FLOOR = 3.0  # steady noise's mean power over the tenth percentile of
 AUDIBLE, AUDIBLE_STEPS = 2.0, 9  # times a band's quiet level, on average over so many steps
 MOST_MICS = 6
 ARRAYS_PER_POST = 3
-DIRECT_SHARE, HISS_SHARE = 0.7, 0.01  # of a geometric shape; the rest is diffuse
 HEARD_SHARE = 0.85  # of a shape that was heard; the rest is the background's
-PLACE_ERROR, ANGLE_ERROR = 0.1, 0.06  # m, radians
 GEOMETRY_FRAMES = 12.0  # the weight of the geometric shape against what is heard
 MEMORY = 0.6  # the share of a seat's evidence that passes to the next window
 UNSEEN_WEIGHT = 0.02  # of a post, while its shape is learnt, where the tracker did not see it
@@ -171,7 +170,7 @@ class Watch:
         bands = np.zeros((len(self.posts), shape[1], 2, MEL_BANDS), np.float32)
         classes = np.zeros((len(self.posts), shape[1], PITCH_CLASSES), np.float32)
         for index, heard in enumerate(self._heard):
-            masks, _ = share_out(heard.spectra, heard.shapes, weights)
+            masks, _ = share_out(heard.spectra, heard.shapes, weights, learn=False)
             for post in np.flatnonzero(speaking.any(axis=1)):
                 frames = np.flatnonzero(speaking[post])
                 mask = masks[:, :-1, frames][:, self._owners == post].sum(axis=1)
@@ -200,11 +199,11 @@ class Watch:
     def _listen(self, index: int, mics: list[int], audio: np.ndarray) -> _Heard:
         spectra = FRAMING.analyse(audio / audio.std())[BINS]
         spectra = without_echoes(spectra, variances(spectra), ECHO_LAGS)
-        levels = power(spectra).mean(axis=1)
+        levels = mean_power(spectra)
         salience, floor = salience_of(levels)
         geometric = self._first_shapes(index, mics)
         anyone = _with_background(self._watched)
-        by_geometry = self._by_band(share_out(spectra, geometric, anyone)[0], salience)
+        by_geometry = self._by_band(share_out(spectra, geometric, anyone, False)[0], salience)
 
         keys = [(index, *mics, self.posts[owner]) for owner in self._owners]
         earlier = np.zeros_like(geometric)
@@ -217,8 +216,8 @@ class Watch:
         for _ in range(2):
             masks, scatter = share_out(spectra, shapes, guided)
             shapes = prior + scatter
-        masks, _ = share_out(spectra, shapes, anyone)
-        masks, _ = share_out(spectra, shapes, masks.mean(axis=0) ** 2)
+        masks, _ = share_out(spectra, shapes, anyone, learn=False)
+        masks, _ = share_out(spectra, shapes, masks.mean(axis=0) ** 2, learn=False)
         for place, key in enumerate(keys):
             if not self.posts[self._owners[place]].moving:
                 self._memory[key] = MEMORY * (earlier[:, place] + scatter[:, place])
@@ -228,7 +227,8 @@ class Watch:
 
     def _first_shapes(self, index: int, mics: list[int]) -> np.ndarray:
         if not self._shapes:
-            return _geometric_shapes(self._room, self._room.arrays[index].mics[mics], self._places)
+            cycles = FRAMING.frequencies_hz[BINS] / self._room.speed_of_sound
+            return geometric_shapes(cycles, self._room.arrays[index].mics[mics], self._places)
         shapes = np.stack([self._shapes[post] for post in (*self.posts, None)], axis=1)
         shapes = shapes[..., mics, :][..., mics] + np.float32(1e-9) * np.eye(len(mics), dtype="f")
         shapes /= np.einsum("...ii", shapes).real[..., None, None]
@@ -311,20 +311,3 @@ def salience_of(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for lag in (2, 3, 4):
         masker[:, lag:] += levels[:, :-lag] / 4
     return np.square(levels / (levels + masker)), floor
-
-
-def _geometric_shapes(room: Room, mics: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """(bins, places + 1, mics, mics), each with a trace of 1. The last is a diffuse field."""
-    wavenumbers = 2 * np.pi * FRAMING.frequencies_hz[BINS, None, None, None] / room.speed_of_sound
-    offsets = places[:, None] - mics
-    ranges = np.maximum(np.linalg.norm(offsets, axis=2), 0.05)
-    towards = offsets / ranges[..., None]
-    apart = np.linalg.norm(mics[:, None] - mics, axis=2)
-    # The variance of each difference in path length, from errors in the place and the pose.
-    blur = np.square(PLACE_ERROR * (towards[:, :, None] - towards[:, None])).sum(axis=3)
-    blur += np.square(ANGLE_ERROR * apart)
-    delays = ranges[:, :, None] - ranges[:, None]
-    direct = np.exp((-1j * wavenumbers * delays - wavenumbers**2 * blur / 2).astype(np.complex64))
-    diffuse = np.sinc(wavenumbers * apart / np.pi) + HISS_SHARE * np.eye(len(mics))
-    shapes = np.concatenate([DIRECT_SHARE * direct + (1 - DIRECT_SHARE) * diffuse, diffuse], axis=1)
-    return np.asarray(shapes / len(mics), np.complex64)

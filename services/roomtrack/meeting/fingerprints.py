@@ -21,7 +21,7 @@ from roomtrack.meeting.cues import BINS, FRAMING, NOISE_OVER_FLOOR, Shapes, sali
 from roomtrack.meeting.posts import Post
 from roomtrack.meeting.recorders import chosen_channels, joined_windows
 from roomtrack.meeting.sightings import ASSUMED_RANGE, STEP, Sighting
-from roomtrack.meeting.spectra import power
+from roomtrack.meeting.spectra import mean_power
 from roomtrack.meeting.utterances import MARGIN_SECONDS, WINDOW_SECONDS
 from roomtrack.meeting.voice import pitches
 from roomtrack.meeting.windows import Progress, Window
@@ -70,7 +70,7 @@ def found_seats(room: Room, progress: Progress) -> tuple[list[Post], Shapes]:
     for window in joined_windows(room, WINDOW_SECONDS, MARGIN_SECONDS, warn=True):
         if window.audio[0].any():
             spectra = FRAMING.analyse(window.audio[0])[BINS]
-            levels = power(spectra).mean(axis=1)
+            levels = mean_power(spectra)
             weights, floor = salience_of(levels)
             weights *= levels > 3 * NOISE_OVER_FLOOR * floor
             compact = _compact(spectra, owners) if compact is None else compact
@@ -127,7 +127,7 @@ def _fingerprints(spectra: np.ndarray, weights: np.ndarray, compact: np.ndarray)
 def _segments(
     window: Window, spectra: np.ndarray, weights: np.ndarray, compact: np.ndarray
 ) -> Iterator[_Seat]:
-    prints, levels = _fingerprints(spectra, weights, compact), power(spectra).mean(axis=1)
+    prints, levels = _fingerprints(spectra, weights, compact), mean_power(spectra)
     starts = window.start + PIECE * FRAMING.hop * np.arange(len(prints))
     onsets = weights.mean(axis=0)[: len(prints) * PIECE].reshape(-1, PIECE).mean(axis=1)
     own = (onsets > LEAST_ONSETS) & (starts >= window.core.start) & (starts < window.core.stop)

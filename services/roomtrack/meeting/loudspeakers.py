@@ -16,7 +16,7 @@ from roomtrack.core.messages import RATE
 from roomtrack.meeting.cues import FRAMING, salience_of
 from roomtrack.meeting.posts import posts
 from roomtrack.meeting.sightings import Sighting
-from roomtrack.meeting.spectra import power
+from roomtrack.meeting.spectra import mean_power
 from roomtrack.meeting.windows import Progress, Window, spread_mics, windows
 from roomtrack.pipeline.recipe import COMPACT_APERTURE
 from roomtrack.room.model import MicArray, Room
@@ -173,7 +173,7 @@ class _Ear:
         if not audio[self._mics].any():
             return np.zeros((len(pieces), self._basis.shape[1]), np.float32)
         spectra = FRAMING.analyse(audio[self._mics])[FIRST_BIN:][: BANDS * BAND_BINS]
-        spectra *= salience_of(power(spectra).mean(axis=1))[0][:, None] / (np.abs(spectra) + 1e-20)
+        spectra *= salience_of(mean_power(spectra))[0][:, None] / (np.abs(spectra) + 1e-20)
         heard = []
         for frames in pieces:
             cells = spectra[:, :, frames]

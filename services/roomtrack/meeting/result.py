@@ -28,6 +28,9 @@ class Person:
     def seconds(self) -> float:
         return sum(turn.end - turn.start for turn in self.turns)
 
+    def place_at(self, times: np.ndarray | float) -> np.ndarray:
+        return self.path.at(times)
+
     def speaking(self, times: np.ndarray, reach: float = 0.0) -> np.ndarray:
         starts, ends = np.array([(turn.start, turn.end) for turn in self.turns]).T
         return np.asarray(

@@ -44,7 +44,7 @@ def sightings(room: Room, rows: Iterable[Row]) -> list[Sighting]:
     tables: dict[int, array[float]] = defaultdict(lambda: array("d"))
     for row in rows:
         if row.active and (not tables[row.id] or row.time - tables[row.id][-4] > 0.75 * STEP):
-            tables[row.id].extend((row.time, *_position(room, row)))
+            tables[row.id].extend((row.time, *position_of(room, row)))
     found: list[Sighting] = []
     for track, values in tables.items():
         table = np.reshape(values, (-1, 4))
@@ -55,7 +55,7 @@ def sightings(room: Room, rows: Iterable[Row]) -> list[Sighting]:
     return sorted(found, key=lambda sighting: sighting.start)
 
 
-def _position(room: Room, row: Row) -> np.ndarray:
+def position_of(room: Room, row: Row) -> np.ndarray:
     if isinstance(row, Track):
         return row.position
     azimuth, elevation = np.radians([row.azimuth_deg, row.elevation_deg])

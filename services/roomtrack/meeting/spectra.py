@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from roomtrack.core.messages import RATE
+from roomtrack.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -64,3 +65,22 @@ class Framing:
 
 def power(spectra: np.ndarray) -> np.ndarray:
     return np.asarray(np.square(spectra.real) + np.square(spectra.imag))
+
+
+def mean_power(spectra: np.ndarray) -> np.ndarray:
+    """(bins, frames) of (bins, mics, frames)."""
+    cells = np.ascontiguousarray(spectra, np.complex64)
+    return mean_product(cells, cells)
+
+
+@kernel
+def mean_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The real part of one times the other's conjugate, as a mean over the microphones."""
+    bins, mics, frames = first.shape
+    means, share = np.zeros((bins, frames), np.float32), np.float32(1 / mics)
+    for bin in range(bins):
+        for mic in range(mics):
+            for t in range(frames):
+                a, b = first[bin, mic, t], second[bin, mic, t]
+                means[bin, t] += share * (a.real * b.real + a.imag * b.imag)
+    return means

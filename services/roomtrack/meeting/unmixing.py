@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from roomtrack.core.messages import RATE
-from roomtrack.meeting.beams import covariances, mvdr, steered
+from roomtrack.meeting.beams import covariances, mvdr
 from roomtrack.meeting.blend import blended
 from roomtrack.meeting.clocks import Clock
 from roomtrack.meeting.echoes import variances, without_echoes
@@ -30,6 +30,7 @@ CONTEXT_SECONDS = 8.0  # round a spell, from which the room and the other voices
 MOST_ARRAYS, MOST_CHANNELS, FEW_CHANNELS = 3, 12, 8
 ECHO_LAGS = (2, 3, 4, 5, 6, 7)
 MASK_ROUNDS = 4
+MASK_EVERY, ECHO_EVERY = 3, 2  # frames; they overlap so much that fitting on all adds nothing
 PRIOR_FRAMES = 0.03  # of sound from everywhere, in each source's shape
 SPEECH_BEFORE, SPEECH_AFTER = 0.1, 0.15  # s round a turn in which its person may sound
 SOURCE_RADIUS = 1.0  # m; someone who goes farther becomes another source
@@ -93,40 +94,49 @@ def _renditions(
     first = max((min(spell.start for spell in spells) - context) // hop * hop, window.start)
     samples = np.arange(first, min(max(spell.end for spell in spells) + context, window.end), hop)
     recorded = _on_one_clock(window, clocks, team, samples)
-    references = [at for at, (index, _) in enumerate(team) if not at or team[at - 1][0] != index]
-    if is_unplaced(meeting.room) and len(team) <= FEW_CHANNELS:  # any may be a talker's own
-        references = list(range(len(team)))
+    references = references_of(meeting.room, team)
     centres = np.array([meeting.room.arrays[team[at][0]].centre for at in references])
-    spectra = without_echoes(recorded, variances(recorded), ECHO_LAGS)
+    spectra = without_echoes(recorded, variances(recorded), ECHO_LAGS, ECHO_EVERY)
     owners, masks = _masks(meeting.people, spectra, samples / RATE)
     level, found = np.float32(max(audio.std() for audio in window.audio)), {}
     for spell in spells:
         frames = slice(*np.searchsorted(samples, [spell.start - 4 * hop, spell.end + 8 * hop]))
-        cells, mask = spectra[:, :, frames], masks[:, owners == spell.person.id, frames].sum(axis=1)
+        cells, heard = spectra[:, :, frames].copy(), recorded[:, :, frames]
+        mask = masks[:, owners == spell.person.id, frames].sum(axis=1)
         unwanted, first = covariances(cells, 1 - mask), int(samples[frames.start])
         ranges = np.linalg.norm(centres - spell.place, axis=1)
         weights = mvdr(covariances(cells, mask), unwanted, LOADING)[..., references]
         weights = blended(weights, cells, mask, ranges / meeting.room.speed_of_sound * RATE)
-        beams = [steered(cells, weights[..., k]) for k in range(len(references))]
-        clarities = [
-            _clarity(beam * np.maximum(mask, LEAST_MASK), recorded[:, at, frames], metres)
-            for beam, at, metres in zip(beams, references, ranges, strict=True)
-        ]
+        beams = (weights.conj().swapaxes(1, 2) @ cells).swapaxes(0, 1)
+        clear = clarities(beams, mask, heard[:, references], ranges)
         # The beams differ in little but colour, so the clearest one's gains serve all.
-        best, background = weights[..., np.argmax(clarities)], masks[:, 0, frames]
-        gain = polish(Beam(first, best, recorded[:, :, frames], cells, mask, background, unwanted))
+        best, background = weights[..., np.argmax(clear)], masks[:, 0, frames]
+        gain = polish(Beam(first, best, heard, cells, mask, background, unwanted))
         found[spell] = {
             team[at]: Rendition(first, level * FRAMING.synthesise(beam * gain), clarity)
-            for beam, at, clarity in zip(beams, references, clarities, strict=True)
+            for beam, at, clarity in zip(beams, references, clear, strict=True)
         }
     return found
 
 
-def _clarity(kept: np.ndarray, heard: np.ndarray, metres: float) -> float:
-    """Little had to be taken away at an array that the talker faces, and nearer is better."""
-    kept, heard = (power(cells[SPEECH_BINS]).sum(axis=1) for cells in (kept, heard))
-    share = np.minimum(kept / (heard + 1e-9), 0.99).mean()
-    return float((share / (1 - share)) ** 2 / (metres + 0.1))
+def references_of(room: Room, team: Sequence[Channel]) -> list[int]:
+    """Which of the team's microphones a voice may be rendered at: each array's first."""
+    if is_unplaced(room) and len(team) <= FEW_CHANNELS:  # any may be a talker's own
+        return list(range(len(team)))
+    return [at for at, (index, _) in enumerate(team) if not at or team[at - 1][0] != index]
+
+
+def clarities(
+    beams: np.ndarray, mask: np.ndarray, heard: np.ndarray, metres: np.ndarray
+) -> np.ndarray:
+    """Little had to be taken away at an array that the talker faces, and nearer is better.
+
+    `beams` are (references, bins, frames), and what was `heard` there (bins, references, frames).
+    """
+    kept = power(beams[:, SPEECH_BINS]) * np.maximum(mask[SPEECH_BINS], LEAST_MASK) ** 2
+    shares = kept.sum(axis=2) / (power(heard[SPEECH_BINS]).sum(axis=2).T + 1e-9)
+    share = np.minimum(shares, 0.99).mean(axis=1)
+    return np.asarray((share / (1 - share)) ** 2 / (metres + 0.1))
 
 
 def _on_one_clock(
@@ -158,7 +168,7 @@ def _masks(
     bins, channels, _ = spectra.shape
     prior = PRIOR_FRAMES / channels * np.eye(channels, dtype=np.float32)
     shapes = np.broadcast_to(prior, (bins, len(owners), channels, channels))
-    for _ in range(MASK_ROUNDS + 1):
-        masks, scatter = share_out(spectra, shapes, np.array(allowed))
-        shapes = scatter + prior
-    return np.array(owners), masks
+    weights, some = np.array(allowed), spectra[..., ::MASK_EVERY].copy()
+    for _ in range(MASK_ROUNDS):
+        shapes = prior + MASK_EVERY * share_out(some, shapes, weights[:, ::MASK_EVERY])[1]
+    return np.array(owners), share_out(spectra, shapes, weights, learn=False)[0]

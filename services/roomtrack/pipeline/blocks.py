@@ -3,15 +3,16 @@
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from roomtrack.core.errors import InputError
 from roomtrack.core.limits import MAX_RATE, MIN_RATE
-from roomtrack.core.messages import Observation, Row
+from roomtrack.core.messages import RATE, Observation, Row
 from roomtrack.pipeline.recipe import Recipe, choose_recipe
-from roomtrack.roles import ReadsAhead, SearchPool, TakesPeople
+from roomtrack.roles import ReadsAhead, SearchPool, Separates, TakesPeople
 from roomtrack.room.model import MicArray, Room
 from roomtrack.room.zoning import Zoning
 
@@ -20,7 +21,8 @@ class Pipeline:
     """Tracks talkers in numpy blocks.
 
     `rates` is the sample rate of all arrays, or of each by name. Blocks may have any length: a
-    step is tracked once every unfinished array has reached its end.
+    step is tracked once every unfinished array has reached its end. Where `voices` is a
+    `LiveVoices`, each talker's sound can be taken from it after a push.
     """
 
     def __init__(
@@ -32,6 +34,7 @@ class Pipeline:
         settings: Mapping[str, Any] | None = None,
         seed: int = 0,
         pool: SearchPool | None = None,
+        voices: Separates | None = None,
     ) -> None:
         recipe = choose_recipe(room, method, settings)
         self._room = room
@@ -45,6 +48,9 @@ class Pipeline:
         self._waiting: dict[str, deque[Observation]] = {name: deque() for name in self._streams}
         self._steps = 0
         self._zoning = Zoning(room.zones)
+        self._voices, self._heard = voices, dict.fromkeys(self._streams, 0)  # samples
+        for name, stream in self._streams.items() if voices else ():
+            stream.tap = partial(self._pass_on, name)
         self.estimator = recipe.estimator(seed, pool)
 
     def push(self, blocks: Mapping[str, np.ndarray]) -> list[Row]:
@@ -83,7 +89,10 @@ class Pipeline:
         for name in list(self._streams) if everything else [self._room.array(array or "").name]:
             if stream := self._streams.pop(name, None):
                 self._waiting[name].extend(stream.finish())
-        return self._advance()
+        rows = self._advance()
+        if self._voices and not self._streams:
+            self._voices.finish()
+        return rows
 
     def tell_people(self, heads: np.ndarray) -> None:
         """Give head positions, (people, 3), from a camera to a method that can use them."""
@@ -93,6 +102,13 @@ class Pipeline:
         if heads.size and (heads.shape[1:] != (3,) or not np.isfinite(heads).all()):
             raise InputError("head positions must be finite, with shape (people, 3).")
         self.estimator.tell_people(heads.reshape(-1, 3))
+
+    def _pass_on(self, name: str, audio: np.ndarray) -> None:
+        assert self._voices
+        self._heard[name] += len(audio)
+        for array in self._room.arrays if self._joiner else [self._room.array(name)]:
+            own, audio = np.hsplit(audio, [len(array.mics)])
+            self._voices.hear(array.name, own, self._heard[name] / RATE)
 
     def _advance(self) -> list[Row]:
         queues = self._waiting.values()
@@ -106,7 +122,9 @@ class Pipeline:
         for observations in steps:
             self._steps += 1
             time = self._recipe.time_after(self._steps)
-            rows += self._zoning.apply(self.estimator.step(time, observations))
+            rows += (new := self._zoning.apply(self.estimator.step(time, observations)))
+            if self._voices:
+                self._voices.step(time, new)
         return rows
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from roomtrack.core.messages import Row
 from roomtrack.pipeline.blocks import Pipeline
 from roomtrack.pipeline.recipe import choose_recipe
-from roomtrack.roles import SearchPool
+from roomtrack.roles import SearchPool, Separates
 from roomtrack.room.file import load_room
 from roomtrack.room.model import Room
 from roomtrack.setup.take import Take, open_take
@@ -20,6 +20,7 @@ def track(
     settings: Mapping[str, Any] | None = None,
     seed: int = 0,
     pool: SearchPool | None = None,
+    voices: Separates | None = None,
     progress: Callable[[float, float], None] | None = None,
     on_open: Callable[[Take], None] | None = None,
     on_finish: Callable[[Pipeline], None] | None = None,
@@ -34,7 +35,9 @@ def track(
     choose_recipe(room, method, settings)  # a bad setting is reported before any audio is read
     with open_take(room) as take:
         rates = {a.name: each.rate for a, each in zip(room.arrays, take.recordings, strict=True)}
-        pipeline = Pipeline(room, rates, method=method, settings=settings, seed=seed, pool=pool)
+        pipeline = Pipeline(
+            room, rates, method=method, settings=settings, seed=seed, pool=pool, voices=voices
+        )
         take.warn()
         if on_open:
             on_open(take)

@@ -1,6 +1,7 @@
 """One array's half of the pipeline: audio at any rate in, one observation per step out."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,7 @@ class ArrayStream:
         self._conditioner = Conditioner(rate, len(array.mics))
         self._resampler = None if rate == RATE else Resampler(rate, RATE, len(array.mics))
         self.canceller: Canceller | None = None
+        self.tap: Callable[[np.ndarray], None] | None = None  # is given what the front end hears
         self._pending = np.zeros((0, len(array.mics)), np.float32)
         self._is_line = np.linalg.matrix_rank(array.mics - array.centre, tol=0.002) < 2
 
@@ -81,6 +83,8 @@ class ArrayStream:
         whole = len(audio) - len(audio) % self._step_samples
         self._pending = audio[whole:]
         steps = audio[:whole].reshape(-1, self._step_samples, audio.shape[1])
+        if self.tap and whole:
+            self.tap(audio[:whole])
         if not self._is_line:  # all of whose broadside sounds like one signal
             _silence_mono(steps)
         return [self._front_end.push(step) for step in steps]

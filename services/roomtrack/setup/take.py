@@ -2,8 +2,9 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from copy import copy
 
 import numpy as np
 
@@ -18,6 +19,8 @@ log = logging.getLogger(__name__)
 
 MOST_WARNINGS = 5  # of one kind for one array
 
+_latest: dict[Hashable, "Take"] = {}  # a meeting is read four times, and need be examined only once
+
 
 def is_unplaced(room: Room) -> bool:
     """Whether it is only recordings, with nothing known of where the microphones are."""
@@ -28,9 +31,17 @@ def is_unplaced(room: Room) -> bool:
 def open_take(room: Room, as_described: bool = False) -> Iterator["Take"]:
     """`as_described` leaves alone what `check` and `calibrate` measure: drift, and fixed orders."""
     with ExitStack() as stack:
-        yield Take(
-            room, [stack.enter_context(Recording(array)) for array in room.arrays], as_described
-        )
+        recordings = [stack.enter_context(Recording(array)) for array in room.arrays]
+        if as_described:
+            yield Take(room, recordings, as_described)
+            return
+        files = [file.path.stat() for recording in recordings for file in recording.files]
+        versions = tuple((each.st_ino, each.st_size, each.st_ctime_ns) for each in files)
+        key = room.arrays, str(room.size), room.speed_of_sound, versions
+        take = _latest.get(key) or Take(room, recordings)
+        _latest.clear()
+        _latest[key] = take
+        yield take.over(room, recordings)
 
 
 class Take:
@@ -50,6 +61,14 @@ class Take:
             recording.seek(0)
         self.alone: list[tuple[str, int, int]] = []
         """Of the seconds handed out: the arrays that alone had sound, from when, and until when."""
+
+    def over(self, room: Room, recordings: list[Recording]) -> "Take":
+        """The same mending of another opening of the same files."""
+        other = copy(self)
+        other.room, other.lineup, other.alone = room, copy(self.lineup), []
+        other.recordings = [a.over(b) for a, b in zip(self.recordings, recordings, strict=True)]
+        other.lineup.recordings = other.recordings
+        return other
 
     def __iter__(self) -> Iterator[dict[str, np.ndarray]]:
         """A second at a time, by array name. An array's last block is shorter, and may be empty."""

@@ -14,6 +14,7 @@ from roomtrack.files.text import read_text
 PROTOCOL = 1  # between edges and fusion; releases up to 0.2.0 name none
 FUSION_ADDRESS = "127.0.0.1:7470"
 SIMULATOR_ADDRESS = "127.0.0.1:7471"
+VOICES_ADDRESS = "127.0.0.1:7472"
 
 KEEPALIVE = (
     # A frozen or cut-off peer is noticed within 6 s. The first two alone do not notice it.

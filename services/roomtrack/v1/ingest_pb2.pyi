@@ -93,18 +93,20 @@ class Observation(_message.Message):
     def __init__(self, step: _Optional[int] = ..., capture_time: _Optional[float] = ..., data: _Optional[bytes] = ..., far_end: _Optional[bool] = ...) -> None: ...
 
 class Ping(_message.Message):
-    __slots__ = ("fusion_time", "step_end", "playback_start", "resting_steps", "paused")
+    __slots__ = ("fusion_time", "step_end", "playback_start", "resting_steps", "paused", "track_offset")
     FUSION_TIME_FIELD_NUMBER: _ClassVar[int]
     STEP_END_FIELD_NUMBER: _ClassVar[int]
     PLAYBACK_START_FIELD_NUMBER: _ClassVar[int]
     RESTING_STEPS_FIELD_NUMBER: _ClassVar[int]
     PAUSED_FIELD_NUMBER: _ClassVar[int]
+    TRACK_OFFSET_FIELD_NUMBER: _ClassVar[int]
     fusion_time: float
     step_end: float
     playback_start: float
     resting_steps: int
     paused: bool
-    def __init__(self, fusion_time: _Optional[float] = ..., step_end: _Optional[float] = ..., playback_start: _Optional[float] = ..., resting_steps: _Optional[int] = ..., paused: _Optional[bool] = ...) -> None: ...
+    track_offset: float
+    def __init__(self, fusion_time: _Optional[float] = ..., step_end: _Optional[float] = ..., playback_start: _Optional[float] = ..., resting_steps: _Optional[int] = ..., paused: _Optional[bool] = ..., track_offset: _Optional[float] = ...) -> None: ...
 
 class Pong(_message.Message):
     __slots__ = ("fusion_time", "edge_time")

@@ -1,0 +1,1 @@
+"""The voices service: a client of fusion and the edges that serves each voice live."""
