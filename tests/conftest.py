@@ -51,7 +51,7 @@ def exam():
     return folder
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def tiny():
     from roomtrack.meeting.words.models import cache_of
 

@@ -104,7 +104,7 @@ class LiveVoices:
                 if team not in used:
                     team.hear(end, self._seats)
                     used.add(team)
-                if frames := range(max(turn.frame, end - RECENT), stop):
+                if frames := range(max(turn.frame, team.end - RECENT), stop):
                     cells = team.voice(seat, frames)
             self._give(seat, turn, frames, cells, last=ending or seat not in speaking)
         self._teams = dict(list(self._teams.items())[-len(used) - MOST_TEAMS :])

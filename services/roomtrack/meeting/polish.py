@@ -51,6 +51,7 @@ class Beam:
         leak = (leak + loading * power(self.weights).sum(axis=1))[:, None]
         dry, recorded, echoed = mean_power(cells), mean_power(self.recorded), power(echo)
 
+        @np.errstate(over="ignore")  # in digital silence
         def above(some: np.ndarray, reference: np.ndarray | float) -> np.ndarray:
             return np.asarray(np.log(np.clip(some / (reference + 1e-30), 1e-6, 1e6)) / 3)
 

@@ -61,12 +61,14 @@ class Team:
         self._recorded = self._dry = np.zeros((BINS, len(channels), 0), np.complex64)
         self._learnt: dict[Seat | None, _Learnt] = {}  # None is the background
         self._masks: dict[Seat | None, np.ndarray] = {}
-        self._end = self._settled = end - HELD
-        self._steps, self._echo_ends = 0, [self._end] * ECHO_TURNS
+        self.end = self._settled = end - HELD
+        self._steps, self._echo_ends = 0, [self.end] * ECHO_TURNS
 
     def hear(self, end: int, seats: Sequence[Seat]) -> None:
         """Take in the frames before `end`, and share out the recent ones."""
-        self._analyse(end)
+        if end > self.end:
+            self._analyse(end)
+        end = self.end
         times = np.arange(end - RECENT, end) * FRAMING.step
         speaking = {seat: own for seat in seats if (own := seat.speaking(times)).any()}
         self._learnt = {s: each for s, each in self._learnt.items() if s is None or s in seats}
@@ -108,14 +110,14 @@ class Team:
             loyalties = [LOYALTY if each == seat.reference else 1 for each in choices]
             seat.reference = choices[np.argmax(own.clarities * loyalties)]
         assert seat.reference
-        due = np.s_[..., frames.start - self._end : frames.stop - self._end or None]
+        due = np.s_[..., frames.start - self.end : frames.stop - self.end or None]
         beam = steered(cells[due], weights[..., choices.index(seat.reference)])
         return np.asarray(
             beam * np.maximum(mask[due], LEAST_MASK) * self._levels[seat.reference[0]]
         )
 
     def _analyse(self, end: int) -> None:
-        samples, parts = HOP * np.arange(max(self._end, end - HELD), end), []
+        samples, parts = HOP * np.arange(max(self.end, end - HELD), end), []
         for index, mics in self._mics.items():
             centres = samples + self._tapes.delays(index, samples)
             start = int(centres[0]) - FRAMING.length
@@ -123,7 +125,7 @@ class Team:
             parts.append(FRAMING.analyse_at(audio / self._levels[index], centres - start))
         older = self._recorded[..., len(samples) :]
         self._recorded = np.concatenate([older, np.concatenate(parts, axis=1)], axis=2)
-        turn, self._steps, self._end = self._steps % ECHO_TURNS, self._steps + 1, end
+        turn, self._steps, self.end = self._steps % ECHO_TURNS, self._steps + 1, end
         bins, cells = range(turn, BINS, ECHO_TURNS), self._recorded[turn::ECHO_TURNS].copy()
         unlearnt = np.arange(max(HELD - end + self._echo_ends[turn], ECHO_LAGS[-1]), HELD)
         self._echoes.learn(bins, cells, variances(cells), unlearnt, ECHO_DOUBT)
