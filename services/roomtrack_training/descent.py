@@ -22,7 +22,9 @@ Loss = Callable[..., Sequence[Array]]
 def fresh_weights(specification: Specification, rng: np.random.Generator) -> dict[str, np.ndarray]:
     weights = {}
     for name, shape in specification.shapes.items():
-        gain = {"output": 0.2, "anyone": 0.2, "drive": 0.5, "recurrence": 0.4}.get(name, 1.2)
+        gain = {"output": 0.2, "anyone": 0.2, "drive": 0.5, "recurrence": 0.4}.get(
+            name, 0.5 if name.startswith("layer") else 1.2
+        )
         weights[name] = rng.normal(0, gain / np.sqrt(shape[0]), shape).astype(np.float32)
         weights[name][-1] = 0
     if "drive" in weights:  # memories from one step to a few seconds

@@ -15,6 +15,7 @@ from roomtrack_cluster.scheduler import Scheduler
 from roomtrack_sim import load_scene
 from roomtrack_sim.scene import Scene
 from roomtrack_training.material import Material
+from roomtrack_training.meetings import stages
 from roomtrack_training.simulated import ANYWHERE, NOISY, ORDINARY, random_scene, render_room
 from roomtrack_training.tracking import Models, first_models, fit_tracking
 from roomtrack_training.workplace import Workplace, claim
@@ -54,7 +55,7 @@ def fit(plan: Plan, folder: Path, command: str, address: str, workers: int | Non
 
     with connected(address, workers) as ray:
         work = Workplace(where, Scheduler(ray, workers), plan.seed, plan.effort)
-        start = first_models(work.rng("start"))
+        start = first_models(work.rng("start")) | stages.first_models(work.rng("start meetings"))
         if plan.start is not None:
             start = {each: load_model(each, plan.start) for each in start}
         drawn: list[list[tuple[Scene, Room | None]]] = []
@@ -69,6 +70,7 @@ def fit(plan: Plan, folder: Path, command: str, address: str, workers: int | Non
         repeats = -(-len(jobs) // (4 * len(recorded) or 1))
         folders = [job[3] for job in jobs] + [path.parent for path in recorded] * repeats
         models = fit_tracking(work, folders, plan.material, start)
+        models = stages.fit_meetings(work, plan.material, start | models)
     for specification, weights in models.items():
         save_model(specification, weights, folder)
     with replacing(folder / CARD) as scratch:

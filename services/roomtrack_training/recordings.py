@@ -48,12 +48,14 @@ class RoomFolder:
     def talkers(self) -> Trajectories:
         return read_trajectories(self.path / "truth.csv")
 
+    @cached_property
+    def noises(self) -> Trajectories:
+        file = self.path / "noises.csv"
+        return read_trajectories(file) if file.exists() else {}
+
     def truth(self, steps: int) -> Truth:
-        file, ends = self.path / "noises.csv", np.arange(1, steps + 1) * STEP
-        paths = [
-            *self.talkers.values(),
-            *(read_trajectories(file) if file.exists() else {}).values(),
-        ]
+        ends = np.arange(1, steps + 1) * STEP
+        paths = [*self.talkers.values(), *self.noises.values()]
         places = np.reshape([each.at(ends - STEP / 2) for each in paths], (-1, steps, 3))
         # A row tells of the 0.1 s before its time.
         halves = np.stack([ends - STEP / 2, ends])

@@ -12,7 +12,7 @@ from roomtrack.results.trajectory import to_rows
 from roomtrack.results.writer import write_rows
 from roomtrack.room.model import Room
 from roomtrack.room.writer import write_room
-from roomtrack_sim import load_scene, render
+from roomtrack_sim import Simulation, load_scene, render
 from roomtrack_sim.scene import Scene, checked_scene
 from roomtrack_sim.scene_parts import RandomRoom
 from roomtrack_training.material import Material, at_speed, sound_of
@@ -71,12 +71,15 @@ def render_room(
     if material.meetings and values["conversation"] == "lively" and rng.random() < REAL_TURNS_SHARE:
         _take_real_turns(values, str(rng.choice(material.meetings)), rng)
     simulation = render(checked_scene(values, scene.source), seed, _Varied(material, rng))
-    replace(simulation, voices={}).save(folder)
-    noises = {str(n): noise for n, noise in enumerate(simulation.noises.values(), 1)}
-    if noises:
-        write_rows(to_rows(noises), folder / "noises.csv", "positions")
+    save_with_noises(replace(simulation, voices={}), folder)
     assert simulation.true_room
     write_room(simulation.true_room, folder / "true.toml")  # last, as it marks the room done
+
+
+def save_with_noises(simulation: Simulation, folder: Path) -> None:
+    simulation.save(folder)
+    if noises := {str(n): noise for n, noise in enumerate(simulation.noises.values(), 1)}:
+        write_rows(to_rows(noises), folder / "noises.csv", "positions")
 
 
 def random_scene(ranges: RandomRoom) -> Scene:

@@ -14,14 +14,16 @@ from scipy.stats import multivariate_t
 from roomtrack.meeting import paths, voice
 from roomtrack.meeting.echoes import without_echoes
 from roomtrack.meeting.mixture import share_out
-from roomtrack.meeting.network import fitted, speech_log_odds, ties_between
+from roomtrack.meeting.models import MeetingModels
+from roomtrack.meeting.network import speech_log_odds, ties_between
 from roomtrack.meeting.people import gather
 from roomtrack.meeting.posts import Post
-from roomtrack.meeting.priors import fitted_priors
 from roomtrack.meeting.sightings import Sighting
 from roomtrack.meeting.spectra import Framing
 from roomtrack.meeting.utterances import Utterance
 from roomtrack.meeting.voice import DEGREES_OF_FREEDOM, Voice
+
+MODELS = MeetingModels.load()
 
 
 def complex_noise(rng, *shape):
@@ -78,11 +80,11 @@ def test_pitch_is_found_in_noise(hertz):
 def log_odds(cues, places, watched):
     apart = abs(np.subtract.outer(places, places)) + np.diag(np.full(len(places), np.inf))
     ties = ties_between(np.repeat(apart[..., None], cues.shape[1], axis=2), watched)
-    return speech_log_odds(list(fitted("turns").values()), cues, ties)
+    return speech_log_odds(MODELS.turns, cues, ties)
 
 
 def test_a_post_is_judged_by_the_watched_posts_round_it_in_any_order():
-    inputs = len(next(iter(fitted("turns").values()))) - 1
+    inputs = len(MODELS.turns["first"]) - 1
     cues, places = np.random.default_rng(0).random((3, 50, inputs)), np.array([0, 0.5, 2])
     watched = np.ones((3, 50), bool)
     together, two = log_odds(cues, places, watched), log_odds(cues[:2], places[:2], watched[:2])
@@ -102,7 +104,7 @@ def sighting(start, end, first, last=None, noise=0.0):
 
 def said(script):
     """Utterances from (who, start, place). The voices are as unlike as most people's are."""
-    spread = np.sqrt(fitted("voices")["speakers"])
+    spread = np.sqrt(MODELS.voices["speakers"])
     rng = np.random.default_rng(1)
     voices = {who: spread * rng.choice([-1, 1], len(spread)) for who, _, _ in script}
     seats = {
@@ -111,7 +113,11 @@ def said(script):
     }
     return {
         Utterance(
-            seats[place], start, start + 3, Voice(2.5, 2.5 * np.append(voices[who], 0.1)), 2.8
+            seats[place],
+            start,
+            start + 3,
+            Voice(2.5, 2.5 * np.append(voices[who], 0.1), MODELS.voices),
+            2.8,
         ): who
         for who, start, place in script
     }
@@ -121,7 +127,7 @@ def names(script, count=None):
     spoken = said(script)
     return [
         "".join(spoken[each] for each in own)
-        for own in gather(list(spoken), 20, count, fitted_priors())
+        for own in gather(list(spoken), 20, count, MODELS.priors)
     ]
 
 
@@ -136,7 +142,7 @@ def test_someone_seen_to_walk_is_one_person_through_silent_walks():
     spoken = said(walker + [("s", 10 * n + 4, (5, 5)) for n in range(4)])
     first, *rest = spoken
     walk = replace(first, post=Post([sighting(0, 3, (0, 0), (3, 3))]))
-    people = gather([walk, *rest], 20, None, fitted_priors())
+    people = gather([walk, *rest], 20, None, MODELS.priors)
     assert ["".join(spoken.get(each, "w") for each in own) for own in people] == ["wwww", "ssss"]
 
 
@@ -152,17 +158,20 @@ def test_a_seat_does_not_pass_back_and_forth_on_a_doubtful_voice():
     def people(share, priors):
         """Every other utterance has this share of another voice."""
         totals = [first + share * (each.voice.total - first) for each in spoken]
-        heard = [replace(u, voice=Voice(2.5, t)) for u, t in zip(spoken, totals, strict=True)]
+        heard = [
+            replace(u, voice=Voice(2.5, t, MODELS.voices))
+            for u, t in zip(spoken, totals, strict=True)
+        ]
         return len(gather(heard, 20, None, priors))
 
-    careless = replace(fitted_priors(), handover_cost=0)
+    careless = MODELS.priors._replace(handover_cost=0)
     share = next(each for each in np.arange(0, 3, 0.1) if people(each, careless) == 2)
-    assert people(share, fitted_priors()) == 1
-    assert people(5, fitted_priors()) == 2
+    assert people(share, MODELS.priors) == 1
+    assert people(5, MODELS.priors) == 2
 
 
 def test_voices_are_compared_as_by_scipys_multivariate_t():
-    model, rng = fitted("voices"), np.random.default_rng(0)
+    model, rng = MODELS.voices, np.random.default_rng(0)
     speakers, (room, place, mood, words, _) = model["speakers"], model["nuisances"]
     pair = 4 * rng.standard_normal((2, len(speakers)))
     whole = np.diag(speakers + room + place + mood + words / 2)
@@ -171,7 +180,7 @@ def test_voices_are_compared_as_by_scipys_multivariate_t():
         both = np.block([[whole, np.diag(shared)], [np.diag(shared), whole]])
         return multivariate_t(shape=both, df=DEGREES_OF_FREEDOM).logpdf(pair.ravel())
 
-    one, other = (Voice(2.0, 2 * np.append(each, 0)) for each in pair)
+    one, other = (Voice(2.0, 2 * np.append(each, 0), model) for each in pair)
     ratio = density(speakers + room) - density(0 * speakers + room)
     assert one.likeness(other, moved=True) == pytest.approx(model["trust"] * ratio)
 
@@ -183,7 +192,9 @@ def test_a_stated_number_of_people_is_kept_to():
 
 def test_a_path_is_closer_to_the_truth_than_its_rows_and_has_no_lag():
     seen = sighting(1, 7, (1, 1), (5, 3), noise=0.1)
-    path = paths.smooth_path([Utterance(Post([seen]), 1, 7, Voice(0, np.zeros(1)), 6)])
+    path = paths.smooth_path(
+        [Utterance(Post([seen]), 1, 7, Voice(0, np.zeros(1), MODELS.voices), 6)]
+    )
     times = np.arange(2, 6, 0.1)
     true = np.array([1, 1]) + np.outer((times - 1) / 5.9, [4, 2])
     assert np.abs(path.at(times)[:, :2] - true).mean() < 0.04

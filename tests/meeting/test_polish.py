@@ -10,14 +10,16 @@ from scipy.signal import fftconvolve
 from roomtrack import diarise
 from roomtrack.meeting import polish
 from roomtrack.meeting.beams import covariances
-from roomtrack.meeting.network import fitted
+from roomtrack.meeting.models import MeetingModels
 from roomtrack.meeting.unmixing import unmixed
 from roomtrack.results.speaker_turns import turns_of
 from roomtrack.scoring.separation import separation_figures
 from roomtrack_sim import render
 from roomtrack_sim.scene_file import parse_scene
+from roomtrack_training.meetings.polish import explained
 from tests.meeting.conftest import SCENE
-from tools.fit_polish import explained
+
+MODEL = MeetingModels.load().polish
 
 
 def noisy_beam(frames):
@@ -45,9 +47,9 @@ def test_in_a_noisy_room_they_do_better_than_the_mask(tmp_path):
 
 def test_the_kernels_give_what_the_fitted_network_does():
     beam = noisy_beam(70)
-    plain = polish.network(list(fitted("polish").values()), beam.cues())
+    plain = polish.network(MODEL, beam.cues())
     assert plain.std() > 0.01
-    assert_allclose(polish.gains(beam), plain, atol=1e-4)
+    assert_allclose(polish.gains(MODEL, beam), plain, atol=1e-4)
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1e3])
@@ -55,13 +57,13 @@ def test_the_level_does_not_matter(scale):
     beam = noisy_beam(30)
     other = replace(beam, recorded=scale * beam.recorded, dry=scale * beam.dry)
     other = replace(other, unwanted=scale**2 * beam.unwanted)
-    assert_allclose(polish.gains(other), polish.gains(beam), atol=1e-3)
+    assert_allclose(polish.gains(MODEL, other), polish.gains(MODEL, beam), atol=1e-3)
 
 
 def test_digital_silence_has_finite_gains():
     beam = noisy_beam(30)
     parts = {name: 0 * getattr(beam, name) for name in ("weights", "recorded", "dry", "unwanted")}
-    assert np.isfinite(polish.gains(replace(beam, **parts))).all()
+    assert np.isfinite(polish.gains(MODEL, replace(beam, **parts))).all()
 
 
 def test_the_fit_asks_for_the_early_sound_alone():

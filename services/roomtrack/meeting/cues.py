@@ -33,6 +33,15 @@ POOLED = 2  # frames to a step of the cues
 STEP = POOLED * FRAMING.step
 BAND_EDGES = (4, 14, 30, 56, 100, 160, 232)  # bins: 125 Hz to 7.2 kHz
 BANDS = len(BAND_EDGES) - 1
+_BY_BAND = "share_by_geometry", "share", "salient_share", "level", "above_usual"
+_OF_ARRAY = [f"{cue}_{band}" for cue in _BY_BAND for band in range(BANDS)]
+_OF_ARRAY += ["rival", "background", "snr", "salience", "harmonic", "in_tune", "pitch"]
+CUES = (  # as `Watch.cues` gives them
+    *(f"{which}_{cue}" for which in ("clearest", "mean") for cue in _OF_ARRAY),
+    *(f"second_{cue}" for cue in _OF_ARRAY[: 3 * BANDS]),
+    *("seen", "seen_lately", "neighbour_seen", "neighbour_heard", "other_seen", "moving"),
+    *("seconds", "several_arrays", "watched"),
+)
 BINS = slice(2, BAND_EDGES[-1])
 OUTER_BINS = ((BINS.start, len(FRAMING.frequencies_hz) - BINS.stop), (0, 0))
 PITCH_BINS = int(FRAMING.frequencies_hz.searchsorted(PITCH_BAND_HZ)) - BINS.start

@@ -13,15 +13,16 @@ from roomtrack.core.messages import PAUSE, Track
 from roomtrack.meeting.fingerprints import found_seats
 from roomtrack.meeting.first_guess import first_guess, is_scattered, lone_array
 from roomtrack.meeting.loudspeakers import with_loudspeakers
+from roomtrack.meeting.models import MeetingModels
 from roomtrack.meeting.paths import smooth_path
 from roomtrack.meeting.people import gather
 from roomtrack.meeting.posts import posts
-from roomtrack.meeting.priors import Priors, fitted_priors
 from roomtrack.meeting.recorders import Source, room_of, unplaced
 from roomtrack.meeting.result import Meeting, Person
 from roomtrack.meeting.sightings import ASSUMED_RANGE, Sighting
 from roomtrack.meeting.utterances import Speech, Utterance, speech_at
 from roomtrack.meeting.windows import Progress
+from roomtrack.pipeline.recipe import choose_recipe
 from roomtrack.results.speaker_turns import joined
 from roomtrack.room.model import FAR_END, MicArray, Room
 from roomtrack.room.zones import Zone
@@ -54,38 +55,40 @@ def diarise(
         raise InputError(f"people must be 1 to {MAX_PEOPLE}, not {people}.")
     room = room_of(room)
     if is_scattered(room, method):
-        if method or settings:
+        if method or {*(settings or ())} - {"models"}:
             raise InputError(
                 f"{room.source}: without geometry no tracker runs. Remove its options."
             )
-        room = unplaced(room)
+        room, models = unplaced(room), MeetingModels.load((settings or {}).get("models"))
         seats, shapes = found_seats(room, stage(progress, 0, SURVEY_SHARE))
-        speech = speech_at(room, seats, stage(progress, SURVEY_SHARE, 1), shapes)
-        return meeting_of(room, speech, lone_array(room), people)
+        speech = speech_at(room, seats, models, stage(progress, SURVEY_SHARE, 1), shapes)
+        return meeting_of(room, speech, lone_array(room), people, models)
     tracking = stage(progress, 0, TRACKING_SHARE)
     seen = first_guess(room, method, settings=settings, seed=seed, progress=tracking)
-    rest = stage(progress, TRACKING_SHARE, 1)
-    return from_sightings(room, seen, lone_array(room, method), people, rest)
+    lone, models = lone_array(room, method), _models(room, method, settings)
+    speech = speech_of(room, seen, lone, models, stage(progress, TRACKING_SHARE, 1))
+    return meeting_of(room, speech, lone, people, models)
 
 
 def smoothed(room: Room, *, progress: Progress | None = None, **options: Any) -> Iterator[Track]:
     """In place of `track`, with its keywords: the paths and turns of the people of `diarise`."""
     seen = first_guess(room, progress=stage(progress, 0, TRACKING_SHARE), **options)
-    yield from from_sightings(room, seen, progress=stage(progress, TRACKING_SHARE, 1)).tracks()
+    models = _models(room, options.get("method"), options.get("settings"))
+    speech = speech_of(room, seen, None, models, stage(progress, TRACKING_SHARE, 1))
+    yield from meeting_of(room, speech, None, None, models).tracks()
 
 
-def from_sightings(
-    room: Room,
-    seen: Sequence[Sighting],
-    lone: MicArray | None = None,
-    count: int | None = None,
-    progress: Progress | None = None,
-) -> Meeting:
-    return meeting_of(room, speech_of(room, seen, lone, progress), lone, count)
+def _models(room: Room, method: str | None, settings: Mapping[str, Any] | None) -> MeetingModels:
+    """Those in the tracker's folder of models."""
+    return MeetingModels.load(getattr(choose_recipe(room, method, settings).settings, "models", ""))
 
 
 def speech_of(
-    room: Room, seen: Sequence[Sighting], lone: MicArray | None, progress: Progress | None = None
+    room: Room,
+    seen: Sequence[Sighting],
+    lone: MicArray | None,
+    models: MeetingModels,
+    progress: Progress | None = None,
 ) -> Speech:
     ignored = [zone for zone in room.zones if zone.ignore]
     if lone:
@@ -97,7 +100,7 @@ def speech_of(
         ]
     elif ignored or not room.far_end:
         seen = with_loudspeakers(room, seen, stage(progress, 0, SURVEY_SHARE))
-    return speech_at(room, posts(seen), stage(progress, SURVEY_SHARE, 1))
+    return speech_at(room, posts(seen), models, stage(progress, SURVEY_SHARE, 1))
 
 
 def meeting_of(
@@ -105,10 +108,10 @@ def meeting_of(
     speech: Speech,
     lone: MicArray | None,
     count: int | None,
-    priors: Priors | None = None,
+    models: MeetingModels,
 ) -> Meeting:
     area = 2 * np.pi * ASSUMED_RANGE if lone else USED_FLOOR * float(room.extent[:2].prod())
-    groups = gather(speech.utterances, area, count, priors or fitted_priors())
+    groups = gather(speech.utterances, area, count, models.priors)
     if groups and count and len(groups) < count:
         log.warning("only %d of the %d people could be told apart.", len(groups), count)
     people: list[Person] = []
@@ -116,7 +119,7 @@ def meeting_of(
         name = _name(_home(room, own, lone), number, [FAR_END, *(each.name for each in people)])
         turns = joined([(each.start, each.end) for each in own], name, PAUSE)
         people.append(Person(number, name, turns, smooth_path(own)))
-    return Meeting(room, speech.seconds, people, lone, speech.far_end)
+    return Meeting(room, speech.seconds, people, lone, speech.far_end, models)
 
 
 def stage(progress: Progress | None, start: float, end: float) -> Progress:

@@ -1,34 +1,29 @@
-"""The fitted numbers, and the network that says when someone speaks at each listening post."""
+"""The network that says when someone speaks at each listening post."""
 
-from collections.abc import Mapping, Sequence
-from functools import cache
-from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 
-Weights = Mapping[str, np.ndarray]
-FITTED = Path(__file__).with_name("fitted")
+from roomtrack.meeting.cues import CUES
+from roomtrack.models.files import Specification, Weights, residual_shapes
+from roomtrack.models.layers import dense
+
 STRIDES = (1, 2, 4, 0, 8, 16, 32, 0, 2, 1)  # steps; a layer with none looks at the other posts
 NEIGHBOURS, EARSHOT = 0.8, 5.0  # m
-
-
-@cache
-def fitted(name: str) -> Weights:
-    """Numbers that a script in tools/ wrote."""
-    with np.load(FITTED / f"{name}.npz") as file:
-        return {key: file[key] for key in file}
+TURNS_MODEL = Specification(
+    "meeting-turns", residual_shapes(len(CUES), 40, len(STRIDES)), CUES, ("speech_log_odds",)
+)
 
 
 def speech_log_odds(
-    layers: Sequence[np.ndarray], cues: np.ndarray, ties: np.ndarray, xp: ModuleType = np
+    model: Weights, cues: np.ndarray, ties: np.ndarray, xp: ModuleType = np
 ) -> np.ndarray:
     """(posts, steps) from (posts, steps, cues), by residual layers. The fit gives JAX as `xp`.
 
-    `ties` are as `ties_between` gives them. Weights are (inputs + 1, outputs), the bias last.
+    `ties` are as `ties_between` gives them.
     """
-    first, *middle, last = layers
-    state = xp.maximum(cues @ first[:-1] + first[-1], 0)
+    first, *middle, last = (model[name] for name in TURNS_MODEL.shapes)
+    state = xp.maximum(dense(cues, first), 0)
     for weights, stride in zip(middle, STRIDES, strict=True):
         if stride:
             padded = xp.pad(state, ((0, 0), (stride, stride), (0, 0)))
@@ -36,8 +31,8 @@ def speech_log_odds(
         else:
             around = (ties @ state.swapaxes(0, 1)).swapaxes(1, 2)
         inputs = xp.concatenate([state, *around], axis=2)
-        state = state + xp.maximum(inputs @ weights[:-1] + weights[-1], 0)
-    return (state @ last[:-1] + last[-1])[..., 0]
+        state = state + xp.maximum(dense(inputs, weights), 0)
+    return dense(state, last)[..., 0]
 
 
 def ties_between(distances: np.ndarray, watched: np.ndarray) -> np.ndarray:

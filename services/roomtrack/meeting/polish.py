@@ -1,10 +1,9 @@
-"""Taking out the echoes and voices that a beam lets through. tools/fit_polish.py fits the numbers.
+"""Taking out the echoes and voices that a beam lets through.
 
 A small network gives each cell a gain. It sees how the microphones agree there, and how the sound
 rises and dies away, so it is not tied to a language or a voice.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
 
@@ -13,13 +12,23 @@ import numpy as np
 from roomtrack.jit import kernel
 from roomtrack.meeting.beams import steered
 from roomtrack.meeting.hermitian import inverses, mean_diagonal
-from roomtrack.meeting.network import fitted
 from roomtrack.meeting.spectra import mean_power, mean_product, power
+from roomtrack.models.files import Specification, Weights, residual_shapes
+from roomtrack.models.layers import dense_rows
 
 STRIDES = ((0, 1), (1, 0), (0, 2), (3, 0), (0, 4), (9, 0), (0, 8), (1, 0))  # bins and frames
 LEAST_GAIN, MOST_GAIN = 0.05, 1.2
-OVERLAP = sum(frames for _, frames in STRIDES)  # frames that a gain rests on, to either side
 TILE = 512  # cells at a time
+CUES = (  # as `Beam.cues` gives them
+    *("above_usual", "bin_level", "frame_level", "frame_above_usual"),
+    *("mask", "background", "frame_mask", "bin_mask"),
+    *("dry", "recorded", "echo", "echo_in_phase", "above_leak", "usual_above_leak"),
+    *("cos_turn_in_time", "sin_turn_in_time", "cos_turn_by_bin", "sin_turn_by_bin"),
+    *("frequency", "mics"),
+)
+POLISH_MODEL = Specification(
+    "meeting-polish", residual_shapes(len(CUES), 16, len(STRIDES)), CUES, ("gain",)
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +93,10 @@ class Beam:
         return np.moveaxis(np.stack(np.broadcast_arrays(*cues), dtype=np.float32), 0, 2)
 
 
-def gains(beam: Beam) -> np.ndarray:
+def gains(model: Weights, beam: Beam) -> np.ndarray:
     """(bins, frames): what `network` gives, four times as fast."""
-    (first, *middle, last), cues = fitted("polish").values(), np.moveaxis(beam.cues(), 2, 0)
+    first, *middle, last = (model[name] for name in POLISH_MODEL.shapes)
+    cues = np.moveaxis(beam.cues(), 2, 0)
     # The bins lie end to end, with zeros round each one and round all, as wide as any stride.
     (_, bins, frames), (up, on) = cues.shape, np.max(STRIDES, axis=0)
     width = frames + on
@@ -96,8 +106,7 @@ def gains(beam: Beam) -> np.ndarray:
     def inner(table: np.ndarray) -> np.ndarray:
         return table[:, start : start + cells].reshape(-1, bins, width)
 
-    opened = first[:-1].T @ cues.reshape(len(cues), -1)
-    opened += first[-1:].T
+    opened = dense_rows(cues.reshape(len(cues), -1), first)
     np.maximum(opened.reshape(-1, bins, frames), 0, out=inner(state)[..., :frames])
     real = np.pad(np.tile(np.arange(width) < frames, bins), (0, TILE)).astype(np.float32)
     for weights, (up, on) in zip(middle, STRIDES, strict=True):
@@ -143,16 +152,13 @@ def _gain(output: np.ndarray, xp: ModuleType = np) -> np.ndarray:
     return LEAST_GAIN + (MOST_GAIN - LEAST_GAIN) * (0.5 + 0.5 * xp.tanh(output))
 
 
-def network(layers: Sequence[np.ndarray], cues: np.ndarray, xp: ModuleType = np) -> np.ndarray:
-    """Residual layers, each of which looks a stride to either side. The fit gives JAX as `xp`.
-
-    Weights are (inputs + 1, outputs), the bias last.
-    """
-    (bins, frames, _), (first, *middle, last) = cues.shape, layers
+def network(model: Weights, cues: np.ndarray, xp: ModuleType = np) -> np.ndarray:
+    """Residual layers, each of which looks a stride to either side. The fit gives JAX as `xp`."""
+    bins, frames, _ = cues.shape
+    first, *middle, last = (model[name] for name in POLISH_MODEL.shapes)
 
     def dense(inputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        outputs = weights[:-1].T @ inputs.reshape(-1, bins * frames) + weights[-1:].T
-        return outputs.reshape(-1, bins, frames)
+        return dense_rows(inputs.reshape(-1, bins * frames), weights).reshape(-1, bins, frames)
 
     state = xp.maximum(dense(xp.moveaxis(cues, 2, 0), first), 0)
     for weights, (up, on) in zip(middle, STRIDES, strict=True):

@@ -1,16 +1,11 @@
-"""What is expected of people in a meeting. tools/fit_people.py fits these numbers."""
+"""What is expected of people in a meeting."""
 
-import json
-from dataclasses import dataclass
-from functools import cache
+from typing import NamedTuple
 
-from roomtrack.meeting.network import FITTED
-
-FILE = FITTED / "people.json"
+from roomtrack.models.files import specification_of
 
 
-@dataclass(frozen=True)
-class Priors:
+class Priors(NamedTuple):
     """Costs and odds are natural logarithms. The values here are where the fit starts."""
 
     new_person_cost: float = -1.0
@@ -36,6 +31,4 @@ class Priors:
     break_restlessness: float = 24.0  # how much likelier people are to move while nobody speaks
 
 
-@cache
-def fitted_priors() -> Priors:
-    return Priors(**json.loads(FILE.read_text(encoding="utf-8")))
+PRIORS_MODEL = specification_of("meeting-priors", Priors)

@@ -9,6 +9,7 @@ import numpy as np
 from roomtrack.core.errors import InputError
 from roomtrack.core.messages import Track
 from roomtrack.meeting import paths
+from roomtrack.meeting.models import MeetingModels
 from roomtrack.results.speaker_turns import Turn, write_turns
 from roomtrack.room.model import MicArray, Room
 from roomtrack.room.zoning import Zoning
@@ -45,6 +46,7 @@ class Meeting:
     people: Sequence[Person]
     lone_array: MicArray | None = None  # if set, paths hold only directions from it
     far_end: Sequence[Turn] = ()  # the turns of what the loudspeakers play
+    models: MeetingModels = field(default_factory=MeetingModels.load, repr=False)
 
     @property
     def turns(self) -> list[Turn]:

@@ -7,6 +7,7 @@ an MVDR beam to each array. These are blended, and then polished.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -42,10 +43,10 @@ Polish = Callable[[Beam], np.ndarray]
 
 
 def unmixed(
-    meeting: Meeting, progress: Callable[[float, float], None], polish: Polish = gains
+    meeting: Meeting, progress: Callable[[float, float], None], polish: Polish | None = None
 ) -> Iterator[tuple[Person, int, np.ndarray]]:
     """Pieces to add up: whose, the first sample, and the sound. A person's come in order."""
-    room = meeting.room
+    room, polish = meeting.room, polish or partial(gains, meeting.models.polish)
     spells = sorted((s for p in meeting.people for s in spells_of(p)), key=lambda s: s.middle)
     clocks = [Clock(room, index, meeting.people) for index in range(len(room.arrays))]
     splicers = {person: Splicer(room) for person in meeting.people}

@@ -9,7 +9,8 @@ from scipy.special import expit
 
 from roomtrack.core.messages import PAUSE, RATE
 from roomtrack.meeting.cues import FRAMING, NEARBY, STEP, Memory, Shapes, Watch
-from roomtrack.meeting.network import fitted, speech_log_odds, ties_between
+from roomtrack.meeting.models import MeetingModels
+from roomtrack.meeting.network import speech_log_odds, ties_between
 from roomtrack.meeting.posts import Post
 from roomtrack.meeting.recorders import as_one_array, joined_windows
 from roomtrack.meeting.voice import Voice
@@ -48,7 +49,11 @@ class Speech:
 
 
 def speech_at(
-    room: Room, posts: Sequence[Post], progress: Progress, shapes: Shapes | None = None
+    room: Room,
+    posts: Sequence[Post],
+    models: MeetingModels,
+    progress: Progress,
+    shapes: Shapes | None = None,
 ) -> Speech:
     found: dict[Post, list[Utterance]] = {post: [] for post in posts}
     memory: Memory = {}
@@ -56,7 +61,7 @@ def speech_at(
     seconds = 0.0
     for window in joined_windows(room, WINDOW_SECONDS, MARGIN_SECONDS):
         watch = Watch(as_one_array(room), window, posts, memory, shapes)
-        for new in _heard(watch, window.start, window.core):
+        for new in _heard(watch, window.start, window.core, models):
             own = found[new.post]
             if own and new.start - own[-1].end < 2 * STEP:  # cut by the windows' border
                 first = own.pop()
@@ -74,13 +79,15 @@ def speech_at(
     return Speech(sorted(lasting, key=lambda each: each.start), far_end, seconds)
 
 
-def _heard(watch: Watch, first_sample: int, core: range) -> Iterator[Utterance]:
+def _heard(
+    watch: Watch, first_sample: int, core: range, models: MeetingModels
+) -> Iterator[Utterance]:
     if watch.silent:
         return
-    layers, distances = list(fitted("turns").values()), watch.distances()
+    distances = watch.distances()
     ties = ties_between(distances, watch.watched)
     followed = np.array([post.followed(watch.times) for post in watch.posts])
-    odds = speech_log_odds(layers, watch.cues(), ties) + np.interp(followed, *FOLLOWED_ODDS)
+    odds = speech_log_odds(models.turns, watch.cues(), ties) + np.interp(followed, *FOLLOWED_ODDS)
     # The cues are relative, so where nobody speaks the room's noise may pass for a voice.
     in_talk = np.any([post.seen(watch.times, IN_TALK) for post in watch.posts], axis=0)
     chances = expit(odds) * watch.watched * (in_talk | watch.audible)
@@ -90,9 +97,8 @@ def _heard(watch: Watch, first_sample: int, core: range) -> Iterator[Utterance]:
             edges = np.clip(first_sample + np.round(steps * STEP * RATE), core.start, core.stop)
             start, end = edges.astype(int).tolist()
             if start < end:
-                voice = Voice.of(
-                    frames[(start - first_sample) // FRAMING.hop :][: (end - start) // FRAMING.hop]
-                )
+                own = frames[(start - first_sample) // FRAMING.hop :]
+                voice = Voice.of(own[: (end - start) // FRAMING.hop], models.voices)
                 sure = (end - start) / RATE * np.mean(chances[post, slice(*steps)] ** 4)
                 yield Utterance(watch.posts[post], start / RATE, end / RATE, voice, sure)
 

@@ -3,7 +3,7 @@
 Some speech is described by its pitches and its mean cepstra. Discriminant analysis keeps the
 directions in which speakers differ more than places and words do. Two voices are compared by a
 likelihood ratio, as in PLDA (Ioffe 2006), with heavy tails (Kenny 2010): a voice unlike any that
-was fitted also varies more. tools/fit_voices.py fits the numbers.
+was fitted also varies more.
 """
 
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ import numpy as np
 from scipy import fft
 
 from roomtrack.core.messages import RATE
-from roomtrack.meeting.network import Weights, fitted
 from roomtrack.meeting.spectra import Framing
+from roomtrack.models.files import Specification, Weights
 
 TIMBRE, PITCH = Framing(512, 256), Framing(1024, 256)
 MEL_BANDS, CEPSTRA = 40, 24
@@ -25,6 +25,17 @@ PITCHES_HZ = np.geomspace(70, 420, 125)
 PITCH_CLASSES = 12
 PITCH_BAND_HZ = 1600
 DEGREES_OF_FREEDOM = 150.0  # of the Student's t of a pair of voices
+DESCRIBED, DIMENSIONS = 2 * (CEPSTRA + PITCH_CLASSES), 24
+VOICES_MODEL = Specification(
+    "meeting-voices",
+    {
+        "centre": (DESCRIBED,),
+        "projection": (DESCRIBED, DIMENSIONS),
+        "speakers": (DIMENSIONS,),  # their variance along each axis
+        "trust": (),
+        "nuisances": (5,),  # as in `log_ratios`
+    },
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +44,16 @@ class Voice:
 
     seconds: float  # of clear speech
     total: np.ndarray  # the embedding and then the murk, times `seconds`
+    model: Weights
 
     @classmethod
-    def of(cls, frames: np.ndarray) -> "Voice":
-        model = fitted("voices")
+    def of(cls, frames: np.ndarray, model: Weights) -> "Voice":
         description, seconds, murk = describe(frames)
         embedding = (description - model["centre"]) @ model["projection"]
-        return cls(seconds, np.append(embedding, murk) * seconds)
+        return cls(seconds, np.append(embedding, murk) * seconds, model)
 
     def __add__(self, other: "Voice") -> "Voice":
-        return Voice(self.seconds + other.seconds, self.total + other.total)
+        return Voice(self.seconds + other.seconds, self.total + other.total, self.model)
 
     def likeness(self, other: "Voice", moved: bool) -> float:
         """The log-likelihood ratio of one speaker against two, who spoke in two places or one."""
@@ -50,7 +61,7 @@ class Voice:
             return 0.0
         seconds = np.array([self.seconds, other.seconds])
         means = np.array([self.total, other.total]) / seconds[:, None]
-        return float(log_ratios(means, seconds, np.array(moved), fitted("voices")))
+        return float(log_ratios(means, seconds, np.array(moved), self.model))
 
 
 def log_ratios(

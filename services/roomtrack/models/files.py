@@ -90,5 +90,11 @@ def specification_of(name: str, numbers: Any) -> Specification:
     return Specification(name, dict.fromkeys(numbers._fields, ()))
 
 
+def residual_shapes(inputs: int, units: int, layers: int) -> dict[str, tuple[int, ...]]:
+    """Of a network with one output, whose middle layers each see three sets of its units."""
+    middle = {f"layer{number}": (3 * units + 1, units) for number in range(1, layers + 1)}
+    return {"first": (inputs + 1, units), **middle, "output": (units + 1, 1)}
+
+
 def as_floats(weights: Weights) -> dict[str, float]:
     return {name: float(value) for name, value in weights.items()}

@@ -1,15 +1,14 @@
 """Fit the network that takes out what a beam lets through.
 
-    python -m tools.fit_polish FOLDER... [--cache FOLDER]
-
-Each folder holds room.toml and dry/, as `roomtrack simulate lived-in` writes them. What is wanted
-of a beam is the part that a short filter makes of the dry voice: the direct sound and first echoes.
+What is wanted of a beam is the part that a short filter makes of the dry voice: the direct sound
+and first echoes.
 """
 
-import argparse
-import multiprocessing
+from collections.abc import Iterator
 from pathlib import Path
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import soundfile
 from scipy.linalg import solve_toeplitz
@@ -17,44 +16,34 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import correlate, fftconvolve
 
 from roomtrack import diarise
-from roomtrack.meeting.network import FITTED
-from roomtrack.meeting.polish import STRIDES, Beam, network
+from roomtrack.meeting.polish import Beam, network
 from roomtrack.meeting.spectra import power
 from roomtrack.meeting.unmixing import FRAMING, unmixed
+from roomtrack.models.files import Weights
+from roomtrack.models.layers import Array
+from roomtrack_training.descent import descend
 
 PIECE, PIECES = 112, 14  # frames over which the filter holds, and the most from one room
 TAPS, EARLY, REACH = 512, 64, 2000  # samples: of the filter, before its peak, and searched for that
 LEAST_SHARE = 0.2  # of a piece that is its talker's; below it, it was wrongly diarised
 TILT = 0.4  # the power of a band's level by which it is evened out, so that weak bands count
-WIDTH, CROP_BINS, BATCH, ROUNDS = 16, 64, 4, 7000
+CROP_BINS, BATCH = 64, 4
 FAINT_WEIGHT = 1.0  # of the error in compressed magnitudes, which words depend on
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", type=Path, nargs="+")
-    parser.add_argument("--cache", type=Path, default=Path("build/beams"))
-    options = parser.parse_args()
-    options.cache.mkdir(parents=True, exist_ok=True)
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        rooms = pool.starmap(cached, [(each, options.cache) for each in options.folders], 1)
-    layers = train([piece for file in rooms for piece in np.load(file)])
-    np.savez(FITTED / "polish.npz", *layers)
+def polish_examples(folder: Path, models: str) -> list[np.ndarray]:
+    """One column, of a room's `pieces`."""
+    voices = [soundfile.read(each)[0] for each in sorted((folder / "dry").iterdir())]
+    found: list[np.ndarray] = []
 
+    def collect(beam: Beam) -> np.ndarray:
+        found.extend(pieces(beam, voices))
+        return beam.mask
 
-def cached(folder: Path, cache: Path) -> Path:
-    file = cache / f"{folder.name}.npy"
-    if not file.exists():
-        voices, found = [soundfile.read(each)[0] for each in (folder / "dry").iterdir()], []
-
-        def collect(beam: Beam) -> np.ndarray:
-            found.extend(pieces(beam, voices))
-            return beam.mask
-
-        for _ in unmixed(diarise(folder / "room.toml"), lambda *_: None, collect):
-            pass
-        np.save(file, found[:: len(found) // (PIECES + 1) + 1])
-    return file
+    meeting = diarise(folder / "room.toml", method="cell-lmb", settings={"models": models})
+    for _ in unmixed(meeting, lambda *_: None, collect):
+        pass
+    return [np.array(found[:: len(found) // (PIECES + 1) + 1])] if found else []
 
 
 def pieces(beam: Beam, voices: list[np.ndarray]) -> list[np.ndarray]:
@@ -91,30 +80,22 @@ def explained(heard: np.ndarray, voice: np.ndarray, first: int) -> np.ndarray:
     return fftconvolve(dry, solve_toeplitz(auto, correlate(dry, heard, "valid")[::-1]), "valid")
 
 
-def train(examples: list[np.ndarray]) -> list[np.ndarray]:
-    import jax
-    import jax.numpy as jnp
-    from tools.fitting.training import descend, new_layer
+def fit_polish(
+    start: Weights, examples: np.ndarray, rounds: int, rng: np.random.Generator
+) -> Weights:
+    bins = examples.shape[1]
 
-    rng, (bins, _, columns) = np.random.default_rng(0), examples[0].shape
-    layers = [new_layer(rng, 3 * WIDTH, WIDTH, 0.5) for _ in STRIDES]
-    layers = [new_layer(rng, columns - 3, WIDTH), *layers, new_layer(rng, WIDTH, 1, 0.1)]
-
-    def batches():
+    def batches() -> Iterator[tuple[np.ndarray]]:
         while True:
             lows = (rng.uniform(-0.1, 1, BATCH).clip(0) ** 2 * (bins - CROP_BINS)).astype(int)
             chosen = zip(rng.integers(len(examples), size=BATCH), lows, strict=True)
             yield (np.array([examples[n][low : low + CROP_BINS] for n, low in chosen], "f"),)
 
-    def loss(layers, crops):
-        gains = jax.vmap(lambda cues: network(layers, cues, jnp))(crops[..., :-3])
+    def loss(weights: Weights, crops: Array) -> list[Array]:
+        gains = jax.vmap(lambda cues: network(weights, cues, jnp))(crops[..., :-3])
         kept, along, size = gains * crops[..., -3], crops[..., -2], crops[..., -1]
         errors = (kept**2 - 2 * kept * along + size**2).mean(axis=(1, 2))
         faint = (jnp.sqrt(kept + 0.01) - jnp.sqrt(size + 0.01)) ** 2
-        return jnp.log(errors + 0.3).mean(), FAINT_WEIGHT * faint.mean()
+        return [jnp.log(errors + 0.3).mean(), FAINT_WEIGHT * faint.mean()]
 
-    return descend(loss, layers, batches(), ROUNDS, rate=5e-3)
-
-
-if __name__ == "__main__":
-    main()
+    return descend(loss, start, batches(), rounds, 6e-3)

@@ -1,10 +1,9 @@
 """Fit the model that tells voices apart.
 
-    python -m tools.fit_voices VOICES [--sounds FOLDER] [--rooms N] [--cache FOLDER]
-
 The likelihood ratios are calibrated on speakers whom the projection has not heard.
 """
 
+import logging
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import combinations
@@ -13,11 +12,13 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import minimize
 
-from roomtrack.meeting.network import FITTED
-from roomtrack.meeting.voice import describe, log_ratios
-from tools.meeting_examples import gathered
+from roomtrack.meeting.voice import DIMENSIONS, describe, log_ratios
+from roomtrack.models.files import Weights
+from roomtrack_training.meetings.examples import Example
 
-DIMENSIONS, FOLDS = 24, 5
+log = logging.getLogger(__name__)
+
+FOLDS, FEWEST_TURNS = 5, 400
 SHRINKAGE = 0.1  # of the scatter within speakers, towards its diagonal
 SHORTEST, LONG_ENOUGH = 0.2, 3.0  # s of clear speech, to count at all and to count in full
 
@@ -33,7 +34,8 @@ class Turns:
     posts: np.ndarray
 
 
-def main() -> None:
+def fit_voices(start: Weights, rooms: list[list[Example]], rng: np.random.Generator) -> Weights:
+    """With too few turns or speakers, `start` stays."""
     rows = [
         (
             *describe(turn.frames),
@@ -42,13 +44,15 @@ def main() -> None:
             f"{room}.{example.arrays}",
             turn.post,
         )
-        for room, found in enumerate(gathered(__doc__))
+        for room, found in enumerate(rooms)
         for example in found
         for turn in example.turns
     ]
-    columns = [np.array(each) for each in zip(*(r for r in rows if r[1] > SHORTEST), strict=True)]
+    rows = [row for row in rows if row[1] > SHORTEST]
+    if len(rows) < FEWEST_TURNS or len({row[4] for row in rows}) < 2 * FOLDS:
+        return start
+    columns = [np.array(each) for each in zip(*rows, strict=True)]
     turns = Turns(*columns[:3], *(np.unique(each, return_inverse=True)[1] for each in columns[3:]))
-    rng = np.random.default_rng(0)
     trials = []
     for _ in range(4):
         folds = rng.permutation(turns.files.max() + 1)[turns.files] % FOLDS
@@ -80,14 +84,9 @@ def main() -> None:
     best = minimize(
         cost, np.log([0.5, 1, 0.7, 0.3, 0.2, 0.1, 0.3, 3]), method="L-BFGS-B", bounds=[(-5, 4)] * 8
     )
-    print(f"{len(same)} pairs of unheard speakers in one room: Cllr {best.fun:.3f}", np.exp(best.x))
-    for least in (0, 1, 3):
-        chosen = seconds.min(axis=1) > least
-        rate = equal_error_rate(ratios(best.x)[chosen], same[chosen])
-        print(f"with over {least} s of clear speech each: equal error rate {rate:.3f}")
+    log.info("%d pairs of unheard speakers: Cllr %.3f", len(same), best.fun)
     centre, projection, spread = discriminants(turns, np.ones(len(turns.seconds), bool))
-    FITTED.mkdir(exist_ok=True)
-    np.savez(FITTED / "voices.npz", centre=centre, projection=projection, **model(best.x, spread))
+    return {"centre": centre, "projection": projection, **model(best.x, spread)}
 
 
 def discriminants(turns: Turns, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -134,13 +133,3 @@ def trials_of(turns: Turns, unheard: np.ndarray, rng: np.random.Generator) -> li
                 )
             )
     return [np.array(column) for column in zip(*trials, strict=True)]
-
-
-def equal_error_rate(scores: np.ndarray, same: np.ndarray) -> float:
-    same = same[scores.argsort()]
-    misses, alarms = np.cumsum(same) / same.sum(), 1 - np.cumsum(~same) / (~same).sum()
-    return float(np.maximum(misses, alarms).min())
-
-
-if __name__ == "__main__":
-    main()

@@ -8,26 +8,28 @@ from roomtrack.core.messages import Direction, Row, Track
 from roomtrack.meeting.first_guess import lone_array
 from roomtrack.meeting.sightings import Sighting, sightings
 from roomtrack.results.speaker_turns import runs
+from roomtrack.results.trajectory import Trajectories
 from roomtrack.room.model import MicArray, Room
-from roomtrack_sim import Simulation
 
 
-def pretended_guess(room: Room, simulation: Simulation, rng: np.random.Generator) -> list[Sighting]:
+def pretended_guess(
+    room: Room, talkers: Trajectories, noises: Trajectories, rng: np.random.Generator
+) -> list[Sighting]:
     lone = lone_array(room)
-    tracks = sorted(_tracks(simulation, rng), key=lambda row: row.time)
+    tracks = sorted(_tracks(talkers, noises, rng), key=lambda row: row.time)
     return sightings(room, (_direction(row, lone) if lone else row for row in tracks))
 
 
-def _tracks(simulation: Simulation, rng: np.random.Generator) -> Iterator[Track]:
+def _tracks(
+    talkers: Trajectories, noises: Trajectories, rng: np.random.Generator
+) -> Iterator[Track]:
     """Late, lingering and misplaced; with turns missed or cut short; and with ghosts."""
     error = rng.uniform(0.03, 0.14) * np.array([1, 1, 1.8])
     missing, haunting = rng.uniform(0.02, 0.35), rng.uniform(0, 0.15)
-    for number, (name, path) in enumerate({**simulation.truth, **simulation.noises}.items()):
+    for number, path in enumerate([*talkers.values(), *noises.values()]):
         bias, mirage = rng.normal(0, error), rng.normal(0, [1.2, 1.2, 0.2])
         for start, end in runs(path.active):
-            missed = (
-                missing + 0.5 * np.exp(-(end - start) / 6) if name in simulation.truth else 0.93
-            )
+            missed = missing + 0.5 * np.exp(-(end - start) / 6) if number < len(talkers) else 0.93
             for ghost, chance in enumerate((1 - missed, haunting)):
                 if rng.random() > chance:
                     continue
