@@ -115,14 +115,12 @@ async def _run(
             voices = [f"--voices={where}"]
         edges = []
         for array in room.arrays:
-            arguments = (
-                *voices * (array.name in sharing),
-                f"--array={array.name}",
-                "--",
-                str(name),
-            )
+            shares = voices if array.name in sharing else []
+            arguments = (f"--array={array.name}", "--", str(name))
             edges.append(
-                await supervisor.start(f"edge {array.name!r}", "edge", *own, *links, *arguments)
+                await supervisor.start(
+                    f"edge {array.name!r}", "edge", *own, *links, *shares, *arguments
+                )
             )
         for each in simulator:
             announce("simulator", each["grpc"])

@@ -69,10 +69,12 @@ def _mixtures(examples: Sequence[np.ndarray], rng: np.random.Generator) -> Itera
         rumble = 8 / (1 + (LINE_HZ / 300) ** 2) * gains(0.7, -35, -8, 5)
         add(hisses, gains(1, -50, -17, 3) + rumble, noise)
         add(murmurs, gains(0.25, -14, 1, 2), noise)
-        for k in np.flatnonzero(rng.random(BATCH) < 0.1):  # at 8 kHz, half is all but empty
+        for k in np.flatnonzero(
+            rng.random(BATCH) < 0.1
+        ).tolist():  # at 8 kHz, half is all but empty
             parts[:2, k, :, LINE_HZ > 3900] = 0
             noise[k][:, LINE_HZ > 3900] *= 10 ** -rng.uniform(0, 9)
-        for k in np.flatnonzero(rng.random(BATCH) < 0.07):  # a noise gate
+        for k in np.flatnonzero(rng.random(BATCH) < 0.07).tolist():  # a noise gate
             is_shut = parts[:, k].sum(axis=(0, 2)) < 10 ** rng.uniform(-2.8, -1.3)
             parts[:, k, is_shut] *= rng.choice([0, 1e-4])
         levels = np.zeros((BATCH, EARLIER_FRAMES + FRAMES, LINES), np.float32)

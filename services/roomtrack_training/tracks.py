@@ -41,7 +41,7 @@ SPEECH_CUES = [
 ]
 SPEECH_UNITS, SPEECH_STATE_UNITS = 20, 10
 # The edges' network has heard the examples' voices, and will be less right about strangers.
-VERDICT_ERRORS = 0.25 * np.float32([name.startswith("speech_") for name in FEATURE._fields])
+VERDICT_ERRORS = 0.25 * np.array([name.startswith("speech_") for name in FEATURE._fields], "f")
 
 
 def _connections() -> dict[str, np.ndarray]:

@@ -70,7 +70,7 @@ class Beam:
         # A clean partial turns at one rate in all its bins, and echoes do not.
         phases = spectrum * (1 / (np.abs(spectrum) + np.float32(1e-15)))
         onwards, upwards = (phases * np.roll(phases, 1, axis).conj() for axis in (1, 0))
-        onwards *= np.resize(np.complex64([1, -1j, -1, 1j]), (bins, 1))
+        onwards *= np.resize(np.array([1, -1j, -1, 1j], np.complex64), bins)[:, None]
         cues = [
             above(level, usual) + 1,
             above(usual, level.mean()) / 2,

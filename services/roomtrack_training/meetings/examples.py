@@ -78,7 +78,8 @@ def examples_of(folder: Path, models: str) -> list[Example]:
     """
     given, rng = RoomFolder(folder), np.random.default_rng(list(folder.name.encode()))
     names = [tuple(each) for each in json.loads((folder / "speakers.json").read_bytes())]
-    rooms, found = [given.room], []
+    rooms = [given.room]
+    found: list[Example] = []
     if rng.random() < ALONE_SHARE:
         rooms.append(replace(given.room, arrays=given.room.arrays[:1]))
     for room in rooms:

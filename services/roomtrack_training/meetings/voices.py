@@ -114,10 +114,10 @@ def trials_of(turns: Turns, unheard: np.ndarray, rng: np.random.Generator) -> li
     centre, projection, spread = discriminants(turns, ~unheard)
     embeddings = np.column_stack([(turns.descriptions - centre) @ projection, turns.murk])
     sides: dict[int, dict[tuple[int, ...], list[int]]] = defaultdict(lambda: defaultdict(list))
-    for turn in np.flatnonzero(unheard):
-        sides[turns.rooms[turn]][turns.speakers[turn], turns.posts[turn], rng.integers(2)].append(
-            turn
-        )
+    for turn in np.flatnonzero(unheard).tolist():
+        sides[turns.rooms[turn]][
+            turns.speakers[turn], turns.posts[turn], int(rng.integers(2))
+        ].append(turn)
     trials = []
     for room in sides.values():
         for one, other in combinations(room, 2):

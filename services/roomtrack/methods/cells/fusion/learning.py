@@ -72,8 +72,8 @@ class RoomKnowledge:
         if len(real):
             weight = real[strongest := (real * likelihood.evidence).argmax()]
             self._sounding_steps = min(self._sounding_steps + weight, USUAL_STEPS)
-            own = sources.features[strongest, list(USUAL_OF.values())]
-            self._usual += weight / self._sounding_steps * (own - self._usual)
+            latest = sources.features[strongest, list(USUAL_OF.values())]
+            self._usual += weight / self._sounding_steps * (latest - self._usual)
         # By the edges' verdicts, since the network's own would confirm themselves.
         odds = np.exp(SPEECH_LOG_ODDS * sources.features[:, FEATURE.speech_in_own_cells])
         spoke = real * odds / (1 + odds)

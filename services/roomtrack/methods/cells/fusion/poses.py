@@ -131,7 +131,9 @@ class PoseRefinement:
         by_pose = -views.jacobians[..., :2], turning, views.units[..., None]
         slopes = np.concatenate([views.jacobians, *by_pose, np.zeros((*near.shape, 3, WALLS))], 3)
         owners = np.arange(len(used)).repeat(near.shape[1])
-        return _Clues(owners, near.ravel(), solved[..., :3], solved[..., 3:], np.vstack(slopes))
+        return _Clues(
+            owners, near.ravel(), solved[..., :3], solved[..., 3:], np.concatenate(slopes)
+        )
 
     def _heights(self, used: np.ndarray, doubts: np.ndarray) -> Iterator[tuple[object, ...]]:
         """To a flat cluster, shorter delays and a higher mouth are alike. This tells them apart."""
@@ -185,8 +187,8 @@ class PoseRefinement:
             spreads = np.linalg.inv(POSITION_PRIOR + by_place(trust * own.mT @ weights @ own))
         weighted = trust * np.concatenate([weights @ shared, clues.pulls], axis=2)
         ties = by_place(own.mT @ weighted)
-        system = np.vstack(shared).T @ np.vstack(weighted)
-        system -= np.vstack(ties[..., :-1]).T @ np.vstack(spreads @ ties)
+        system = np.concatenate(shared).T @ np.concatenate(weighted)
+        system -= np.concatenate(ties[..., :-1]).T @ np.concatenate(spreads @ ties)
         return system[:, :-1], system[:, -1]
 
 
