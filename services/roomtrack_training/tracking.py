@@ -37,7 +37,7 @@ Cases = Callable[[int, np.random.Generator], list[Case]]
 
 # The network changes which tracks there are, and so its own examples. Each round replays so many
 # rooms, descends for so many steps, and then tries so many pairs of numbers.
-ROUNDS = (60, 400, 0), (200, 1500, 0), (500, 3000, 630), (1800, 12_000, 0)
+ROUNDS = (60, 400, 0), (200, 1200, 0), (500, 3000, 140), (2240, 14_000, 0)
 WINNABLE = 0.33  # cost below which a case helps to tune the numbers
 ROOMS_PER_NAMING = 4
 

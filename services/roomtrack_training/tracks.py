@@ -42,6 +42,18 @@ SPEECH_CUES = [
 SPEECH_UNITS, SPEECH_STATE_UNITS = 20, 10
 # The edges' network has heard the examples' voices, and will be less right about strangers.
 VERDICT_ERRORS = 0.25 * np.array([name.startswith("speech_") for name in FEATURE._fields], "f")
+# Errors that last a whole window. Those of what hardly changes are large, or the network would know
+# each room by them.
+LASTING_ERRORS = np.full(len(FEATURE), 0.15, np.float32)
+LASTING_ERRORS[
+    [
+        *(FEATURE.usual_evidence, FEATURE.usual_agreement, FEATURE.usual_unexplained),
+        *(FEATURE.speech_usually, FEATURE.room_spoke, FEATURE.room_clattered, FEATURE.room_misled),
+        *(FEATURE.clusters, FEATURE.mics, FEATURE.aperture, FEATURE.walled, FEATURE.nearest_wall),
+        *(FEATURE.height, FEATURE.height_spread, FEATURE.elevation, FEATURE.elongation),
+        *(FEATURE.nearest_cluster, FEATURE.furthest_cluster),
+    ]
+] = 0.5
 
 
 def _connections() -> dict[str, np.ndarray]:
@@ -138,4 +150,5 @@ def _windows(
         rows = rng.integers(len(examples[0]), size=BATCH) + np.arange(WINDOW)[:, None]
         features, *rest = (each.take(rows, axis=0, mode="wrap") for each in examples)
         features += VERDICT_ERRORS * rng.standard_normal((BATCH, 1), np.float32)
+        features += LASTING_ERRORS * rng.standard_normal(features.shape[1:], np.float32)
         yield [features + noise[rng.integers(3 * WINDOW) :][:WINDOW], *rest]

@@ -13,15 +13,13 @@ from roomtrack.methods.cells.fusion.features import FEATURE
 from roomtrack.models.files import Specification, Weights, names
 from roomtrack.models.layers import Array, dense, recur
 
-# A position is corrected along these vectors, each by a factor that the network gives.
+# A position is corrected along these vectors, each by a factor that the network gives. Vectors
+# towards the arrays would learn the simulator's own echoes, and lose in other rooms.
 SHIFT = names(
     "velocity",
     "last_update",
     "to_recent_mean",
     "to_seat",
-    "from_nearest_cluster",  # these three are scaled by the covariance
-    "from_all_clusters",
-    "along_worst_bearing",
     "if_higher",  # by one deviation
 )
 VERDICT = names(

@@ -7,7 +7,6 @@ import numpy as np
 from roomtrack.filters.lmb import LmbFilter
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import STEP
-from roomtrack.methods.cells.fusion.geometry import Views
 from roomtrack.methods.cells.fusion.motion import BIASES, VELOCITY, WALKING
 from roomtrack.methods.cells.fusion.network import SHIFT, VERDICT
 from roomtrack.methods.cells.fusion.numbers import Numbers
@@ -123,24 +122,11 @@ def shift_vectors(
     predicted: np.ndarray,
     plan: np.ndarray,
     anchors: np.ndarray,
-    views: Views,
 ) -> np.ndarray:
     """(tracks, SHIFT, 2). It also moves on each track's recent mean, the first of its `anchors`."""
-    vectors, ways = np.zeros((len(means), len(SHIFT), 2)), np.zeros((3, 2))
+    vectors = np.zeros((len(means), len(SHIFT), 2))
     for t in range(len(means)):
-        nearest, worst, most = np.argmin(views.reaches[t]), 0, -1.0
-        for n in range(views.near.shape[1]):
-            bias = np.hypot(means[t, BIASES + 3 * n], means[t, BIASES + 3 * n + 1])
-            worst, most = (n, bias) if bias > most else (worst, most)
-        spread = np.sqrt(covariances[t, 0, 0] + covariances[t, 1, 1]) + 1e-6
         for i in range(2):
-            ways[0, i], ways[1, i], ways[2, i] = (
-                views.units[t, nearest, i],
-                0,
-                views.units[t, worst, i],
-            )
-            for n in range(views.near.shape[1]):
-                ways[1, i] += views.units[t, n, i] / views.near.shape[1]
             vectors[t, SHIFT.velocity, i] = STEP * means[t, VELOCITY + i]
             vectors[t, SHIFT.last_update, i] = min(max(means[t, i] - predicted[t, i], -0.2), 0.2)
             vectors[t, SHIFT.if_higher, i] = covariances[t, i, 2] / np.sqrt(covariances[t, 2, 2])
@@ -149,8 +135,4 @@ def shift_vectors(
                 vectors[t, shift, i] = 0 if np.isnan(gap) else gap / (1 + (gap / 0.4) ** 2)
             gap = plan[t, i] - anchors[t, 0, i]
             anchors[t, 0, i] = plan[t, i] if np.isnan(gap) else anchors[t, 0, i] + RECENT_RATE * gap
-        for way in range(3):
-            for i in range(2):
-                along = covariances[t, i, 0] * ways[way, 0] + covariances[t, i, 1] * ways[way, 1]
-                vectors[t, SHIFT.from_nearest_cluster + way, i] = along / spread
     return vectors

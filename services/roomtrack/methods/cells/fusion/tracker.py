@@ -146,7 +146,7 @@ class Tracker:
 
         posterior = self.filter.density.moments()
         anchors = self._memory.anchors
-        vectors = shift_vectors(*posterior, means, self.space.on_plan(posterior[0]), anchors, views)
+        vectors = shift_vectors(*posterior, means, self.space.on_plan(posterior[0]), anchors)
         heard = weights, likelihood.evidence, match.hears, self.evidence.voices, features, vectors
         sources = estimate(self.filter, self.space, posterior, verdicts, *heard)
         if self.known.learn(
