@@ -40,6 +40,7 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
     default=1.0,
     help="Scales the number of rooms and of rounds. Default: 1, as for the packaged models.",
 )
+@click.option("--tracker-only", is_flag=True, help="Keep the models of `diarise` and `separate`.")
 @click.option("--seed", type=click.IntRange(0, 10_000), default=0, help="Of every random choice.")
 def command(
     voices: Path,
@@ -52,6 +53,7 @@ def command(
     rooms: tuple[Path, ...],
     start: str | None,
     effort: float,
+    tracker_only: bool,
     seed: int,
 ) -> None:
     """Fit the default method's models on simulated rooms, for `--set models=FOLDER`.
@@ -70,5 +72,5 @@ def command(
     progress.propagate = False
     origin = "" if start == "packaged" else start
     plan = Plan(material_in(voices, sounds, turns), scenes, rooms, origin, effort, seed)
-    fit(plan, folder, shlex.join(["roomtrack", *sys.argv[1:]]), address, workers)
+    fit(plan, folder, shlex.join(["roomtrack", *sys.argv[1:]]), address, workers, not tracker_only)
     click.echo(f"Wrote {folder}. Use it with --set models={folder}", err=True)

@@ -35,8 +35,13 @@ class Plan:
     seed: int = 0
 
 
-def fit(plan: Plan, folder: Path, command: str, address: str, workers: int | None) -> None:
-    """Write every model and the card into `folder`. Stages that its `work` holds are not redone."""
+def fit(
+    plan: Plan, folder: Path, command: str, address: str, workers: int | None, meetings: bool
+) -> None:
+    """Write every model and the card into `folder`. Stages that its `work` holds are not redone.
+
+    Without `meetings`, their models are those of the plan's start, or else the packaged ones.
+    """
     own = [load_scene(each) for each in plan.scenes]
     rooms = {path.resolve(): load_room(path) for path in plan.rooms}
     recorded = [path for path in rooms if path.with_name("truth.csv").exists()]
@@ -70,14 +75,16 @@ def fit(plan: Plan, folder: Path, command: str, address: str, workers: int | Non
         repeats = -(-len(jobs) // (4 * len(recorded) or 1))
         folders = [job[3] for job in jobs] + [path.parent for path in recorded] * repeats
         models = fit_tracking(work, folders, plan.material, start)
-        models = stages.fit_meetings(work, plan.material, start | models)
-    for specification, weights in models.items():
+        if meetings:
+            models = stages.fit_meetings(work, plan.material, start | models)
+    kept = {each: load_model(each, plan.start) for each in start if each not in models}
+    for specification, weights in (models | kept).items():
         save_model(specification, weights, folder)
     with replacing(folder / CARD) as scratch:
-        scratch.write_text(_card(plan, command, len(jobs), models), encoding="utf-8")
+        scratch.write_text(_card(plan, command, len(jobs), models, kept), encoding="utf-8")
 
 
-def _card(plan: Plan, command: str, rooms: int, models: Models) -> str:
+def _card(plan: Plan, command: str, rooms: int, models: Models, kept: Models) -> str:
     start = "nothing" if plan.start is None else plan.start or "the packaged models"
     lines = [
         "# Model card",
@@ -94,6 +101,8 @@ def _card(plan: Plan, command: str, rooms: int, models: Models) -> str:
     for each, weights in models.items():
         size = sum(getattr(array, "size", 1) for array in weights.values())
         lines.append(f"| {each.name} | {each.version} | {size} | {digest(weights)} |")
+    if kept:
+        lines += ["", f"It kept {', '.join(each.name for each in kept)} as they were."]
     sources = asdict(plan.material)
     sources |= {"scenes": plan.scenes, "rooms": plan.rooms}
     for title, files in sources.items():
