@@ -56,7 +56,7 @@ def command(
     tracker_only: bool,
     seed: int,
 ) -> None:
-    """Fit the default method's models on simulated rooms, for `--set models=FOLDER`.
+    """Fit the models of next-lmb, `diarise` and `separate` on simulated rooms.
 
     VOICES holds a file of speech for each speaker, and SOUNDS clips without speech. Run the same
     command again to resume.
@@ -73,4 +73,4 @@ def command(
     origin = "" if start == "packaged" else start
     plan = Plan(material_in(voices, sounds, turns), scenes, rooms, origin, effort, seed)
     fit(plan, folder, shlex.join(["roomtrack", *sys.argv[1:]]), address, workers, not tracker_only)
-    click.echo(f"Wrote {folder}. Use it with --set models={folder}", err=True)
+    click.echo(f"Wrote {folder}. Use it with --method next-lmb --set models={folder}", err=True)

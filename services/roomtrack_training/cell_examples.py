@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from roomtrack.methods.cells.edge.cluster import Cells, ClusterListener
-from roomtrack.methods.cells.edge.clusters import CELLS, MAX_MICS, STEP, split_into_clusters
-from roomtrack.methods.cells.fusion.steering import mirrors_of, steer
+from roomtrack.methods.bernoulli.edge.cluster import Cells, ClusterListener
+from roomtrack.methods.bernoulli.edge.clusters import CELLS, MAX_MICS, STEP, split_into_clusters
+from roomtrack.methods.bernoulli.fusion.steering import mirrors_of, steer
 from roomtrack.models.files import Weights
 from roomtrack_training.recordings import RoomFolder
 

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from roomtrack.methods.cells.edge import trust
-from roomtrack.methods.cells.edge.clusters import CELLS, FRAMES
-from roomtrack.methods.cells.edge.frames import CUE, CUES, FRAME_MODEL, frame_weights
+from roomtrack.methods.bernoulli.edge import trust
+from roomtrack.methods.bernoulli.edge.clusters import CELLS, FRAMES
+from roomtrack.methods.bernoulli.edge.frames import CUE, CUES, FRAME_MODEL, frame_weights
 from roomtrack.models.files import Weights
 from roomtrack.models.layers import Array
 from roomtrack_training.cell_examples import SOURCES, TURN_WIDTHS, TURNS

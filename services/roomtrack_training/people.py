@@ -9,13 +9,13 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import linear_sum_assignment, nnls
 
-from roomtrack.methods.cells.edge.clusters import STEP
-from roomtrack.methods.cells.fusion.tracker import FusionModels
-from roomtrack.methods.cells.people import voice
-from roomtrack.methods.cells.people.habits import Habits
-from roomtrack.methods.cells.people.people import People
-from roomtrack.methods.cells.people.sightings import sightings_of
-from roomtrack.methods.cells.people.turns import Sighting, Turn
+from roomtrack.methods.bernoulli.edge.clusters import STEP
+from roomtrack.methods.bernoulli.fusion.tracker import FusionModels
+from roomtrack.methods.bernoulli.people import voice
+from roomtrack.methods.bernoulli.people.habits import Habits
+from roomtrack.methods.bernoulli.people.people import People
+from roomtrack.methods.bernoulli.people.sightings import sightings_of
+from roomtrack.methods.bernoulli.people.turns import Sighting, Turn
 from roomtrack.models.files import Weights
 from roomtrack_training.replays import Case, replay, talkers_due
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from roomtrack.audio.reader import Recording
 from roomtrack.core.messages import Observation
-from roomtrack.methods.cells.edge.clusters import STEP, STEP_SAMPLES
-from roomtrack.methods.cells.edge.front_end import CellFrontEnd, EdgeModels
+from roomtrack.methods.bernoulli.edge.clusters import STEP, STEP_SAMPLES
+from roomtrack.methods.bernoulli.edge.front_end import CellFrontEnd, EdgeModels
 from roomtrack.pipeline.stream import ArrayStream
 from roomtrack.results.reader import read_trajectories
 from roomtrack.results.trajectory import Trajectories

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from roomtrack.files.writing import replacing
-from roomtrack.methods.cells.edge.front_end import EdgeModels
-from roomtrack.methods.cells.fusion.sources import Sources
-from roomtrack.methods.cells.fusion.space import RADIUS
-from roomtrack.methods.cells.fusion.tracker import FilterModel, FusionModels, Tracker
-from roomtrack.methods.cells.parts import CellSettings, array_tracker, room_tracker
+from roomtrack.methods.bernoulli.edge.front_end import EdgeModels
+from roomtrack.methods.bernoulli.fusion.sources import Sources
+from roomtrack.methods.bernoulli.fusion.space import RADIUS
+from roomtrack.methods.bernoulli.fusion.tracker import FilterModel, FusionModels, Tracker
+from roomtrack.methods.bernoulli.parts import CellSettings, array_tracker, room_tracker
 from roomtrack.room.model import Room
 from roomtrack.room.view import view_of
 from roomtrack_sim.recorders import mismeasured

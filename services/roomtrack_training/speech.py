@@ -7,8 +7,8 @@ import numpy as np
 from optax import sigmoid_binary_cross_entropy
 
 from roomtrack.jit import kernel
-from roomtrack.methods.cells.edge import speech
-from roomtrack.methods.cells.edge.speech import EARLIER_FRAMES, LINE_HZ, LINES, MOMENTS, POOLS
+from roomtrack.methods.bernoulli.edge import speech
+from roomtrack.methods.bernoulli.edge.speech import EARLIER_FRAMES, LINE_HZ, LINES, MOMENTS, POOLS
 from roomtrack.models.files import Weights
 from roomtrack.models.layers import Array, dense
 from roomtrack_training.descent import descend, states

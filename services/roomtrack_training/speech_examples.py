@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from roomtrack.core.messages import RATE
-from roomtrack.methods.cells.edge import speech
+from roomtrack.methods.bernoulli.edge import speech
 from roomtrack_sim.clatter import SYNTHETIC
 from roomtrack_sim.voice import Voice
 from roomtrack_training.material import Material, at_speed, sound_of

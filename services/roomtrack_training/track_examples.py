@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from roomtrack.methods.cells.fusion.features import FEATURE
-from roomtrack.methods.cells.fusion.tracker import FusionModels
+from roomtrack.methods.bernoulli.fusion.features import FEATURE
+from roomtrack.methods.bernoulli.fusion.tracker import FusionModels
 from roomtrack.models.files import names
 from roomtrack_training.replays import GATE, OFFSET_STEPS, Case, lately, ospa, replay
 

@@ -1,4 +1,4 @@
-"""The stages that fit `cell-lmb`, each on the results of those before it."""
+"""The stages that fit `next-lmb`, each on the results of those before it."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from roomtrack.methods.cells.edge.frames import FRAME_MODEL
-from roomtrack.methods.cells.edge.front_end import EdgeModels
-from roomtrack.methods.cells.edge.speech import SPEECH_MODEL
-from roomtrack.methods.cells.edge.trust import TRUST_MODEL
-from roomtrack.methods.cells.fusion import numbers
-from roomtrack.methods.cells.fusion.network import TRACK_MODEL
-from roomtrack.methods.cells.fusion.numbers import NUMBERS_MODEL, Numbers
-from roomtrack.methods.cells.fusion.tracker import FusionModels
-from roomtrack.methods.cells.people import habits
-from roomtrack.methods.cells.people.habits import HABITS_MODEL, Habits
-from roomtrack.methods.cells.people.voice import VOICE_MODEL
+from roomtrack.methods.bernoulli.edge.frames import FRAME_MODEL
+from roomtrack.methods.bernoulli.edge.front_end import EdgeModels
+from roomtrack.methods.bernoulli.edge.speech import SPEECH_MODEL
+from roomtrack.methods.bernoulli.edge.trust import TRUST_MODEL
+from roomtrack.methods.bernoulli.fusion import numbers
+from roomtrack.methods.bernoulli.fusion.network import TRACK_MODEL
+from roomtrack.methods.bernoulli.fusion.numbers import NUMBERS_MODEL, Numbers
+from roomtrack.methods.bernoulli.fusion.tracker import FusionModels
+from roomtrack.methods.bernoulli.people import habits
+from roomtrack.methods.bernoulli.people.habits import HABITS_MODEL, Habits
+from roomtrack.methods.bernoulli.people.voice import VOICE_MODEL
 from roomtrack.models.files import Specification, Weights, as_floats
 from roomtrack_training import cells, people, tracks
 from roomtrack_training.cell_examples import frame_examples, trust_examples

@@ -9,11 +9,11 @@ import numpy as np
 from optax import sigmoid_binary_cross_entropy
 
 from roomtrack.filters.lmb import updated_existence
-from roomtrack.methods.cells.fusion import network
-from roomtrack.methods.cells.fusion.features import FEATURE
-from roomtrack.methods.cells.fusion.network import SHIFT, TRACK_MODEL, VERDICT
-from roomtrack.methods.cells.fusion.sources import LEAST_SPREAD, SPREAD_UNIT
-from roomtrack.methods.cells.fusion.tracker import FilterModel
+from roomtrack.methods.bernoulli.fusion import network
+from roomtrack.methods.bernoulli.fusion.features import FEATURE
+from roomtrack.methods.bernoulli.fusion.network import SHIFT, TRACK_MODEL, VERDICT
+from roomtrack.methods.bernoulli.fusion.sources import LEAST_SPREAD, SPREAD_UNIT
+from roomtrack.methods.bernoulli.fusion.tracker import FilterModel
 from roomtrack.models.files import Weights
 from roomtrack.models.layers import Array, dense
 from roomtrack_training.descent import descend, fresh_weights, states

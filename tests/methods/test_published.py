@@ -17,7 +17,7 @@ from roomtrack_serving.recipes import describe
 from roomtrack_sim import load_scene, render
 from tests.cluster.helpers import SMALL, write_experiment
 
-OURS = "cells."
+OURS = "cells.", "bernoulli."
 PAPERS = [name for name, module in MODULES.items() if not module.startswith(OURS)]
 ROOM = load_scene("walker").layout_room()
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from roomtrack.methods.cells.fusion.tracker import FilterModel
+from roomtrack.methods.bernoulli.fusion.tracker import FilterModel
 from roomtrack.models.files import PACKAGED
 from roomtrack_sim.clatter import SYNTHETIC
 from roomtrack_sim.voice import Voice
@@ -36,7 +36,7 @@ def test_a_fit_from_nothing_makes_models_that_track_and_resumes(roomtrack, mater
     assert all(content != (PACKAGED / name).read_bytes() for name, content in made.items())
     assert "from nothing" in (card := (folder / "card.md").read_text(encoding="utf-8"))
     assert "220.flac" in card
-    track = "track", room
+    track = "track", room, "--method", "next-lmb"
     assert roomtrack(*track, "--set", f"models={folder}").stdout != roomtrack(*track).stdout
 
     (folder / "work" / "habits.npz").unlink()

@@ -115,8 +115,8 @@ def describe_slip(room: Room, slip: Slip, when: str) -> str:
     if not slip.order:
         how = f"turned by about {slip.turn_deg:+.0f} degrees" if slip.turn_deg else "moved"
         return (
-            f"is {how} {when}{doubt}, so talkers may be misplaced for a while. Put it back, "
-            "or run `roomtrack calibrate` on sound from after that."
+            f"is {how} {when}{doubt}, so talkers may be misplaced. Put it back, or run "
+            "`roomtrack calibrate` on sound from after that."
         )
     if slip.rivals:
         return (

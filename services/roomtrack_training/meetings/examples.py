@@ -83,7 +83,7 @@ def examples_of(folder: Path, models: str) -> list[Example]:
     if rng.random() < ALONE_SHARE:
         rooms.append(replace(given.room, arrays=given.room.arrays[:1]))
     for room in rooms:
-        method = "cell-directions" if lone_array(room) else "cell-lmb"
+        method = "next-directions" if lone_array(room) else "next-lmb"
         if rng.random() < PRETENDED_SHARE:
             seen = pretended_guess(room, given.talkers, given.noises, rng)
         else:

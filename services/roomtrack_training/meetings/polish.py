@@ -40,7 +40,7 @@ def polish_examples(folder: Path, models: str) -> list[np.ndarray]:
         found.extend(pieces(beam, voices))
         return beam.mask
 
-    meeting = diarise(folder / "room.toml", method="cell-lmb", settings={"models": models})
+    meeting = diarise(folder / "room.toml", method="next-lmb", settings={"models": models})
     for _ in unmixed(meeting, lambda *_: None, collect):
         pass
     return [np.array(found[:: len(found) // (PIECES + 1) + 1])] if found else []

@@ -28,7 +28,7 @@ class Heard(NamedTuple):
 
 def heard(folder: Path, models_folder: str) -> Heard:
     room, models = load_room(folder / "room.toml"), MeetingModels.load(models_folder)
-    seen = first_guess(room, "cell-lmb", settings={"models": models_folder})
+    seen = first_guess(room, "next-lmb", settings={"models": models_folder})
     speech = speech_of(room, seen, lone_array(room), models)
     return Heard(room, speech, read_turns(folder / "truth.rttm"), models)
 

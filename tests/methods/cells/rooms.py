@@ -36,12 +36,12 @@ def simulate(talkers, seconds, seed=0, arrays=RINGS, size=(6, 5, 3), **more):
 
 
 @cache
-def conversation(seed=0):
+def conversation():
     talkers = [
         {"position": SEAT, "turns": [[0.5, 3.5]]},
         {"position": OTHER_SEAT, "turns": [[2.5, 6]]},
     ]
-    return simulate(talkers, 6, seed)
+    return simulate(talkers, 6)
 
 
 def with_audio(simulation, change):

@@ -31,8 +31,7 @@ def assert_tracked(found, ospa=0.12):
 
 @pytest.mark.parametrize(("method", "ospa"), [("cell-lmb", 0.08), ("cell-phd", 0.15)])
 def test_two_talkers(method, ospa):
-    found = [figures(conversation(seed), method=method) for seed in range(3)]
-    assert_tracked({name: np.mean([each[name] for each in found]) for name in found[0]}, ospa)
+    assert_tracked(figures(conversation(), method=method), ospa)
 
 
 @pytest.mark.parametrize("gain", [1e-5, 3e4])
@@ -51,8 +50,7 @@ def test_a_search_that_rests_in_mere_noise_wakes_for_speech():
     level = simulation.audio["a"][:4000].std()
     pipeline = Pipeline(simulation.room, 16_000)
     hiss = {name: rng.normal(0, level, (64_000, 6)) for name in simulation.audio}
-    assert not pipeline.push(hiss)
-    assert pipeline.estimator.tracker.step([None] * 4) is None
+    assert not pipeline.push(hiss) and pipeline.estimator.sources.is_hushed
     rested, fresh = pipeline.push(simulation.audio), simulation.track()
     assert rested[0].time - 4 == pytest.approx(fresh[0].time, abs=0.21)
     assert len({row.id for row in rested}) == 2
@@ -79,7 +77,7 @@ def test_an_array_that_contradicts_the_rest_is_named_and_left_out(caplog):
     assert [record.message[:21] for record in caplog.records] == ["array 'c' contradicts"]
 
 
-@pytest.mark.parametrize("method", ["cell-lmb", "cell-phd", "cell-directions"])
+@pytest.mark.parametrize("method", ["cell-lmb", "cell-phd"])
 def test_digital_silence_gives_no_tracks(method):
     assert with_audio(conversation(), lambda _, audio: 0 * audio).track(method) == []
 
@@ -269,20 +267,3 @@ def test_directions_of_two_talkers_from_each_array():
         )
         assert np.mean(errors.min(axis=1) < 8) > 0.9
         assert (errors < 8).sum(axis=0).min() > 17
-
-
-def test_a_talker_is_reported_within_350_ms():
-    """Counted to the end of the step that reports them, from starts at any phase of a step."""
-    delays = []
-    for seed in range(4):
-        starts = 1 + 2.53 * np.arange(4) + 0.05 * seed
-        talkers = [
-            {"position": seat, "turns": [[start, start + 1.5] for start in starts[k::2]]}
-            for k, seat in enumerate((SEAT, OTHER_SEAT))
-        ]
-        simulation = simulate(talkers, 11, seed)
-        step = choose_recipe(simulation.room).time_after(1)
-        times = np.array([row.time for row in simulation.track() if row.active])
-        known = np.ceil(times / step - 1e-6) * step
-        delays += [known[times > start][0] - start for start in starts]
-    assert np.median(delays) <= 0.35

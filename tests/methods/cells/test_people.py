@@ -8,36 +8,32 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from roomtrack.methods.cells.edge.clusters import STEP
-from roomtrack.methods.cells.edge.voice import BANDS
+from roomtrack.methods.cells.edge.clusters import BANDS, STEP
 from roomtrack.methods.cells.people import voice
-from roomtrack.methods.cells.people.habits import HABITS_MODEL, Habits
 from roomtrack.methods.cells.people.people import People
 from roomtrack.methods.cells.people.turns import Sighting
-from roomtrack.models.files import as_floats, load_model
-
-HABITS, VOICES = Habits(**as_floats(load_model(HABITS_MODEL))), load_model(voice.VOICE_MODEL)
-HEARS = np.ones(1, np.float32)
+from roomtrack.methods.cells.tuning import Habits
 
 
-def summary(tilt, bump, pitch):
-    bands = np.arange(BANDS) - BANDS / 2
-    return np.array([[*(tilt * bands + bump * np.sin(bands)), pitch]], np.int8)
+def levels(tilt, bump, pitch, loudness=150):
+    bands = np.arange(BANDS)
+    return np.array([[*(loudness + tilt * bands + bump * np.sin(bands)), pitch]], np.uint8)
 
 
-LOW, HIGH, CHILD = summary(-1.2, 4, 25), summary(-0.45, -4, 75), summary(-0.75, 0, 107)
+LOW, HIGH, CHILD = levels(-1.6, 5, 50), levels(-0.6, -5, 150), levels(-1.0, 0, 215)
 
 
-def heard(sound, steps=10):
+def heard(sound, steps=40):
     found = voice.new_voice()
     for _ in range(steps):
-        voice.add_step(found, sound, HEARS, 1.0, 1.0)
+        voice.add_step(found, sound, np.ones(1), 1.0)
     return found
 
 
-def test_voices_differ_by_shape_and_pitch():
+def test_voices_differ_by_shape_and_pitch_but_not_by_loudness():
     low, high = heard(LOW), heard(HIGH)
-    likeness = partial(voice.VoiceLikeness(VOICES, HABITS), low)
+    likeness = partial(voice.likeness, low, habits=Habits())
+    assert likeness(heard(levels(-1.6, 5, 50, 190))) == pytest.approx(likeness(low))
     assert likeness(high) < -2 < 1 < likeness(low)
     assert likeness(voice.new_voice()) == pytest.approx(0, abs=0.05)
     assert_allclose(voice.joined(low, high)[1], (low[1] + high[1]) / 2, atol=1e-6)
@@ -45,16 +41,16 @@ def test_voices_differ_by_shape_and_pitch():
 
 class Room:
     def __init__(self, first_id=1, is_ignored=lambda _: False):
-        self.people = People(48, 120, HABITS, VOICES, count(first_id).__next__, is_ignored)
-        self.label, self.rows = 0, []
+        self.people = People(48, 120, Habits(), count(first_id).__next__, is_ignored)
+        self.serial, self.rows = 0, []
 
     def speak(self, seconds, start, sound, end=None, same_source=False):
         """The id at the end of a turn."""
-        self.label += not same_source
+        self.serial += not same_source
         velocity = np.append(np.subtract(end or start, start), 0) / seconds
         for place in np.linspace(start, end or start, round(seconds / STEP)):
             state = np.append(place, 1.2), velocity, 0.05**2 * np.eye(3), float(not end)
-            sighting = Sighting(self.label, 5, *state, True, 30, 0.6, sound, HEARS)
+            sighting = Sighting(self.serial, 5, *state, 0, 10, 0.6, sound, np.ones(1))
             self.rows = self.people.step(0, [sighting])
         (speaker,) = (row.id for row in self.rows if row.active)
         return speaker
@@ -132,7 +128,7 @@ def test_a_sitter_who_pauses_for_breath_is_no_likelier_to_walk():
     for _ in range(4):
         room.speak(3, (2, 2), LOW)
         room.wait(0.6)
-    assert json.loads(room.people.memories()[1])["walker"] < HABITS.walkers / 2
+    assert json.loads(room.people.memories()[1])["walker"] < Habits().walkers / 2
 
 
 def test_a_television_in_an_ignored_zone_takes_nobodys_id():
@@ -152,11 +148,3 @@ def test_people_outlast_a_restart_and_damaged_memories_are_passed_over():
     assert [after.speak(2, (4, 2), HIGH), after.speak(2, (2, 2), LOW)] == [2, 1]
     assert after.speak(3, (6, 5), CHILD) == 9
     assert [row.id for row in after.rows] == [1, 2, 9]
-
-
-def test_people_stored_by_release_0_2_keep_their_seats():
-    stored = {"version": 1, "time": -2.0, "x": 4, "y": 2, "z": 1.2, "variance": 0.003}
-    stored |= {"velocity": [0, 0], "walker": 0.1, "turns": 3, "heard": 20, "voice": [[9] * 49] * 2}
-    room = Room(first_id=9)
-    room.people.recall({5: json.dumps(stored)}, away=30)
-    assert room.speak(2, (4, 2), HIGH) == 5

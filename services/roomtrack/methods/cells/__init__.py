@@ -1,1 +1,1 @@
-"""The default method rebuilt round a true LMB filter. It takes over once it is as accurate."""
+"""The default method: evidence joined cell by cell."""

@@ -1,4 +1,4 @@
-"""The same evidence and filter, for the directions from each array by itself."""
+"""The default method's evidence and filter, for the directions from each array by itself."""
 
 import json
 from collections import defaultdict
@@ -9,18 +9,13 @@ from math import asin, atan2, degrees
 
 import numpy as np
 
-from roomtrack.core.messages import Direction, Observation, Track, stamps
-from roomtrack.methods.cells.edge.clusters import STEP
+from roomtrack.core.messages import Direction, Observation, Track
 from roomtrack.methods.cells.fusion.space import RADIUS
-from roomtrack.methods.cells.fusion.tracker import FusionModels
-from roomtrack.methods.cells.parts import (
-    SourceSettings,
-    array_tracker,
-    cell_method,
-    people_of,
-    with_step_end,
-)
-from roomtrack.methods.cells.people.sightings import sightings_of
+from roomtrack.methods.cells.parts import SourceSettings, array_sources, cell_method
+from roomtrack.methods.cells.people.people import People
+from roomtrack.methods.cells.people.sightings import speaking
+from roomtrack.methods.cells.tuning import Habits, OneArray
+from roomtrack.methods.cells.wordless import rows_over, spread
 from roomtrack.room.model import Room
 from roomtrack.room.view import view_of
 
@@ -32,14 +27,13 @@ class _Array:
         array = room.arrays[index]
         self.name, self._centre, self._view = array.name, array.centre, view_of(room, array)
         self._settings, self._ignored = settings, [zone for zone in room.zones if zone.ignore]
-        self._tracker = array_tracker(room, index, FusionModels.load(settings.models))
-        self.people = people_of(self._tracker, settings, new_id, self._is_ignored)
+        self._sources = array_sources(room, index, settings, OneArray())
+        area = self._sources.space.area
+        self.people = People(area, settings.memory, Habits(), new_id, self._is_ignored)
 
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Direction]:
-        sources, settings = self._tracker.step(observations), self._settings
-        seen = sightings_of(sources, settings.any_sound, settings.doubt)
-        rows = self.people.step(stamps(time, STEP)[0], seen)
-        return [*map(self._row, with_step_end(rows, time, None))]
+        self._sources.step(observations)
+        return [*map(self._row, self.people.step(time, speaking(self._sources, self._settings)))]
 
     def _angles(self, position: np.ndarray) -> tuple[float, float, float | None]:
         x, y, z = (position - self._centre).tolist()
@@ -67,8 +61,12 @@ class CellDirections:
         ]
 
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Direction]:
-        rows = (row for array in self._arrays for row in array.step(time, observations))
-        return sorted(rows, key=lambda row: row.time)
+        heard = spread(observations)
+
+        def advance(step: int, stamp: float) -> list[Direction]:
+            return [row for array in self._arrays for row in array.step(stamp, heard[step])]
+
+        return rows_over(time, advance)
 
     def memories(self) -> Mapping[int, str]:
         return {

@@ -1,50 +1,44 @@
-"""Evidence joined cell by cell, into a labelled multi-Bernoulli filter."""
+"""The default method: evidence joined cell by cell, into labelled sources that may be speaking."""
 
+from collections import deque
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
-from functools import lru_cache
 from itertools import count
 
-from roomtrack.core.messages import Observation, Track, stamps
-from roomtrack.methods.cells.edge.clusters import STEP
-from roomtrack.methods.cells.fusion.geometry import are_lines
-from roomtrack.methods.cells.fusion.mirror_images import MirrorImages
-from roomtrack.methods.cells.fusion.tracker import FilterModel
-from roomtrack.methods.cells.parts import (
-    CellSettings,
-    RoomEstimator,
-    cell_method,
-    people_of,
-    with_step_end,
-)
-from roomtrack.methods.cells.people.sightings import sightings_of
+from roomtrack.core.messages import Observation, Track
+from roomtrack.methods.cells.parts import CellSettings, RoomEstimator, cell_method
+from roomtrack.methods.cells.people.people import People
+from roomtrack.methods.cells.people.sightings import speaking
+from roomtrack.methods.cells.people.turns import Sighting
+from roomtrack.methods.cells.tuning import Habits
+from roomtrack.methods.cells.wordless import rows_over, spread
 from roomtrack.room.model import Room
 
 
 class CellLmb(RoomEstimator):
     def __init__(self, room: Room, settings: CellSettings) -> None:
-        super().__init__(room, settings, FilterModel())
-        self._ids, ignored = count(1), [zone for zone in room.zones if zone.ignore]
-        self._people = people_of(
-            self.tracker,
-            settings,
+        super().__init__(room, settings)
+        self._settings, self._ids = settings, count(1)
+        self._ahead: deque[list[Sighting]] = deque()
+        ignored = [zone for zone in room.zones if zone.ignore]
+        self._people = People(
+            self.sources.space.area,
+            settings.memory,
+            Habits(),
             lambda: next(self._ids),
             lambda position: any(zone.contains(position) for zone in ignored),
         )
-        self._image_spread = None
-        if are_lines(self.tracker.geometry).all():
-            images = MirrorImages(self.tracker.geometry, self.tracker.space)
-            self._image_spread = lru_cache(1000)(images.spread)
+
+    def read_ahead(self, steps: Sequence[Sequence[Observation | None]]) -> None:
+        """The sources' tables push the people out of the processor's cache, so they take turns."""
+        for observations in steps:
+            for heard in spread(observations):
+                self.sources.step(heard)
+                self._ahead.append(speaking(self.sources, self._settings))
 
     def step(self, time: float, observations: Sequence[Observation | None]) -> list[Track]:
-        sources, settings = self.sources(observations), self._settings
-        seen = sightings_of(sources, settings.any_sound, settings.doubt)
-        rows = self._people.step(stamps(time, STEP)[0], seen)
-        if self._image_spread:
-            spreads = (self._image_spread(*row.position.round(1).tolist()) for row in rows)
-            pairs = zip(rows, spreads, strict=True)
-            rows = [replace(row, covariance=row.covariance + more) for row, more in pairs]
-        return with_step_end(rows, time, self._room.size)
+        if not self._ahead:
+            self.read_ahead([observations])
+        return rows_over(time, lambda _, stamp: self._people.step(stamp, self._ahead.popleft()))
 
     def memories(self) -> Mapping[int, str]:
         return self._people.memories()
@@ -58,7 +52,7 @@ class CellLmb(RoomEstimator):
 
 
 METHOD = cell_method(
-    "Any number of talkers, by an LMB filter. The default, and the most accurate.",
+    "Any number of talkers. The default, and the most accurate.",
     "roomtrack; the filter follows Vo et al. 2010",
     CellSettings,
     CellLmb,

@@ -7,18 +7,26 @@ import numpy as np
 from roomtrack.core.messages import RATE
 
 FRAME = 256  # 16 ms: short, so that a frame at an onset holds little but the direct sound
-HOP = FRAME // 2
-FRAMES = 25  # per step. Words can be rebuilt from cells much shorter than a syllable
+HOP = 100
+FRAMES = 8  # per step
 STEP_SAMPLES = HOP * FRAMES
 STEP = STEP_SAMPLES / RATE
 FIRST_BIN = 3  # above DC and mains hum
-CELLS = 112
-FREQUENCIES = (FIRST_BIN + np.arange(CELLS)) * RATE / FRAME
+CELLS = 96
+NARROW_CELLS = 70  # one bin each, to 4.5 kHz; the rest take two bins each, to 7.8 kHz
+_BINS = np.append(np.arange(NARROW_CELLS), NARROW_CELLS + 0.5 + 2 * np.arange(CELLS - NARROW_CELLS))
+FREQUENCIES = (FIRST_BIN + _BINS) * RATE / FRAME
+CELLS_PER_BAND = 4  # of the levels that describe a voice
+BANDS = CELLS // CELLS_PER_BAND
 
 MAX_APERTURE = 0.65  # m; beyond it, the delays are a large part of a frame
 MAX_MICS = 8  # the cost of a cluster grows with its square
 SENSOR_NOISE = 0.03  # relative to diffuse sound; also covers unmatched microphones
-GRADE_RATIO, FINEST_GRADE, ROUGHEST_GRADE = 3.0, -2, 1  # each grade multiplies that
+GRADE_RATIO, FINEST_GRADE, ROUGHEST_GRADE = 3.0, -2, 1  # each grade multiplies that: see `matching`
+
+
+def width_in_wavelengths(mics: np.ndarray, speed_of_sound: float) -> np.ndarray:
+    return np.asarray(2 * np.sqrt(mics.var(axis=0).sum()) * FREQUENCIES / speed_of_sound)
 
 
 def split_into_clusters(mics: np.ndarray) -> list[np.ndarray]:

@@ -1,200 +1,210 @@
-"""Observations to each cluster's likelihood ratios, over a table of steering vectors.
-
-For a cell with vector u, sharpness s and odds o, a talker at x has the ratio
-
-    (1 + o·L(x)) / (1 + o·mean of L over the room),    L = (1 + s·(1 − |d(x)ᴴu|²))⁻⁴,
-
-which is kept as base + peak·L(x). The 1 is the outlier floor: the cell may hold no direct sound.
-"""
+"""The last few steps of evidence from every cluster of a room."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from roomtrack.core.fastmath import HALF, ONE, ZERO, f32, fast_log
 from roomtrack.core.messages import Observation
 from roomtrack.jit import kernel
-from roomtrack.methods.cells.edge import trust, voice
-from roomtrack.methods.cells.edge.clusters import CELLS, FREQUENCIES, diffuse_whitener
-from roomtrack.methods.cells.edge.front_end import STATE
-from roomtrack.methods.cells.edge.trust import TRUST
-from roomtrack.methods.cells.fusion.geometry import Cluster, Geometry
-from roomtrack.methods.cells.fusion.grid import Grid, build_codebook
-from roomtrack.methods.cells.fusion.numbers import Numbers
-from roomtrack.methods.cells.fusion.steering import ECHO, steer
-from roomtrack.methods.cells.vectors import normalise
-from roomtrack.models.files import names
+from roomtrack.methods.cells import lanes
+from roomtrack.methods.cells.calls import FixedCalls
+from roomtrack.methods.cells.edge import speech, trust
+from roomtrack.methods.cells.edge.clusters import (
+    BANDS,
+    CELLS,
+    FREQUENCIES,
+    MAX_APERTURE,
+    diffuse_whitener,
+    packed_rows,
+    split_into_clusters,
+)
+from roomtrack.methods.cells.fusion import table
+from roomtrack.methods.cells.fusion.grid import build_codebook
+from roomtrack.methods.cells.fusion.small_matrices import copy_into
+from roomtrack.methods.cells.fusion.space import Space
+from roomtrack.methods.cells.fusion.table import (
+    AIM,
+    BASE,
+    CLEAR,
+    PEAK,
+    SHAPE_ROWS,
+    SHARPNESS,
+    Lookup,
+)
+from roomtrack.methods.cells.lanes import aligned, put
+from roomtrack.methods.cells.references import by_reference
+from roomtrack.methods.cells.tuning import Tuning
+from roomtrack.room.model import MicArray
 
-SHAPE = names("sharpness", "base", "peak", "precision")
-FULL_SCALE = 127  # steering vectors are int8, so that the tables stay in the processor's cache
-GRID_TURN = 0.02  # rad by which the nearest grid point may miss a source
-_CODES = np.arange(256).astype(np.int8) * trust.TRUST_UNIT
-_TRUST_OF_CODE = np.exp(_CODES.clip(trust.LOWEST_TRUST, trust.HIGHEST_TRUST), dtype=np.float32)
+HISTORY = 6  # steps
+WIDEST_PAIR = 2.5 * MAX_APERTURE  # m; beyond it, two microphones' frames hold different sound
+UNKNOWN = -128  # in place of a verdict on speech, for an array that was not heard from
 
 
-class Evidence(NamedTuple):
-    """One step's, by cluster. A cluster that sent nothing has ratios of 1."""
+class Cluster(NamedTuple):
+    array: int
+    place: int  # among that array's clusters
+    first_row: int  # of its vectors in the observation
+    mics: np.ndarray
 
-    vectors: np.ndarray  # (clusters, mics, 2, CELLS)
-    shapes: np.ndarray  # (clusters, SHAPE, CELLS), of each cell's ratio
+
+def clusters_of(arrays: Sequence[MicArray]) -> list[Cluster]:
+    found = []
+    for index, array in enumerate(arrays):
+        groups = split_into_clusters(array.mics)
+        for place, (members, rows) in enumerate(zip(groups, packed_rows(groups), strict=True)):
+            found.append(Cluster(index, place, rows.start, array.mics[members]))
+    compact = [each for each in found if np.linalg.norm(np.ptp(each.mics, axis=0)) < WIDEST_PAIR]
+    return compact or found
+
+
+@by_reference
+class Geometry(NamedTuple):
+    """By cluster. Microphones are padded to the largest cluster's number."""
+
+    mic_counts: np.ndarray
+    centres: np.ndarray  # (clusters, 3)
+    offsets: np.ndarray  # (clusters, mics, 3), from the centre
+    solvers: np.ndarray  # (clusters, 3, mics): their pseudo-inverse
+    spreads: np.ndarray  # m, RMS of the offsets
+    mirrors: np.ndarray  # (clusters, MIRRORS, 3)
     whiteners: np.ndarray  # (clusters, mics, mics, CELLS)
-    ratios: np.ndarray  # (codes of all clusters, CELLS)
-    speech: np.ndarray  # (clusters, CELLS), int8 as the edges sent them
-    voices: np.ndarray  # (clusters, voice.BANDS + 1), likewise
-    loudness: np.ndarray  # (clusters,), likewise
-    anyone_speaks: np.ndarray  # (clusters,), likewise
+    turns_per_metre: np.ndarray  # (CELLS,)
+    pose_errors: np.ndarray  # (clusters, 2): what is still unsure of the place, m, and the yaw, rad
 
 
-class EvidenceReader:
-    """Each result is overwritten by the next. `codes` (points, clusters) index its ratios."""
+@by_reference
+class Heard(NamedTuple):
+    vectors: np.ndarray  # (HISTORY, clusters, mics, 2, CELLS)
+    shapes: np.ndarray  # (HISTORY, clusters, SHAPE_ROWS, CELLS): see `table`
+    speech: np.ndarray  # (clusters, VERDICTS), of this step, as the edge sent them
+    levels: np.ndarray  # (clusters, BANDS + 1), likewise
+
+
+class Evidence:
+    """Holds `heard` for exact positions, and this step's `ratios` for the points of the grid."""
 
     def __init__(
-        self,
-        clusters: Sequence[Cluster],
-        geometry: Geometry,
-        grid: Grid,
-        speed: float,
-        numbers: Numbers,
+        self, clusters: Sequence[Cluster], space: Space, speed_of_sound: float, tuning: Tuning
     ) -> None:
-        self._clusters, self._geometry, self._speed = clusters, geometry, speed
-        self._books = [build_codebook(each.mics, grid) for each in clusters]
-        starts = np.cumsum([0, *(len(book.points) for book in self._books)])
-        self.codes = np.stack([book.code_of_point for book in self._books], axis=1) + starts[:-1]
-        count, mics = geometry.offsets.shape[:2]
-        self._evidence = Evidence(
-            np.zeros((count, mics, 2, CELLS), np.float32),
-            np.zeros((count, len(SHAPE), CELLS), np.float32),
-            np.zeros((count, mics, mics, CELLS), np.float32),
-            np.ones((starts[-1], CELLS), np.float32),
-            np.zeros((count, CELLS), np.int8),
-            np.zeros((count, voice.BANDS + 1), np.int8),
-            *np.zeros((2, count)),
+        self.clusters, self._speed_of_sound = clusters, speed_of_sound
+        self.geometry = _geometry(clusters, space, speed_of_sound, tuning)
+        count, most = self.geometry.offsets.shape[:2]
+        self.heard = Heard(
+            aligned(np.zeros((HISTORY, count, most, 2, CELLS), np.float32)),
+            np.zeros((HISTORY, count, SHAPE_ROWS, CELLS), np.float32),
+            np.zeros((count, speech.VERDICTS), np.int8),
+            np.zeros((count, BANDS + 1), np.uint8),
         )
-        self._ratios = np.split(self._evidence.ratios, starts[1:-1])
+        self.heard.shapes[:, :, BASE] = 1
+        self.now = 0  # this step's place in the history
+
+        self._books = [build_codebook(each.mics, space.grid) for each in clusters]
         # A peak narrower than the spacing of the codes or of the points could fall between them.
-        errors = np.hypot([book.error for book in self._books], GRID_TURN * geometry.spreads)
-        self._blurs = np.square(2 * np.pi * errors[:, None] * FREQUENCIES / speed, dtype=np.float32)
-        self._whitenings = [[(1 << len(each.mics)) - 1, 0] for each in clusters]
-        self._tables = [self._table(k) for k in range(count)]
-        scales = [[numbers.sharpness_scale], [numbers.odds_scale], [1.0]]
-        self._meanings = _TRUST_OF_CODE * np.array(scales, np.float32)
-
-    def read(self, observations: Sequence[Observation | None]) -> Evidence:
-        out = self._evidence
-        for k, (array, number, rows, _) in enumerate(self._clusters):
-            heard = observations[array]
-            state = heard["state"][number].tolist() if heard else [0] * len(STATE)
-            out.loudness[k], out.anyone_speaks[k] = state[STATE.loudness :]
-            if not heard or not state[STATE.live_bits] or not state[STATE.loudness]:
-                out.shapes[k], out.shapes[k, SHAPE.base], self._ratios[k][:] = 0, 1, 1
-                out.speech[k] = out.voices[k] = 0
-                continue
-            if (whitening := [state[STATE.live_bits], state[STATE.grade]]) != self._whitenings[k]:
-                self._whitenings[k] = whitening
-                self._tables[k] = self._table(k)
-            out.speech[k], out.voices[k] = heard["speech"][number], heard["voice"]
-            sent = heard["vectors"][rows].copy(), heard["trust"][number].view(np.uint8).copy()
-            _unpack(*sent, self._meanings, out.vectors[k], out.shapes[k])
-            book = self._tables[k], self._books[k].shares, self._blurs[k]
-            _tabulate(*book, out.vectors[k], out.shapes[k], self._ratios[k])
-        return out
-
-    def loudest_place(self, k: int) -> tuple[float, np.ndarray]:
-        """A place that cluster `k` by itself hears best in this step, after its evidence."""
-        sums, codes = _evidence_by_code(self._ratios[k]), self._books[k].points
-        return sums.max().item(), codes[sums.argmax()]
-
-    def _table(self, k: int) -> np.ndarray:
-        """int8 (codes, 1 or 2 paths, mics, 2, CELLS), whitened as the edge now whitens."""
-        geometry, mics, (live_bits, grade) = (
-            self._geometry,
-            self._clusters[k].mics,
-            self._whitenings[k],
+        errors = np.hypot(
+            [book.error for book in self._books], tuning.grid_turn * self.geometry.spreads
         )
-        count, whitener, points = len(mics), self._evidence.whiteners[k], self._books[k].points
-        live = live_bits >> np.arange(count) & 1
-        whitener[:count, :count] = diffuse_whitener(mics, live, self._speed, grade)
-        cluster = geometry.offsets[k, :count], geometry.centres[k], geometry.mirrors[k], whitener
-        rows, no_bias = np.zeros((len(points), 2, count, 2, CELLS), np.float32), np.zeros(3)
-        for point, own in zip(points, rows, strict=True):
-            steer(*cluster, self._speed, point, no_bias, own)
-        return np.rint(FULL_SCALE * rows[:, : 1 + rows[:, ECHO].any()]).astype(np.int8)
+        errors = errors[:, None].astype(np.float32)
+        self._blurs = (2 * np.pi * errors * self.geometry.turns_per_metre) ** 2
+        self._whitenings = [((1 << len(each.mics)) - 1, 0) for each in clusters]
+        starts = np.cumsum([0, *(len(book.points) for book in self._books)])
+        rows = np.stack([book.code_of_point for book in self._books], axis=1) + starts[:-1]
+        self.rows_of_point = rows.astype(np.uint32)  # by cluster
+        self.ratios = aligned(np.ones((starts[-1], CELLS), np.float32))
+        self._own_ratios = np.split(self.ratios, starts[1:-1])
+        self._lookups, self._call = [self._lookup(k) for k in range(count)], FixedCalls()
+        self._meanings = np.ones((SHAPE_ROWS, 256), np.float32)
+        self._meanings[SHARPNESS] = tuning.sharpness_scale * trust.SHARPNESS_OF_CODE
+        self._meanings[PEAK] = tuning.odds_scale * trust.ODDS_OF_CODE
+        self._meanings[AIM] = tuning.aim_scale * trust.AIM_OF_CODE
+        self._meanings[CLEAR] = np.arange(256) >= trust.CLEAR_BIT
+
+    def take(self, observations: Sequence[Observation | None], says: np.ndarray) -> bool:
+        """Add a step, with each cluster's say from 0 to 1. Returns whether anything was audible."""
+        now = self.now = (self.now + 1) % HISTORY
+        heard, audible = self.heard, False
+        for k, (index, place, first_row, _) in enumerate(self.clusters):
+            if (observation := observations[index]) is None:
+                self._call(_take_nothing, heard, now, k, self._lookups[k])
+                heard.speech[k] = UNKNOWN
+                continue
+            whitening = observation["live"].item(place), observation["grade"].item(place)
+            if whitening != self._whitenings[k] and observation["trust"][place, 1].any():
+                self._whitenings[k] = whitening
+                self._lookups[k] = self._lookup(k)
+            sent = observation["vectors"], observation["trust"], observation["levels"]
+            verdicts, ours = observation["speech"], (self._meanings, says)
+            where = self.geometry, heard, now, k, self._lookups[k], place, first_row
+            audible |= self._call(_take, *where, *ours, *sent, verdicts)
+        return audible
+
+    def _lookup(self, k: int) -> Lookup:
+        """For the microphones that the edge found alive, and its grade of them."""
+        geometry, mics = self.geometry, self.clusters[k].mics
+        (live_bits, grade), count = self._whitenings[k], len(mics)
+        live, whitener = (live_bits or -1) >> np.arange(count) & 1, geometry.whiteners[k]
+        whitener[:count, :count] = diffuse_whitener(mics, live, self._speed_of_sound, grade)
+        cluster = geometry.offsets[k, :count], geometry.centres[k], geometry.mirrors[k]
+        book = self._books[k]
+        steering = table.build_table((*cluster, whitener, geometry.turns_per_metre), book.points)
+        return Lookup(steering, book.shares.astype(np.float32), self._blurs[k], self._own_ratios[k])
 
 
 @kernel
-def _evidence_by_code(ratios: np.ndarray) -> np.ndarray:
-    sums = np.empty(len(ratios), np.float32)
-    for code in range(len(ratios)):
-        summed = ZERO
-        for c in range(CELLS // 2):  # two cells to a logarithm
-            first, second = ratios[code, c], ratios[code, CELLS // 2 + c]
-            summed += fast_log((HALF + HALF * first) * (HALF + HALF * second))
-        sums[code] = summed
-    return sums
+def _take_nothing(heard: Heard, now: int, k: int, lookup: Lookup) -> None:
+    for code in range(len(lookup.ratios) * heard.shapes[now - 1, k, PEAK].any()):
+        put(lanes.each(1), lookup.ratios, code)
+    for row in range(BASE, SHAPE_ROWS):
+        put(lanes.each(row == BASE), heard.shapes, now, k, row)
 
 
 @kernel
-def _unpack(
+def _take(
+    geometry: Geometry,
+    heard: Heard,
+    now: int,
+    k: int,
+    lookup: Lookup,
+    place: int,
+    first_row: int,
+    meanings: np.ndarray,
+    says: np.ndarray,
     packed: np.ndarray,
     codes: np.ndarray,
-    meanings: np.ndarray,
-    vectors: np.ndarray,
-    shape: np.ndarray,
-) -> None:
-    """Undo `trust.quantise` and `trust.code_trust`. The odds are left in place of the peak."""
-    mics = (len(packed) + 1) // 2
-    for m in range(mics):
-        for c in range(CELLS):
-            vectors[m, 0, c], vectors[m, 1, c] = packed[m, c], packed[mics + m - 1, c] * (m > 0)
-    normalise(vectors, mics, shape[SHAPE.base])
-    for c in range(CELLS):
-        shape[SHAPE.sharpness, c] = meanings[TRUST.log_sharpness, codes[TRUST.log_sharpness, c]]
-        shape[SHAPE.peak, c] = meanings[TRUST.log_odds, codes[TRUST.log_odds, c]]
-        shape[SHAPE.precision, c] = meanings[TRUST.log_precision, codes[TRUST.log_precision, c]]
+    levels: np.ndarray,
+    verdicts: np.ndarray,
+) -> bool:
+    """Cluster `k`'s part of its array's observation. Returns whether anything was audible."""
+    copy_into(heard.speech[k], verdicts)
+    if not codes[place, 1].any():
+        _take_nothing(heard, now, k, lookup)
+        return False
+    copy_into(heard.levels[k], levels[place])
+    unit, shape = heard.vectors[now, k], heard.shapes[now, k]
+    rows = packed[first_row : first_row + 2 * geometry.mic_counts[k] - 1]
+    table.unpack(rows, codes[place], meanings, unit, shape)
+    table.tabulate(lookup, unit, says[k], shape)
+    return True
 
 
-@kernel
-def _tabulate(
-    table: np.ndarray,
-    shares: np.ndarray,
-    blur: np.ndarray,
-    vectors: np.ndarray,
-    shape: np.ndarray,
-    ratios: np.ndarray,
-) -> None:
-    """Fill `ratios` (codes, CELLS), and complete `shape`."""
-    codes, paths, mics = table.shape[:3]
-    sharpness, mean = np.empty(CELLS, np.float32), np.zeros(CELLS, np.float32)
-    real, imaginary = np.empty(CELLS, np.float32), np.empty(CELLS, np.float32)
-    misfit, unit = np.empty(CELLS, np.float32), np.zeros((mics + 1, 2, CELLS), np.float32)
-    for c in range(CELLS):
-        sharpness[c] = shape[SHAPE.sharpness, c] / (ONE + shape[SHAPE.sharpness, c] * blur[c])
-        for m in range(mics):
-            unit[m, 0, c] = vectors[m, 0, c] * f32(1 / FULL_SCALE)
-            unit[m, 1, c] = vectors[m, 1, c] * f32(1 / FULL_SCALE)
-    for code in range(codes):
-        for c in range(CELLS):
-            misfit[c] = ONE
-        for path in range(paths):
-            for c in range(CELLS):
-                real[c] = imaginary[c] = ZERO
-            for m in range(mics):
-                for c in range(CELLS):
-                    a, b = f32(table[code, path, m, 0, c]), f32(table[code, path, m, 1, c])
-                    real[c] += a * unit[m, 0, c] + b * unit[m, 1, c]
-                    imaginary[c] += a * unit[m, 1, c] - b * unit[m, 0, c]
-            for c in range(CELLS):
-                misfit[c] -= real[c] * real[c] + imaginary[c] * imaginary[c]
-        for c in range(CELLS):
-            root = ONE / (ONE + sharpness[c] * max(misfit[c], ZERO))
-            ratios[code, c] = (root * root) * (root * root)
-            mean[c] += shares[code] * ratios[code, c]
-    for c in range(CELLS):
-        real[c] = shape[SHAPE.base, c] = ONE / (ONE + shape[SHAPE.peak, c] * mean[c])
-        imaginary[c] = shape[SHAPE.peak, c] * real[c]
-        # Unblurred, the same area makes a higher peak.
-        shape[SHAPE.peak, c] = imaginary[c] * np.sqrt(shape[SHAPE.sharpness, c] / sharpness[c])
-    for code in range(codes):
-        for c in range(CELLS):
-            ratios[code, c] = real[c] + imaginary[c] * ratios[code, c]
+def _geometry(
+    clusters: Sequence[Cluster], space: Space, speed_of_sound: float, tuning: Tuning
+) -> Geometry:
+    counts = np.array([len(each.mics) for each in clusters])
+    offsets = np.zeros((len(clusters), counts.max(), 3))
+    for padded, each in zip(offsets, clusters, strict=True):
+        padded[: len(each.mics)] = each.mics - each.mics.mean(axis=0)
+    # Directions are as the array hears them, so no error of its pose counts.
+    errors = (0.0, 0.0) if space.bounds.radius else (tuning.tape_error, tuning.yaw_error)
+    return Geometry(
+        mic_counts=counts,
+        centres=np.array([each.mics.mean(axis=0) for each in clusters]),
+        offsets=offsets,
+        solvers=np.ascontiguousarray(np.linalg.pinv(offsets, 0.02)),
+        spreads=np.sqrt((offsets**2).sum(axis=(1, 2)) / counts),
+        mirrors=space.mirrors,
+        whiteners=np.zeros((len(clusters), counts.max(), counts.max(), CELLS), np.float32),
+        turns_per_metre=(FREQUENCIES / speed_of_sound).astype(np.float32),
+        pose_errors=np.tile(errors, (len(clusters), 1)),
+    )

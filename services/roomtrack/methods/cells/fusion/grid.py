@@ -9,12 +9,12 @@ from roomtrack.room.view import View, unit_vectors
 
 TILE = 0.8  # m; the spacing is constant within a tile
 ANGLE = 0.1  # rad between neighbouring points, seen from the nearest cluster
-FINEST_SPACING, FINEST_LAYER = 0.2, 0.5  # m
+FINEST_SPACING, FINEST_LAYER = 0.18, 0.4  # m
 SPHERE_STEP_DEG = 3.5
 MOST_POINTS = 8000  # so the cost stops growing with the floor area
 NEAREST_CLUSTERS = 8  # further ones mostly hear other talkers, and echoes
 
-CODE_ANGLE = 0.065  # rad within which places share a steering vector
+CODE_ANGLE = 0.055  # rad within which places share a steering vector
 MOST_CODES = 400
 ECHO_SHARE = 0.64  # of sound that comes from any direction alike, however few places lie that way
 
@@ -67,7 +67,7 @@ def lay_sphere(
 
 def nearest_clusters(places: np.ndarray, centres: np.ndarray) -> np.ndarray:
     order = np.linalg.norm(places[:, None] - centres, axis=2).argsort(axis=1)
-    return np.ascontiguousarray(np.sort(order[:, :NEAREST_CLUSTERS], axis=1))
+    return np.sort(order[:, :NEAREST_CLUSTERS], axis=1)
 
 
 def lattice(counts: np.ndarray | list[float]) -> np.ndarray:
@@ -94,7 +94,7 @@ def build_codebook(mics: np.ndarray, grid: Grid) -> Codebook:
     typical = order[np.searchsorted(codes[order], np.arange(len(means)))]
     error = float(np.sqrt(np.mean((paths - paths[typical][codes]) ** 2)))
     shares = (1 - ECHO_SHARE) * np.bincount(codes, grid.volumes) + ECHO_SHARE / len(means)
-    return Codebook(grid.points[typical], shares.astype(np.float32), codes, error)
+    return Codebook(grid.points[typical], shares, codes, error)
 
 
 @kernel
@@ -114,24 +114,3 @@ def _group(paths: np.ndarray, radius: float) -> np.ndarray:
             leaders[count] = row
             count += 1
     return codes
-
-
-@kernel
-def follow_nearest(states: np.ndarray, centres: np.ndarray, near: np.ndarray) -> np.ndarray:
-    """For each state, swap the furthest of its `near` clusters for a nearer one, in place.
-
-    Returns which were swapped.
-    """
-    renewed, squares = np.zeros(near.shape, np.bool_), np.empty(len(centres))
-    for t in range(len(near) if near.shape[1] < len(centres) else 0):
-        for a in range(len(centres)):
-            squares[a] = (states[t, 0] - centres[a, 0]) ** 2 + (states[t, 1] - centres[a, 1]) ** 2
-        worst, furthest = 0, 0.0
-        for n in range(near.shape[1]):
-            if squares[near[t, n]] > furthest:
-                worst, furthest = n, squares[near[t, n]]
-            squares[near[t, n]] = np.inf
-        best = np.argmin(squares)
-        if squares[best] < 0.8 * furthest:
-            near[t, worst], renewed[t, worst] = best, True
-    return renewed

@@ -1,138 +1,165 @@
-"""What the tracker says of each track after a step."""
+"""Observations to sources: everything that sounds like a point, followed and judged."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from roomtrack.filters.lmb import LmbFilter
-from roomtrack.jit import kernel
-from roomtrack.methods.cells.edge.clusters import STEP
-from roomtrack.methods.cells.fusion.motion import BIASES, VELOCITY, WALKING
-from roomtrack.methods.cells.fusion.network import SHIFT, VERDICT
-from roomtrack.methods.cells.fusion.numbers import Numbers
+from roomtrack.core.messages import Observation
+from roomtrack.methods.cells import fitted
+from roomtrack.methods.cells.calls import FixedCalls
+from roomtrack.methods.cells.edge.trust import CLEAR_BIT
+from roomtrack.methods.cells.fusion import births, features, following, judge, leads
+from roomtrack.methods.cells.fusion.agreement import Agreement
+from roomtrack.methods.cells.fusion.bank import MOST_SOURCES, SERIAL, new_bank
+from roomtrack.methods.cells.fusion.baselines import BaselineSearch
+from roomtrack.methods.cells.fusion.evidence import HISTORY, Cluster, Evidence
+from roomtrack.methods.cells.fusion.following import BASELINE_INFORMATION, EVERY
+from roomtrack.methods.cells.fusion.grid import nearest_clusters
+from roomtrack.methods.cells.fusion.motion import SUMMARY
+from roomtrack.methods.cells.fusion.places import MOST_PLACES, mark_seats, new_places, remember
 from roomtrack.methods.cells.fusion.space import Space
+from roomtrack.methods.cells.fusion.surroundings import inherit, new_surroundings, survey
+from roomtrack.methods.cells.fusion.timbre import describe_timbres, new_timbres
+from roomtrack.methods.cells.fusion.truing import Truing
+from roomtrack.methods.cells.fusion.walls import new_soundings
+from roomtrack.methods.cells.tuning import Tuning
+from roomtrack.room.model import Room
 
-LEAST_SPREAD = 0.012  # m; the filter's errors have heavier tails than it assumes
-SPREAD_UNIT = 0.3  # of the network's `log_spread`, in the log of a variance
-RECENT_RATE = STEP / 1.5  # of a track's recent mean
-ESTABLISHED = 0.8  # existence from which a track may pass another without merging
-PASSING_SECONDS = 0.6  # at their relative speed, by which those count as further apart
-APART = 0.5  # m between clusters, from which their bearings differ
-_FLOOR = LEAST_SPREAD**2 * np.eye(3)
-
-
-class Sources(NamedTuple):
-    """By track, in the middle of the step. The chances after `existence` assume that it exists."""
-
-    labels: np.ndarray
-    existence: np.ndarray
-    sounding: np.ndarray
-    active: np.ndarray
-    speech: np.ndarray
-    still: np.ndarray
-    positions: np.ndarray  # (3,); directions are as `Space.on_plan` lays them
-    velocities: np.ndarray  # (3,)
-    covariances: np.ndarray  # (3, 3)
-    evidence: np.ndarray
-    hears: np.ndarray  # (clusters,)
-    voices: np.ndarray  # not by track: as in `Evidence`
-    # What the network was given and had to correct, which a fit needs.
-    features: np.ndarray
-    shift_vectors: np.ndarray  # (SHIFT, 2)
-    shifts: np.ndarray  # (2,)
-    filtered_covariances: np.ndarray
+MOVES = 2  # of the iterated Kalman filter that places a newborn
+WIDE_SPREAD, WIDE_MOVES, ANNEALING = 0.3, 4, 0.6  # wide clusters' peaks are narrowed by degrees
+UNKNOWN_SPREAD = 0.5  # m, of its prior
+HUSH_STEPS = 40  # with no source and no clear cell, after which mere noise is not searched
+REVIEW_STEPS = 20  # audible ones, between looks at the seats and the poses
+SETTLING_REVIEWS, SETTLED_EVERY = 30, 3  # after which the poses are refined less often
 
 
-def estimate(
-    tracks: LmbFilter,
-    space: Space,
-    posterior: tuple[np.ndarray, np.ndarray],
-    verdicts: np.ndarray,
-    sounding: np.ndarray,
-    evidence: np.ndarray,
-    hears: np.ndarray,
-    voices: np.ndarray,
-    features: np.ndarray,
-    vectors: np.ndarray,
-) -> Sources:
-    states = posterior[0][:, : BIASES + 1].copy()
-    shifts = (verdicts[:, None, -len(SHIFT) :] @ vectors)[:, 0]
-    states[:, :2] += shifts
-    space.confine(states)
-    states[:, :2], states[:, BIASES] = space.on_plan(states), 0  # nobody rises or sinks
-    scales = np.exp(verdicts, dtype=float)
-    chances = scales / (1 + scales)
-    return Sources(
-        tracks.labels,
-        tracks.existence,
-        sounding,
-        chances[:, VERDICT.active],
-        chances[:, VERDICT.speech],
-        tracks.density.weights[:, :WALKING].sum(axis=1),
-        states[:, :VELOCITY],
-        states[:, VELOCITY:],
-        posterior[1][:, :3, :3] * scales[:, VERDICT.log_spread, None, None] ** SPREAD_UNIT + _FLOOR,
-        evidence,
-        hears,
-        voices.copy(),
-        features,
-        vectors,
-        shifts,
-        posterior[1][:, :2, :2],
-    )
+class Sources:
+    """After each `step`, `bank` holds `count` sources, and `log_odds` and `shifts` the verdicts."""
 
+    def __init__(
+        self,
+        room: Room,
+        clusters: Sequence[Cluster],
+        space: Space,
+        threshold: float,
+        tuning: Tuning,
+    ) -> None:
+        self.space, self._bounds, self._tuning = space, space.bounds, tuning
+        self._threshold = threshold * tuning.birth_share
+        self.evidence = Evidence(clusters, space, room.speed_of_sound, tuning)
+        self.bank, self._aims, self.rivals = new_bank(self.evidence.geometry)
+        near, mics = self.bank.near.shape[1], self.evidence.geometry.offsets.shape[1]
+        self.places, self.soundings = new_places(near), new_soundings(MOST_PLACES, near, mics)
+        self.truing = Truing(self.evidence.geometry, tuning)
+        self.novelty = births.new_novelty(space.grid, self.evidence, tuning)
+        self._around = new_surroundings(space.grid, self.evidence.rows_of_point)
+        self._timbres = new_timbres(len(clusters))
+        self._agreement = Agreement(room, np.array([each.array for each in clusters]))
+        self._baselines = BaselineSearch(room, space)
+        self._layers = fitted.layers("judge")
+        self.features = np.zeros((MOST_SOURCES, len(features.FEATURES)), np.float32)
+        self._states = np.zeros((MOST_SOURCES, len(self._layers[2]) - 1), np.float32)
+        self.log_odds = np.zeros((MOST_SOURCES, judge.VERDICTS))
+        self.leads = np.zeros((MOST_SOURCES, len(leads.LEADS), 2))
+        self._trails = np.zeros((MOST_SOURCES, len(leads.KEPT), leads.TRAIL))
+        self.shifts = np.zeros((MOST_SOURCES, 2))
+        self._moves = WIDE_MOVES if self.evidence.geometry.spreads.max() > WIDE_SPREAD else MOVES
+        self.call = FixedCalls()
+        self.count = self._births = self._audible_steps = self._hushed_steps = 0
+        self._review()  # so that nothing is left to compile in mid-speech
 
-def twins(sources: Sources, centres: np.ndarray, numbers: Numbers) -> np.ndarray:
-    """The tracks to merge into a likelier one. Two that are established may pass each other."""
-    resolved = numbers.resolved_range if np.ptp(centres, axis=0).max() > APART else np.inf
-    moving = sources.positions.copy(), sources.velocities.copy()
-    return _twins(*moving, sources.existence, centres, numbers.merge_within, resolved)
+    @property
+    def is_hushed(self) -> bool:
+        return self._hushed_steps > HUSH_STEPS
 
+    def step(self, observations: Sequence[Observation | None]) -> None:
+        evidence, bank, rivals, tuning = self.evidence, self.bank, self.rivals, self._tuning
+        self._hushed_steps = 0 if self._stirs(observations) else self._hushed_steps + 1
+        if self.is_hushed:
+            evidence.take([None] * len(observations), self._agreement.says)
+            return
+        audible = evidence.take(observations, self._agreement.says)
+        call, geometry, now = self.call, evidence.geometry, evidence.now
+        scene, model = (geometry, evidence.heard, now), (self._bounds, tuning)
+        baseline = self._baselines.find(observations)
+        call(following.predict, bank, rivals, geometry, now, *model)
+        call(following.listen, bank, EVERY, self._aims, rivals, *scene, 1, tuning)
+        taker = call(following.credit, bank, rivals, now, baseline, *model)
+        call(following.update, bank, EVERY, geometry, *model)
+        if taker >= 0:
+            following.hold_to(bank, taker, baseline, BASELINE_INFORMATION, self._bounds)
+        call(following.retire, bank, geometry, *model)
+        if baseline[3] and taker < 0:
+            near = nearest_clusters(baseline[None, :3], geometry.centres)[0]
+            self._examine(baseline[:3], near, -np.inf)
+        if audible:
+            self._seek()
+        call(survey, self._around, bank, rivals, evidence.ratios, now, tuning)
+        call(describe_timbres, self._timbres, bank, evidence.heard)
+        known = self.places, self._around, *scene, *model
+        call(leads.find_leads, bank, self._aims, *known, self._trails, self.leads)
+        traits = self._timbres.described, self.leads
+        call(features.describe_sources, bank, rivals, *known, *traits, self.features)
+        told, said = (self.features, self.leads), (self.log_odds, self.shifts)
+        call(judge.judge_sources, bank.tallies, *told, self._states, *said, *self._layers)
+        if self._baselines.arrays:  # the leads mend bearings, and long pairs have no need of them
+            self.shifts[:] = 0
+        self.count = call(judge.take_advice, bank, self.shifts, tuning)
+        if audible:
+            memory, poses = (self.places, self.soundings), self.truing.poses
+            call(remember, *memory, bank, self._aims, geometry, evidence.heard, now, poses, *model)
+            self._agreement.weigh(bank, rivals, now)
+            self._audible_steps += 1
+            if self._audible_steps % REVIEW_STEPS == 0:
+                self._review()
 
-@kernel
-def _twins(
-    positions: np.ndarray,
-    velocities: np.ndarray,
-    existence: np.ndarray,
-    centres: np.ndarray,
-    within: float,
-    resolved: float,
-) -> np.ndarray:
-    merged = np.zeros(len(existence), np.bool_)
-    for t in range(len(existence)):
-        for k in range(len(existence)):
-            gap = np.hypot(positions[t, 0] - positions[k, 0], positions[t, 1] - positions[k, 1])
-            if min(existence[t], existence[k]) > ESTABLISHED and k < t:
-                apart = velocities[t, 0] - velocities[k, 0], velocities[t, 1] - velocities[k, 1]
-                merged[t] |= gap + PASSING_SECONDS * np.hypot(*apart) < 0.75 * within
-            elif existence[t] < min(existence[k], ESTABLISHED):
-                turn = 1e-9
-                for a in range(len(centres)):
-                    x, y = positions[t, 0] - centres[a, 0], positions[t, 1] - centres[a, 1]
-                    u, v = positions[k, 0] - centres[a, 0], positions[k, 1] - centres[a, 1]
-                    turn = max(turn, abs(np.arctan2(x * v - y * u, x * u + y * v)))
-                merged[t] |= min(gap, resolved * turn) < within
-    return merged
+    def _stirs(self, observations: Sequence[Observation | None]) -> bool:
+        return self.count > 0 or any(
+            each["trust"][:, 0].max() >= CLEAR_BIT for each in observations if each
+        )
 
+    def _seek(self) -> None:
+        novelty, evidence, tuning = self.novelty, self.evidence, self._tuning
+        least, known = tuning.look_share * self._threshold, (self.bank, self.rivals, evidence.now)
+        point = self.call(births.best_candidate, novelty, evidence.ratios, *known, least, tuning)
+        if point >= 0:
+            born = self._examine(novelty.points[point], novelty.nearest[point], self._threshold)
+            self.call(births.settle, novelty, point, born, 0.7 * least)
 
-@kernel
-def shift_vectors(
-    means: np.ndarray,
-    covariances: np.ndarray,
-    predicted: np.ndarray,
-    plan: np.ndarray,
-    anchors: np.ndarray,
-) -> np.ndarray:
-    """(tracks, SHIFT, 2). It also moves on each track's recent mean, the first of its `anchors`."""
-    vectors = np.zeros((len(means), len(SHIFT), 2))
-    for t in range(len(means)):
-        for i in range(2):
-            vectors[t, SHIFT.velocity, i] = STEP * means[t, VELOCITY + i]
-            vectors[t, SHIFT.last_update, i] = min(max(means[t, i] - predicted[t, i], -0.2), 0.2)
-            vectors[t, SHIFT.if_higher, i] = covariances[t, i, 2] / np.sqrt(covariances[t, 2, 2])
-            for anchor, shift in enumerate((SHIFT.to_recent_mean, SHIFT.to_seat)):
-                gap = anchors[t, anchor, i] - plan[t, i]
-                vectors[t, shift, i] = 0 if np.isnan(gap) else gap / (1 + (gap / 0.4) ** 2)
-            gap = plan[t, i] - anchors[t, 0, i]
-            anchors[t, 0, i] = plan[t, i] if np.isnan(gap) else anchors[t, 0, i] + RECENT_RATE * gap
-    return vectors
+    def _examine(self, start: np.ndarray, near: np.ndarray, threshold: float) -> bool:
+        """Start a source near `start`, if the last steps hold `threshold` nats for it."""
+        bank, rivals, tuning, call = self.bank, self.rivals, self._tuning, self.call
+        geometry, now, model = self.evidence.geometry, self.evidence.now, (self._bounds, tuning)
+        scene, k = (geometry, self.evidence.heard, now), int(bank.tallies[:, SERIAL].argmin())
+        if bank.tallies[k, SERIAL]:
+            return False
+        bank.near[k], steps = near, HISTORY
+        call(births.begin, bank, k, start, tuning.grid_spread, geometry, *model)
+        bank.means[k, SUMMARY, 2] = start[2]
+        for move in range(self._moves):
+            if move and self._moves > MOVES:
+                spread = tuning.grid_spread * ANNEALING**move
+                bank.covariances[k, SUMMARY, :3, :3] += spread**2 * np.eye(3)
+            call(following.listen, bank, k, self._aims, rivals, *scene, steps, tuning)
+            strength, steps = call(births.strongest_run, bank, k, rivals.claims, now, steps, *model)
+            if strength < tuning.hopeless_share * threshold:
+                break
+            call(births.begin, bank, k, start, UNKNOWN_SPREAD, geometry, *model)
+            call(following.update, bank, k, geometry, *model)
+        run = now, strength, steps, threshold
+        if not call(births.admit, bank, k, rivals, self.places, *run, *model):
+            return False
+        bank.tallies[k, SERIAL] = self._births = self._births + 1
+        inherit(self._around, k, self.novelty.sums)
+        births.seat(bank, k, self.places, *model)
+        return True
+
+    def _review(self) -> None:
+        novelty, tuning = self.novelty, self._tuning
+        welcome = tuning.seat_discount * tuning.look_share * self._threshold
+        mark_seats(self.places, novelty.points, self._bounds, welcome, novelty.welcomes)
+        if not self._bounds.radius:
+            self._agreement.review()
+            reviews = self._audible_steps // REVIEW_STEPS
+            if reviews < SETTLING_REVIEWS or reviews % SETTLED_EVERY == 0:
+                self.truing.refine(self.places, self.soundings)

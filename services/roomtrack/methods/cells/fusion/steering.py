@@ -6,28 +6,51 @@ vector, which one power iteration from d gives. So a wall's pull on the bearing 
 echo of a wall beside the cluster is so strong that its direction counts as evidence too.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from roomtrack.core.fastmath import HALF, ONE, TINY, ZERO, f32
+from roomtrack.core.fastmath import TINY
 from roomtrack.jit import kernel
 from roomtrack.methods.cells.edge.clusters import CELLS, FREQUENCIES
-from roomtrack.methods.cells.vectors import add_times, inner, normalise, whiten
+from roomtrack.methods.cells.edge.kernels import inner, whiten
+from roomtrack.methods.cells.fusion.small_matrices import dot
+from roomtrack.methods.cells.lanes import (
+    Cells,
+    complex_at,
+    each,
+    paired,
+    phasor,
+    put,
+    re,
+    real_at,
+    sqrt,
+)
 
-DIRECT, ECHO, TANGENTS = 0, 1, 2  # the rows of a steering; there are three tangents
+DIRECT, ECHO = range(PATHS := 2)
 AXIS, PLACE, STRENGTH = range(3)  # the columns of a cluster's mirrors
-WALLS, MIRRORS = 4, 7  # then come the ceiling, the floor and a table
-
-# An echo's power over the direct sound's, where both have come equally far. These are round
-# figures for ordinary rooms, and are not fitted.
-WALL, NEAR_WALL, CEILING, FLOOR, TABLE = 0.5, 0.8, 0.4, 0.35, 0.2
-NEAR = 0.45  # m within which a wall's echo comes too soon for onsets to leave it out
-BESIDE = 1.6  # m within which a wall's echo is evidence
-TABLE_HEIGHT = 0.74  # m
-FADING_PATH = 2.5  # m of extra path over which the onsets leave an echo out
-FAINTEST = 0.04  # of the echoes that count
-USUAL_SHARPNESS = 18.0
+MIRRORS, WALLS = 7, 4
+FAINTEST = 0.02  # of the echoes that count
+NUDGE = 0.005  # of a bearing, over which slopes are taken
 SPECULAR = (1 / (1 + FREQUENCIES / 8000)).astype(np.float32)  # the rest of an echo is scattered
-HERTZ = FREQUENCIES.astype(np.float32)
+
+
+class Echoes(NamedTuple):
+    """An echo's power over the direct sound's, where both have come equally far."""
+
+    wall: float = 0.55
+    near_wall: float = 0.8  # within `near`: too soon after the direct sound for onsets to help
+    near: float = 0.45  # m
+    ceiling: float = 0.42
+    floor: float = 0.35
+    table: float = 0.18  # times the chance that there is one
+    table_height: float = 0.74  # m
+    fading_path: float = 2.5  # m of extra path over which the onsets leave an echo out
+    beside: float = 1.6  # m within which a wall's echo is evidence
+    usual_sharpness: float = 18.0
+
+
+ECHOES = Echoes()
 
 
 def mirrors_of(centre: np.ndarray, size: np.ndarray | None) -> np.ndarray:
@@ -35,43 +58,76 @@ def mirrors_of(centre: np.ndarray, size: np.ndarray | None) -> np.ndarray:
     if size is None:
         return np.zeros((MIRRORS, 3))
     walls = [
-        (axis, place, NEAR_WALL if abs(centre[axis] - place) < NEAR else WALL)
+        (axis, place, ECHOES.near_wall if abs(centre[axis] - place) < ECHOES.near else ECHOES.wall)
         for axis in (0, 1)
         for place in (0, size[axis])
     ]
     walls.sort(key=lambda wall: abs(centre[wall[0]] - wall[1]))
-    above_tables = centre[2] > TABLE_HEIGHT + 0.15
+    above_tables = centre[2] > ECHOES.table_height + 0.15
     level = [
-        (2, size[2], CEILING),
-        (2, 0, FLOOR if above_tables else FLOOR / 3),
-        (2, TABLE_HEIGHT, TABLE * above_tables),
+        (2, size[2], ECHOES.ceiling),
+        (2, 0, ECHOES.floor if above_tables else ECHOES.floor / 3),
+        (2, ECHOES.table_height, ECHOES.table * above_tables),
     ]
     return np.array(walls + level, float)
 
 
 @kernel
-def wall_gap(centre: np.ndarray, mirrors: np.ndarray) -> float:
-    """Metres to the nearest wall that is known."""
-    gap = abs(centre[int(mirrors[0, AXIS])] - mirrors[0, PLACE])
-    return float(gap if mirrors[0, STRENGTH] > 0 else np.inf)
+def fill_wave(
+    offsets: np.ndarray, source: np.ndarray, bias: np.ndarray, turns: np.ndarray, wave: np.ndarray
+) -> None:
+    """Fill `wave` (mics, 2, CELLS). `source` and the microphones' `offsets` are from the centre."""
+    reach = np.sqrt(source[0] ** 2 + source[1] ** 2 + source[2] ** 2)
+    for m in range(len(offsets)):
+        square, lead = 1e-4, reach  # a talker is never inside a microphone
+        for i in range(3):
+            square += (source[i] - offsets[m, i]) ** 2
+            lead += offsets[m, i] * bias[i]
+        put(phasor((lead - np.sqrt(square)) * real_at(turns)), wave, m)
 
 
 @kernel
-def _fill_wave(delays: np.ndarray, source: np.ndarray, speed: float, wave: np.ndarray) -> None:
-    """`delays` (mics, 4) are the offsets from the centre, then a path to add. So is `source`."""
-    reach = np.sqrt(source[0] ** 2 + source[1] ** 2 + source[2] ** 2)
-    for m in range(len(delays)):
-        square = 1e-4  # a talker is never inside a microphone
-        for i in range(3):
-            square += (source[i] - delays[m, i]) ** 2
-        lead = f32((reach - np.sqrt(square) + delays[m, 3]) / speed)
-        for c in range(CELLS):
-            # Polynomials for half of the angle, which vectorise where libm's sine does not.
-            half = f32(np.pi) * (lead * HERTZ[c] - np.floor(lead * HERTZ[c] + HALF))
-            power = half * half
-            sin = half * (f32(0.99970) + power * (f32(-0.165673) + power * f32(0.0075144)))
-            cos = ONE + power * (f32(-0.49994) + power * (f32(0.041507) - power * f32(0.0012758)))
-            wave[m, 0, c], wave[m, 1, c] = cos * cos - sin * sin, f32(2) * sin * cos
+def _add(vectors: np.ndarray, factor: Cells, sums: np.ndarray) -> None:
+    for m in range(len(vectors)):
+        put(complex_at(sums, m) + factor * complex_at(vectors, m), sums, m)
+
+
+@kernel
+def _scale(vectors: np.ndarray, factor: Cells) -> None:
+    for m in range(len(vectors)):
+        put(factor * complex_at(vectors, m), vectors, m)
+
+
+@kernel
+def paths_at(centre: np.ndarray, mirrors: np.ndarray) -> int:
+    """How many of the PATHS a cluster has."""
+    gap = abs(centre[int(mirrors[0, AXIS])] - mirrors[0, PLACE])
+    return 1 + int(mirrors[0, STRENGTH] > 0 and gap < ECHOES.beside)
+
+
+@kernel
+def _combine(
+    waves: np.ndarray, powers: np.ndarray, whitener: np.ndarray, paths: int, rows: np.ndarray
+) -> None:
+    """`waves` are the echoes', and then the direct sound's."""
+    mics, mixed, weighted = waves.shape[1], waves[-1].copy(), np.empty_like(waves[-1])
+    direct, echo = rows[DIRECT, :mics], rows[ECHO, :mics]
+    whiten(mixed, whitener, direct)
+    whiten(direct, whitener, weighted)
+    specular = real_at(SPECULAR) / (re(inner(direct, direct, mics)) + TINY)
+    for k in range(MIRRORS):
+        if powers[k]:
+            _add(waves[k], powers[k] * specular * inner(waves[k], weighted, mics), mixed)
+    whiten(mixed, whitener, direct)
+    _scale(direct, 1 / sqrt(re(inner(direct, direct, mics)) + TINY))
+    if paths > ECHO and powers[0]:
+        whiten(waves[0], whitener, echo)
+        _add(direct, -inner(direct, echo, mics), echo)
+        spread = ECHOES.usual_sharpness * powers[0] * specular
+        _scale(echo, sqrt(spread / (1 + spread * re(inner(echo, echo, mics)))))
+    else:
+        for m in range(mics):
+            put(each(0j), echo, m)
 
 
 @kernel
@@ -80,83 +136,48 @@ def steer(
     centre: np.ndarray,
     mirrors: np.ndarray,
     whitener: np.ndarray,
-    speed: float,
+    turns: np.ndarray,
     position: np.ndarray,
     bias: np.ndarray,
     rows: np.ndarray,
-) -> int:
-    """Fill `rows` (2 or 5, mics or more, 2, CELLS), which are zeros, with whitened vectors.
+) -> None:
+    """Fill `rows` (1 or 4, PATHS, mics or more, 2, CELLS) with whitened vectors, and their slopes.
 
-    DIRECT is a unit vector. ECHO is across it, and as long as it counts. The TANGENTS are DIRECT's
-    slopes in `bias`, an addition to the unit vector towards the talker that each echo mirrors.
-    Returns a bit for each row that is not left zero.
+    DIRECT is a unit vector. ECHO is across it, and as long as it counts. The slopes are in the
+    three parts of `bias`, an addition to the unit vector towards the talker that each echo mirrors.
     """
-    mics, reach = len(offsets), 1e-6
-    delays, source = np.empty((mics, 4)), np.empty(3)
-    work, factors = np.empty((4, mics, 2, CELLS), np.float32), np.empty((2, CELLS), np.float32)
-    wave, mixed, weighted, wall = work[0], work[1], work[2], work[3]
-    scales, specular, wall_power = np.empty(CELLS, np.float32), np.empty(CELLS, np.float32), 0.0
-    for k in range(-1, MIRRORS):  # the direct sound first
-        axis = int(mirrors[k, AXIS]) if k >= 0 else -1
+    mics, source, image, askew = len(offsets), position - centre, np.empty(3), np.empty(3)
+    waves, powers = np.empty((MIRRORS + 1, mics, 2, CELLS), np.float32), np.zeros(MIRRORS + 1)
+    reach, paths = np.sqrt(dot(source, source)), paths_at(centre, mirrors)
+    fill_wave(offsets, source, bias, turns, waves[-1])
+    powers[-1] = 1
+    for k in range(MIRRORS):
+        axis, place = int(mirrors[k, AXIS]), mirrors[k, PLACE]
         for i in range(3):
-            image = 2 * mirrors[k, PLACE] - position[i] if i == axis else position[i]
-            source[i] = image - centre[i]
-        path = max(np.sqrt(source[0] ** 2 + source[1] ** 2 + source[2] ** 2), reach)
-        reach = reach if k >= 0 else path
-        power = mirrors[k, STRENGTH] * (reach / path) ** 2 * np.exp((reach - path) / FADING_PATH)
-        if k >= 0 and power < FAINTEST:
-            continue
+            image[i] = 2 * place - position[i] - centre[i] if i == axis else source[i]
+            askew[i] = -bias[i] if i == axis else bias[i]
+        further = max(np.sqrt(dot(image, image)), reach) + 1e-6
+        power = mirrors[k, STRENGTH] * (reach / further) ** 2
+        power *= np.exp((reach - further) / ECHOES.fading_path)
+        if power > FAINTEST:
+            powers[k] = power
+            fill_wave(offsets, image, askew, turns, waves[k])
+    _combine(waves, powers, whitener, paths, rows[0])
+    nudged = np.empty_like(waves)
+    for axis in range(len(rows) - 1):
+        extent = 0.0
         for m in range(mics):
-            delays[m, 3] = 0
-            for i in range(3):
-                delays[m, i] = offsets[m, i]
-                delays[m, 3] += offsets[m, i] * (-bias[i] if i == axis else bias[i])
-        heard = mixed if k < 0 else wall if k == 0 else wave
-        _fill_wave(delays, source, speed, heard)
-        if k < 0:
-            whiten(mixed, whitener, mics, wave)
-            normalise(wave, mics, scales)
-            whiten(wave, whitener, mics, weighted)
-            for c in range(CELLS):
-                specular[c] = SPECULAR[c] * scales[c]
-        else:
-            wall_power = power if k == 0 else wall_power
-            inner(heard, weighted, mics, factors)
-            for c in range(CELLS):
-                factors[0, c] *= f32(power) * specular[c]
-                factors[1, c] *= f32(power) * specular[c]
-            add_times(heard, factors, mics, mixed)
-    for c in range(CELLS):
-        specular[c] *= f32(USUAL_SHARPNESS * wall_power) * scales[c]
-
-    filled = 0
-    for row in range(len(rows)):
-        if row >= TANGENTS:
-            extent = 0.0
+            extent += abs(offsets[m, axis])
+        for k in range((MIRRORS + 1) * (extent > 1e-6)):
+            nudge = -NUDGE if k < MIRRORS and mirrors[k, AXIS] == axis else NUDGE
+            for m in range(mics * (powers[k] > 0)):
+                turn = 2 * np.pi * nudge * offsets[m, axis] * real_at(turns)
+                put(complex_at(waves, k, m) * paired(1 - turn * turn / 2, turn), nudged, k, m)
+        if extent > 1e-6:
+            _combine(nudged, powers, whitener, paths, rows[1 + axis])
+        for path in range(PATHS):
             for m in range(mics):
-                extent += abs(offsets[m, row - TANGENTS])
-                turn = f32(2 * np.pi * offsets[m, row - TANGENTS] / speed)
-                for c in range(CELLS):
-                    wave[m, 0, c] = -turn * HERTZ[c] * scales[c] * mixed[m, 1, c]
-                    wave[m, 1, c] = turn * HERTZ[c] * scales[c] * mixed[m, 0, c]
-            if extent < 1e-6:
-                continue
-        elif row == ECHO and not (wall_power and wall_gap(centre, mirrors) < BESIDE):
-            continue
-        filled |= 1 << row
-        whiten(mixed if row == DIRECT else wall if row == ECHO else wave, whitener, mics, rows[row])
-        if row == DIRECT:
-            normalise(rows[row], mics, scales)
-            continue
-        inner(rows[DIRECT], rows[row], mics, factors)
-        for c in range(CELLS):
-            factors[0, c], factors[1, c] = ZERO - factors[0, c], ZERO - factors[1, c]
-        add_times(rows[DIRECT], factors, mics, rows[row])
-        if row == ECHO:
-            inner(rows[row], rows[row], mics, factors)
-            for m in range(mics):
-                for c in range(CELLS):
-                    length = np.sqrt(specular[c] / (ONE + specular[c] * factors[0, c]) + TINY)
-                    rows[row, m, 0, c] *= length
-                    rows[row, m, 1, c] *= length
-    return filled
+                change = complex_at(rows, 1 + axis, path, m) - complex_at(rows, 0, path, m)
+                put(change * (1 / NUDGE if extent > 1e-6 else 0.0), rows, 1 + axis, path, m)
+        direct, tangent = rows[0, DIRECT, :mics], rows[1 + axis, DIRECT, :mics]
+        _add(direct, -inner(direct, tangent, mics), tangent)

@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roomtrack.methods.cells.people.habits import Habits
 from roomtrack.methods.cells.people.identity import Arrival, Memory, prior_odds
 from roomtrack.methods.cells.people.turns import Turn
-from roomtrack.methods.cells.people.voice import VoiceLikeness
+from roomtrack.methods.cells.tuning import Habits
 
 MOST_ACCOUNTS = 12
 OUTDONE = 7.0  # nats behind the best, at which an account is dropped
@@ -41,10 +40,7 @@ class _Account(NamedTuple):
 class Accounts:
     """`people` are the likeliest account's, by id. Whoever has no id yet has a negative one."""
 
-    def __init__(
-        self, area: float, longest_memory: float, habits: Habits, likeness: VoiceLikeness
-    ) -> None:
-        self._likeness = likeness
+    def __init__(self, area: float, longest_memory: float, habits: Habits) -> None:
         self._area, self._longest_memory, self._habits = area, longest_memory, habits
         self._accounts, self._turns = [_Account(0.0, {}, ())], 0
         self.people: dict[int, Person] = {}
@@ -63,7 +59,7 @@ class Accounts:
     def add(self, turn: Turn, now: float, may_be: Callable[[Person], bool]) -> None:
         """`may_be` tells who could have taken the turn."""
         self._turns += 1
-        arrival, branches = Arrival(turn.arrival(), self._area, self._habits, self._likeness), []
+        arrival, branches = Arrival(turn.arrival(), self._area, self._habits), []
         for account in self._accounts:
             known = {key: each.memory for key, each in account.people.items()}
             free = [key for key, each in account.people.items() if may_be(each)]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roomtrack.methods.cells.people.habits import Habits
-from roomtrack.methods.cells.people.voice import VoiceLikeness
+from roomtrack.methods.cells.people.voice import likeness
+from roomtrack.methods.cells.tuning import Habits
 
 MOST_TURNS = 10  # that count towards someone's being the next to speak
 SURE = 0.98  # of being a sitter or a walker; people change
@@ -50,8 +50,8 @@ def prior_odds(old: Memory, habits: Habits) -> float:
 class Arrival:
     """`new` is a turn so far, with the time and place at which it began."""
 
-    def __init__(self, new: Memory, area: float, habits: Habits, likeness: VoiceLikeness) -> None:
-        self._new, self._area, self._habits, self._likeness = new, area, habits, likeness
+    def __init__(self, new: Memory, area: float, habits: Habits) -> None:
+        self._new, self._area, self._habits = new, area, habits
         self._matches: dict[int, _Match] = {}  # rival accounts share most of their memories
 
     def as_stranger(self, cost: float) -> Fit:
@@ -87,8 +87,7 @@ class Arrival:
 
     def _match(self, old: Memory) -> _Match:
         if id(old) not in self._matches:
-            voice = self._likeness(self._new.voice, old.voice)
-            self._matches[id(old)] = _match(self._new, old, voice, self._area, self._habits)
+            self._matches[id(old)] = _match(self._new, old, self._area, self._habits)
         return self._matches[id(old)]
 
 
@@ -96,7 +95,7 @@ def _density(square: float, variance: float) -> float:
     return exp(-square / (2 * variance)) / (2 * pi * variance)
 
 
-def _match(new: Memory, old: Memory, voice: float, area: float, habits: Habits) -> _Match:
+def _match(new: Memory, old: Memory, area: float, habits: Habits) -> _Match:
     east, north = new.x - old.x, new.y - old.y
     square, variance = east**2 + north**2, new.variance + old.variance + habits.seat_spread**2
     # With a heavy tail, since echoes can mislead for a whole turn.
@@ -115,5 +114,5 @@ def _match(new: Memory, old: Memory, voice: float, area: float, habits: Habits) 
         stands * seat + (1 - stands) * roamed,
         stays * seat + (1 - stays) * (1 - habits.to_other_seat) * roamed,
         habits.to_other_seat * (1 - settled),
-        log(prior_odds(old, habits)) + voice,
+        log(prior_odds(old, habits)) + likeness(new.voice, old.voice, habits),
     )

@@ -6,23 +6,23 @@ ends, so a wrong first guess leaves nothing behind.
 
 from collections import deque
 from collections.abc import Callable, Collection, Mapping, Sequence
-from math import dist, exp, hypot, inf, log
+from math import dist, exp, hypot, inf
 
 import numpy as np
 
 from roomtrack.core.messages import Track
 from roomtrack.methods.cells.edge.clusters import STEP
 from roomtrack.methods.cells.people.accounts import Accounts, Person, after
-from roomtrack.methods.cells.people.habits import Habits
 from roomtrack.methods.cells.people.identity import Arrival, Fit
 from roomtrack.methods.cells.people.stored import from_text, to_text
 from roomtrack.methods.cells.people.turns import Sighting, Turn
-from roomtrack.methods.cells.people.voice import VoiceLikeness
-from roomtrack.models.files import Weights
+from roomtrack.methods.cells.people.voice import compile_voices
+from roomtrack.methods.cells.tuning import Habits
 
-REVIEW_EVERY, SETTLED = 0.35, 6.0  # s of speech
-MISSING = 0.15  # s unheard before someone can turn up as another source
-TWIN_REACH = 0.7  # m within which a much stronger source takes over a turn at once
+STARTS, ENDS = 0.3, -1.5  # the judge's log odds
+REVIEW_EVERY, SETTLED = 0.3, 6.0  # s of speech
+MISSING = 0.2  # s unheard before someone can turn up as another source
+TWIN_REACH = 0.7  # m within which a more vigorous source takes over a turn at once
 LONGEST_MEMORY = 12 * 3600.0  # s
 SHOWN_PER_HEARD = 100.0  # a cough is shown for less long than a speech
 
@@ -35,43 +35,41 @@ class People:
         area: float,
         shown_for: float,
         habits: Habits,
-        voice_model: Weights,
         new_id: Callable[[], int],
         is_ignored: Callable[[np.ndarray], bool],
     ) -> None:
         self._area, self._shown_for, self._habits = area, shown_for, habits
         self._new_id, self._is_ignored = new_id, is_ignored
-        self._starts, self._ends = log(habits.starting_odds), log(habits.ending_odds)
-        self._now, self._likeness = 0.0, VoiceLikeness(voice_model, habits)
-        longest = max(LONGEST_MEMORY, shown_for)
-        self._accounts = Accounts(area, longest, habits, self._likeness)
-        self._turns: dict[int, Turn] = {}  # by the source's label
+        self._now = 0.0
+        compile_voices()
+        self._accounts = Accounts(area, max(LONGEST_MEMORY, shown_for), habits)
+        self._turns: dict[int, Turn] = {}  # by the source's serial
         self._ended: deque[Turn] = deque(maxlen=8)
 
     def step(self, time: float, sightings: Sequence[Sighting]) -> list[Track]:
-        """One row for each person who is shown."""
+        """`sightings` need hold only the sources above ENDS."""
         self._now += STEP
-        seen = {each.label: each for each in sightings if each.log_odds > self._ends}
-        for label in self._turns.keys() - seen.keys():
-            self._close(label)
-        for label, turn in self._turns.items():
-            turn.add(self._now, seen[label])
-        for label, sighting in seen.items():
-            self._follow(label, sighting)
+        seen = {each.serial: each for each in sightings if each.log_odds > ENDS}
+        for serial in self._turns.keys() - seen.keys():
+            self._close(serial)
+        for serial, turn in self._turns.items():
+            turn.add(self._now, seen[serial])
+        for serial, sighting in seen.items():
+            self._follow(serial, sighting)
         return self._rows(time)
 
-    def _follow(self, label: int, sighting: Sighting) -> None:
-        turn, slid = self._turns.get(label), 0
+    def _follow(self, serial: int, sighting: Sighting) -> None:
+        turn, slid = self._turns.get(serial), 0
         due = turn is not None and turn.reviewed_at + REVIEW_EVERY <= turn.heard
         if turn and turn.id and due and self._has_taken_seat(turn):
             # Either someone is on the move, or the source has slid over to whoever speaks next.
             slid = turn.id
             turn.leave_in_seat()
-            self._close(label)
+            self._close(serial)
             turn = None
-        if turn is None and (slid or (sighting.log_odds > self._starts and sighting.is_sounding)):
+        if turn is None and (slid or (sighting.log_odds > STARTS and sighting.silence < MISSING)):
             continues = slid or self._just_ended_at(sighting)
-            turn = self._turns[label] = Turn(self._now, sighting, self._habits, continues)
+            turn = self._turns[serial] = Turn(self._now, sighting, self._habits, continues)
         if turn and (not turn.id or (due and turn.heard < SETTLED)):
             self._name(turn)
         if turn and due:
@@ -82,7 +80,7 @@ class People:
         gaps = {0: self._habits.same_spot}
         for turn in self._ended:
             if self._now - turn.last_heard < self._habits.moment:
-                walks_on = turn.sighting.label == sighting.label and turn.walker > 0.5
+                walks_on = turn.sighting.serial == sighting.serial and turn.walker > 0.5
                 gap = hypot(*(turn.sighting.position - sighting.position)[:2])
                 gaps[turn.id] = -1 if walks_on else min(gap, gaps.get(turn.id, inf))
         return min(gaps, key=lambda name: gaps[name])
@@ -93,8 +91,8 @@ class People:
 
     def _name(self, turn: Turn) -> None:
         habits, known = self._habits, self._accounts.people
-        holders = {t.id: label for label, t in self._turns.items() if t.id and t is not turn}
-        arrival = Arrival(turn.arrival(), self._area, habits, self._likeness)
+        holders = {t.id: serial for serial, t in self._turns.items() if t.id and t is not turn}
+        arrival = Arrival(turn.arrival(), self._area, habits)
         fits = self._fits(turn, arrival, holders)
         stranger = turn.id if turn.id not in known else 0
         cost = habits.naming_cost * (not stranger and turn.heard < habits.naming_seconds)
@@ -111,8 +109,8 @@ class People:
     def _fits(self, turn: Turn, arrival: Arrival, holders: Mapping[int, int]) -> dict[int, Fit]:
         """For everyone who was free to speak."""
         known = dict(self._accounts.people)
-        for name, label in holders.items():
-            holder, before = self._turns[label], known.pop(name, None)
+        for name, serial in holders.items():
+            holder, before = self._turns[serial], known.pop(name, None)
             if _lost_to(holder, turn):
                 known[name] = after(holder, before, holder.walker)
         free = filter(lambda name: self._may_take(turn, known[name]), known)
@@ -134,8 +132,8 @@ class People:
         crowding = habits.twin_conviction * exp(-((gap / habits.twin_reach) ** 2))
         return turn.conviction > habits.conviction + crowding
 
-    def _close(self, label: int) -> None:
-        turn = self._turns.pop(label)
+    def _close(self, serial: int) -> None:
+        turn = self._turns.pop(serial)
         if turn.id:
             self._ended.append(turn)
             speaking = {each.id for each in self._turns.values()}
@@ -171,13 +169,14 @@ class People:
         self._accounts.restore(filter(None, people), self._now)
 
     def forget(self, ids: Collection[int]) -> None:
-        self._turns = {label: turn for label, turn in self._turns.items() if turn.id not in ids}
+        self._turns = {serial: turn for serial, turn in self._turns.items() if turn.id not in ids}
         self._ended.clear()
         self._accounts.forget(ids)
 
 
 def _lost_to(old: Turn, new: Turn) -> bool:
     """Whether `old` has fallen silent as `new` began, or hears only the fringe of it."""
-    gap = hypot(*(old.sighting.position - new.sighting.position)[:2])
-    silent = old.silence > MISSING and old.last_heard < new.began + MISSING
-    return silent or (gap < TWIN_REACH and new.strength > 2 * old.strength)
+    before, after = old.sighting, new.sighting
+    gap = hypot(*(before.position - after.position)[:2])
+    silent = before.silence > MISSING and old.last_heard < new.began + MISSING
+    return silent or (gap < TWIN_REACH and after.vigour > 2 * before.vigour)

@@ -7,9 +7,9 @@ import numpy as np
 
 from roomtrack.methods.cells.people.accounts import Person
 from roomtrack.methods.cells.people.identity import Memory
-from roomtrack.methods.cells.people.voice import new_voice
+from roomtrack.methods.cells.people.voice import ENTRIES
 
-VERSION = 2
+VERSION = 1
 
 
 def to_text(person: Person, now: float) -> str:
@@ -26,17 +26,15 @@ def to_text(person: Person, now: float) -> str:
 
 
 def from_text(name: int, text: str, stored_at: float) -> Person | None:
-    """None if the text is damaged, or of a later version."""
+    """None if the text is damaged, or of another version."""
     with suppress(ValueError, TypeError, KeyError):
         stored = json.loads(text)
         numbers = {key: float(stored[key]) for key in ("x", "y", "variance", "walker", "heard")}
-        voice = new_voice()  # version 1 summed up voices in another way, so only its places serve
-        if stored["version"] > 1:
-            voice = np.array(stored["voice"], float).reshape(voice.shape)
+        voice = np.array(stored["voice"], float).reshape(2, ENTRIES)
         time, turns = stored_at + float(stored["time"]), max(int(stored["turns"]), 1)
         memory = Memory(time, velocity=(0, 0), turns=turns, voice=voice, **numbers)
         position = np.array([memory.x, memory.y, float(stored["z"])])
         finite = np.isfinite([time, *position, *numbers.values(), *voice.flat]).all()
-        if stored["version"] <= VERSION and finite:
+        if stored["version"] == VERSION and finite:
             return Person(memory, position, np.eye(3) * memory.variance, {name: memory.heard}, name)
     return None

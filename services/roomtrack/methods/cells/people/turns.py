@@ -1,34 +1,32 @@
 """One source's stretch of speech, while it lasts."""
 
-from collections import deque
 from math import hypot, tanh
 from typing import NamedTuple
 
 import numpy as np
 
 from roomtrack.methods.cells.edge.clusters import STEP
-from roomtrack.methods.cells.edge.voice import SUMMARY_STEPS
 from roomtrack.methods.cells.people import voice
-from roomtrack.methods.cells.people.habits import Habits
 from roomtrack.methods.cells.people.identity import SURE, Memory
+from roomtrack.methods.cells.tuning import Habits
 
-SEAT_STEPS, SAT_STEPS = 8.0, 2  # over which a seat is averaged, and that make one
+SEAT_STEPS, SAT_STEPS = 30.0, 10  # over which a seat is averaged, and that make one
 
 
 class Sighting(NamedTuple):
     """A source in one step."""
 
-    label: int  # the filter's
+    serial: int
     log_odds: float  # of being someone who speaks, pauses included
     position: np.ndarray  # (3,)
     velocity: np.ndarray  # (3,)
     covariance: np.ndarray  # (3, 3)
     still: float  # chance
-    is_sounding: bool
-    evidence: float
+    silence: float  # s
+    vigour: float
     clarity: float  # from 0 to 1: how much of this step's sound is its own speech
-    voices: np.ndarray  # as each cluster's edge sent them
-    hears: np.ndarray  # by cluster
+    levels: np.ndarray  # the edges', for the voice
+    shares: np.ndarray
 
 
 class Turn:
@@ -40,10 +38,8 @@ class Turn:
         self.continues = continues  # the id that its source or its place had just before
         self.sighting = sighting
         self.heard, self.reviewed_at = 0.0, 0.0  # s of speech
-        self.conviction = 0.0  # s, each weighed by how sure the tracker was
-        self.silence, self.strength = 0.0, sighting.evidence  # s; and nats in a recent step
+        self.conviction = 0.0  # s, each weighed by how sure the judge was
         self.voice = voice.new_voice()
-        self._clarities = deque([0.0] * SUMMARY_STEPS, SUMMARY_STEPS)
         self._first = self._seat = self._here = (*sighting.position[:2].tolist(),)
         self._variance, self._seated_steps, self.walked = 0.0, 0, 0.0
         self._first_seat: tuple[float, ...] | None = None  # where it stayed before any walk
@@ -53,14 +49,11 @@ class Turn:
     def add(self, now: float, sighting: Sighting) -> None:
         self.sighting = sighting
         self.conviction += STEP * tanh(sighting.log_odds / 4)
-        self.silence = 0.0 if sighting.is_sounding else self.silence + STEP
-        self.strength += (sighting.evidence - self.strength) / 2
-        self._clarities.append(sighting.clarity)
-        lately = sum(self._clarities) / SUMMARY_STEPS
-        voice.add_step(self.voice, sighting.voices, sighting.hears, lately**2, sighting.clarity)
-        if self.silence and self.heard:
+        if sighting.silence and self.heard:
             return
         self.last_heard, self.heard = now, self.heard + STEP
+        if sighting.clarity:
+            voice.add_step(self.voice, sighting.levels, sighting.shares, sighting.clarity)
         x, y = self._here = (*sighting.position[:2].tolist(),)
         self._variance = (sighting.covariance.item(0, 0) + sighting.covariance.item(1, 1)) / 2
         if sighting.still > 0.5:

@@ -1,52 +1,55 @@
 """Telling talkers apart by their long-term spectrum and their pitch.
 
-A voice is an array (2, ENTRIES): how much was heard of each entry, and its mean. Two are compared
-along the axes of a linear discriminant, which best part voices from rooms.
+A voice is an array (2, ENTRIES): the steps heard of each entry, and its mean. Two are compared
+along the axes that best part voices from rooms.
 """
 
 import numpy as np
 
 from roomtrack.jit import kernel
-from roomtrack.methods.cells.edge.voice import BANDS, CODES_PER_SEMITONE
-from roomtrack.methods.cells.people.habits import Habits
-from roomtrack.models.files import Specification, Weights
+from roomtrack.methods.cells import fitted
+from roomtrack.methods.cells.edge.clusters import BANDS
+from roomtrack.methods.cells.edge.levels import LEVEL_UNIT_DB
+from roomtrack.methods.cells.edge.pitch import CODES_PER_SEMITONE
+from roomtrack.methods.cells.tuning import Habits
 
-ENTRIES = BANDS + 1  # the spectrum's shape, and the pitch
-PARTS = slice(0, BANDS), slice(BANDS, ENTRIES)
-MEMORY = 200.0  # summaries, beyond which the oldest speech fades
-SAME_PITCH = 1.0 * CODES_PER_SEMITONE  # its deviation among the clusters
-NEARNESS = 4  # the power of a cluster's hearing by which it counts
-MISLEADS = 0.03  # chance, of each part
-# The variances are those of a difference along each axis: however much is heard, for each single
-# summary, and the addition where the talkers differ.
-VOICE_MODEL = Specification("voice", {"axes": (ENTRIES, ENTRIES), "variances": (3, ENTRIES)})
+ENTRIES = 2 * BANDS + 1  # the shape of voiced steps, that of the rest, and the pitch
+MEMORY = 1200.0  # steps, beyond which the oldest speech fades
+SAME_PITCH = 1.5 * CODES_PER_SEMITONE  # among the clusters
+MISLEADS = 0.03  # chance, of each of the three parts
+PARTS = (0, BANDS, 2 * BANDS)
 
 
 def new_voice() -> np.ndarray:
     return np.zeros((2, ENTRIES))
 
 
+def compile_voices() -> None:
+    """Now, and not when the second talker starts."""
+    add_step(new_voice(), np.zeros((1, BANDS + 1), np.uint8), np.ones(1), 1.0)
+    likeness(new_voice(), new_voice(), Habits())
+
+
 @kernel
-def add_step(
-    voice: np.ndarray,
-    heard: np.ndarray,
-    hears: np.ndarray,
-    shape_weight: float,
-    pitch_weight: float,
-) -> None:
-    """`heard` (clusters, ENTRIES) is as the edges sent it, where zeros say nothing."""
-    total, voiced, pitch, square = 1e-30, 0.0, 0.0, 0.0
-    for a in range(len(hears)):
-        total += hears[a] ** NEARNESS
-    for a in range(len(hears)):
-        share, code = hears[a] ** NEARNESS / total, float(heard[a, BANDS])
+def add_step(voice: np.ndarray, levels: np.ndarray, shares: np.ndarray, weight: float) -> None:
+    """`levels` (clusters, BANDS + 1) are the edges'. `shares` say how much each cluster counts."""
+    shape, voiced, pitch, square = np.zeros(BANDS), 0.0, 0.0, 0.0
+    for a in range(len(shares)):
+        for band in range(BANDS):
+            shape[band] += shares[a] * levels[a, band] * LEVEL_UNIT_DB
+        code = float(levels[a, BANDS])
         if code:
-            voiced, pitch, square = voiced + share, pitch + share * code, square + share * code**2
-        if heard[a, 0] or heard[a, 1] or heard[a, BANDS - 1]:
-            for band in range(BANDS):
-                _average(voice, band, heard[a, band], share * shape_weight)
-    if voiced > 0.5 and square / voiced - (pitch / voiced) ** 2 < SAME_PITCH**2:
-        _average(voice, BANDS, pitch / voiced / CODES_PER_SEMITONE, pitch_weight)
+            voiced, pitch, square = (
+                voiced + shares[a],
+                pitch + shares[a] * code,
+                square + shares[a] * code**2,
+            )
+    agreed = voiced > 0.5 and square / voiced - (pitch / voiced) ** 2 < SAME_PITCH**2 / 4
+    level, first = shape.mean(), 0 if voiced > 0.3 else BANDS
+    for band in range(BANDS):
+        _average(voice, first + band, shape[band] - level, weight)
+    if agreed:
+        _average(voice, ENTRIES - 1, pitch / voiced / CODES_PER_SEMITONE, weight)
 
 
 @kernel
@@ -60,18 +63,11 @@ def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.array([steps, first[1] + second[0] / (steps + 1e-9) * (second[1] - first[1])])
 
 
-class VoiceLikeness:
-    """The log likelihood ratio of one talker to two. Little speech gives 0."""
-
-    def __init__(self, model: Weights, habits: Habits) -> None:
-        weights = habits.timbre_weight, habits.pitch_weight, habits.sameness_weight
-        self._model = model["axes"], model["variances"], *weights
-        # Compiled now, and not when the second talker starts.
-        add_step(new_voice(), np.zeros((1, ENTRIES), np.int8), np.ones(1, np.float32), 1.0, 1.0)
-        self(new_voice(), new_voice())
-
-    def __call__(self, first: np.ndarray, second: np.ndarray) -> float:
-        return _likeness(first, second, *self._model)
+def likeness(first: np.ndarray, second: np.ndarray, habits: Habits) -> float:
+    """Log likelihood ratio of one talker to two. Loudness does not count; little speech gives 0."""
+    weights = habits.timbre_weight, habits.pitch_weight, habits.sameness_weight
+    axes, variances = fitted.layers("voice")
+    return _likeness(first, second, axes, variances, *weights)
 
 
 @kernel
@@ -84,21 +80,20 @@ def _likeness(
     pitch: float,
     sameness: float,
 ) -> float:
+    """`variances` (3, ENTRIES), of a difference along each of the `axes`: however much is heard,
+    for each single step, and the addition where the talkers differ."""
     total = 0.0
-    for start, end, weight in ((0, BANDS, timbre), (BANDS, ENTRIES, pitch)):
+    for part, start in enumerate(PARTS):
         scarcity, own = 1 / (first[0, start] + 1e-6) + 1 / (second[0, start] + 1e-6), 0.0
-        for entry in range(start, end):
+        for entry in range(start, ENTRIES if part == 2 else start + BANDS):
             gap = 0.0
-            for other in range(start, end):
+            for other in range(ENTRIES):
                 gap += axes[other, entry] * (first[1, other] - second[1, other])
             same = variances[0, entry] + variances[1, entry] * scarcity
             different = same + variances[2, entry]
             own += 0.5 * (gap * gap * (1 / different - 1 / same) + np.log(different / same))
         # Either verdict may be misled, so each part's say is bounded.
         ratio = np.exp(min(own, 20.0))
-        total += (
-            weight
-            * (sameness if own > 0 else 1)
-            * np.log((MISLEADS + ratio) / (1 + MISLEADS * ratio))
-        )
+        weight = (pitch if part == 2 else timbre) * (sameness if own > 0 else 1)
+        total += weight * np.log((MISLEADS + ratio) / (1 + MISLEADS * ratio))
     return float(total)

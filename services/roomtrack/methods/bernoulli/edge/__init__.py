@@ -1,0 +1,1 @@
+"""The default method's half on the edge: audio to cells."""

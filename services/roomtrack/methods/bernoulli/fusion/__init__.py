@@ -1,0 +1,1 @@
+"""The default method's half in fusion: cells to detections."""

@@ -1,0 +1,1 @@
+"""Following the detected talkers, and knowing them again."""
