@@ -79,6 +79,20 @@ def test_lost_audio_is_marked(room_file):
     assert [round(piece.time) for piece in pieces if piece.gap] in ([2], [3])
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_odd_audio_and_tracks_give_finite_sound(room_file, seed):
+    voices, rng, time = LiveVoices(load_room(room_file)), np.random.default_rng(seed), 1e9
+    for _ in range(40):
+        time += rng.choice([0.2, 0.1, 3, -5], p=[0.85, 0.05, 0.05, 0.05])
+        for array in ("a", "b")[: rng.choice(3, p=[0.1, 0.2, 0.7])]:
+            gains = rng.choice([0, 1e-7, 1, 1, 1e3]) * (rng.random(4) < 0.8)
+            voices.hear(array, np.float32(gains * rng.standard_normal((RATE // 5, 4))), time)
+        places = enumerate(rng.uniform(0, 3, (rng.integers(4), 3)), 1)
+        voices.step(time, [Track(time, id, at, 0 * at, np.eye(3), True) for id, at in places])
+    voices.finish()
+    assert np.isfinite(np.concatenate([piece.audio for piece in voices.take()])).all()
+
+
 def test_the_far_end_is_taken_out_of_a_voice(tmp_path):
     scene = load_scene("call").varied(seconds=12)
     turns = zip(scene.talkers, [[(6.0, 11.5)], [], [], [(0.3, 11.5)]], strict=True)

@@ -36,8 +36,7 @@ class SharingRoom:
             (folder / role).write_text(token)
             self._tokens += [f"--{role}-token-file", folder / role]
         simulator = services.start("simulator", SCENE, "--listen", "127.0.0.1:0", "--loop")
-        self.fusion = services.fusion(room_file, *LENIENT)
-        self.client = self.fusion.client()
+        self.start_fusion("127.0.0.1:0")
         self.start_voices()
         source = ("--simulator", simulator.address, "--token-file", folder / "writer")
         self.edges = [
@@ -45,6 +44,10 @@ class SharingRoom:
             for name, more in zip("abc", [("--voices", address)] * 2 + [()], strict=True)
         ]
         until(lambda: set(states(self.client).values()) == {"streaming"})
+
+    def start_fusion(self, address):
+        self.fusion = self._services.fusion(self._room_file, *LENIENT, listen=address)
+        self.client = self.fusion.client()
 
     def start_voices(self):
         where = ("--fusion", self.fusion.address, "--listen", self.address)
@@ -109,6 +112,15 @@ def test_tracks_go_on_while_it_is_frozen_and_a_restart_is_marked(room):
     room.voices.stop(signal.SIGKILL)
     room.start_voices()
     assert any(step.gap for step in islice(steps, 200))
+    assert len(next_pieces(steps, 5)) == 5
+
+
+def test_a_restart_of_fusion_is_marked(room):
+    steps, address = hear(room.address, LISTENER), room.fusion.address
+    assert next_pieces(steps, 1)
+    room.fusion.stop(signal.SIGKILL)
+    room.start_fusion(address)
+    assert any(step.gap for step in islice(steps, 100))
     assert len(next_pieces(steps, 5)) == 5
 
 
