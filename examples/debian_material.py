@@ -17,7 +17,7 @@ import soundfile
 
 RATE = 16_000
 PACKAGES = [
-    *(f"asterisk-core-sounds-{language}-g722" for language in ("en", "fr", "it", "ru")),
+    *(f"asterisk-core-sounds-{language}-g722" for language in ("en", "es", "fr", "it", "ru")),
     *("fillets-ng-data", "fillets-ng-data-cs", "fillets-ng-data-nl", "hedgewars-data"),
     *("ktuberling-data", "minetest-data", "sonic-pi-samples", "tuxpaint-stamps-default"),
 ]
