@@ -98,7 +98,7 @@ def _card(plan: Plan, command: str, rooms: int, models: Models, kept: Models) ->
         "| model | version | numbers | digest |",
         "|---|---|---|---|",
     ]
-    for each, weights in models.items():
+    for each, weights in (models | kept).items():
         size = sum(getattr(array, "size", 1) for array in weights.values())
         lines.append(f"| {each.name} | {each.version} | {size} | {digest(weights)} |")
     if kept:

@@ -120,7 +120,7 @@ def test_windows_and_changes_of_array_leave_no_seam(
     monkeypatch.setattr(spells, "SPELL_SECONDS", 1.5)
     monkeypatch.setattr(spells, "LOYALTY", 0)
     rng = np.random.default_rng(0)
-    monkeypatch.setattr(unmixing, "_clarity", lambda *_: rng.random())
+    monkeypatch.setattr(unmixing, "clarities", lambda beams, *_: rng.random(len(beams)))
     separate(meeting, tmp_path)
     for dry, sound in zip(simulation.voices.values(), sounds(tmp_path), strict=True):
         # A click would be a step sharper than any in the voice itself.

@@ -39,7 +39,7 @@ def echo_by_formula(wall_axis, wall_place, centre, source):
 def sounded(turn_deg, wall_place, strength):
     """The first array's finding for its nearest wall, at y = 0, after 8 s of noisy cells."""
     room, rng, seat = conversation().room, np.random.default_rng(0), np.array(SEAT)
-    tracker, array = Pipeline(room, RATE).estimator.tracker, room.arrays[0]
+    tracker, array = Pipeline(room, RATE, method="next-lmb").estimator.tracker, room.arrays[0]
     mics = (array.mics - array.centre) @ rotation(turn_deg, 0, 0).T + array.centre
     image, truth = echo_by_formula(1, wall_place, array.centre, seat)
 
@@ -114,7 +114,7 @@ def squinting(audio, size=SIZE):
         MicArray(name, BAR @ rotation(sign * TURN_DEG, 0, 0).T + centre)
         for sign, (name, centre) in zip((1, -1), BARS.items(), strict=True)
     ]
-    pipeline = Pipeline(Room(size, tuple(arrays)), RATE)
+    pipeline = Pipeline(Room(size, tuple(arrays)), RATE, method="next-lmb")
     rows = [row for row in pipeline.push(audio) if row.active and row.time > 10.5]
     error = np.median([np.hypot(*(row.position - SEATS[-1])[:2]) for row in rows])
     return error, np.degrees(pipeline.estimator.tracker.known.poses.corrections[:, 2])

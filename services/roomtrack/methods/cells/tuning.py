@@ -1,4 +1,4 @@
-"""The default method's tuned numbers.
+"""The default method's tuned numbers. `python -m tools.fitting.numbers` searches and rewrites them.
 
 Chances and decays are per step. Evidence is in nats.
 """

@@ -1,4 +1,4 @@
-"""The networks' weights."""
+"""The networks' weights, which the scripts in `tools/fitting` write."""
 
 from functools import cache
 from pathlib import Path

@@ -1,7 +1,7 @@
 """Telling talkers apart by their long-term spectrum and their pitch.
 
 A voice is an array (2, ENTRIES): the steps heard of each entry, and its mean. Two are compared
-along the axes that best part voices from rooms.
+along the axes that best part voices from rooms, which `tools.fitting.people` finds.
 """
 
 import numpy as np
