@@ -34,10 +34,13 @@ class Timed(roomtrack.LiveVoices):
 
 
 def by_id(pieces, samples):
-    sounds = defaultdict(lambda: np.zeros(samples, np.float32))
-    for piece in pieces:
+    """A turn whose id changes goes to the last of them."""
+    sounds, owners = defaultdict(lambda: np.zeros(samples, np.float32)), {}
+    for piece in reversed(pieces):
+        owner = piece.id if piece.last else owners.get(piece.id, piece.id)
+        owners[piece.was or piece.id] = owner
         first = round(piece.time * RATE)
-        span = sounds[piece.id][max(first, 0) : max(first + len(piece.audio), 0)]
+        span = sounds[owner][max(first, 0) : max(first + len(piece.audio), 0)]
         span += piece.audio[max(-first, 0) :][: len(span)]
     return sounds
 
