@@ -9,9 +9,7 @@ from roomtrack.pipeline.recordings import track
 from roomtrack.room.model import MicArray, Room
 from roomtrack.setup.take import is_unplaced
 
-WIDEST_LONE_ARRAY = (
-    0.9  # m; from a wider one, such as lapel microphones make, a talker has no direction
-)
+WIDEST_LONE_ARRAY = 0.9  # m; from a wider one, as of lapel microphones, a talker has no direction
 
 
 def lone_array(room: Room, method: str | None = None) -> MicArray | None:

@@ -1,7 +1,6 @@
 """The walls' echoes: found in cells made by formula, and used in rooms from pyroomacoustics."""
 
 import numpy as np
-import pyroomacoustics
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,7 +15,16 @@ from roomtrack.methods.cells.parts import CellSettings, room_sources
 from roomtrack.methods.cells.tuning import Tuning
 from roomtrack.room.geometry import rotation
 from roomtrack.room.model import MicArray, Room
-from roomtrack_sim.voice import Voice
+from tests.methods.cells.bars import (
+    BAR,
+    BARS,
+    RATE,
+    SEATS,
+    SIZE,
+    TURN_DEG,
+    echo_by_formula,
+    recorded,
+)
 from tests.methods.cells.rooms import (
     SEAT,
     complex_noise,
@@ -24,19 +32,6 @@ from tests.methods.cells.rooms import (
     needs_the_cells_times,
     planes,
 )
-
-RATE, SIZE = 16_000, np.array([6, 4.2, 2.7])
-BAR = np.array([[0, offset, 0] for offset in (-0.15, -0.05, 0.03, 0.15)])
-BARS = {"left": np.array([0.3, 1.2, 1.3]), "right": np.array([0.3, 3.0, 1.3])}
-SEATS = np.array([[3.2, 1.4, 1.2], [3.4, 2.9, 1.2], [4.3, 2.4, 1.2]])
-TURN_DEG = 2.0
-
-
-def echo_by_formula(wall_axis, wall_place, centre, source):
-    image = np.array(source)
-    image[wall_axis] = 2 * wall_place - image[wall_axis]
-    extra = np.linalg.norm(image - centre) - np.linalg.norm(source - centre)
-    return image, np.array([np.angle((image - centre) @ [1, 1j, 0]), extra])
 
 
 def sounded(turn_deg, wall_place, strength, correction_deg=0.0):
@@ -95,22 +90,6 @@ def test_an_echos_slopes_are_those_of_its_geometry(axis, place, seed):
     assert_allclose(misses, [0.01, -0.02, 0], atol=1e-5)
     expected = [(heard(step) - heard(-step)) / 2e-5 for step in 1e-5 * np.eye(8)]
     assert_allclose(slopes[:, :2], expected, atol=1e-5)
-
-
-def recorded(absorption):
-    """Three who speak in turn to two bars beside a screen."""
-    rng, sides = np.random.default_rng(0), ("east", "west", "north", "south")
-    materials = pyroomacoustics.make_materials(
-        ceiling=0.6, floor=0.5, **dict.fromkeys(sides, absorption)
-    )
-    room = pyroomacoustics.ShoeBox(SIZE, RATE, max_order=8, materials=materials)
-    for n, seat in enumerate(SEATS):
-        room.add_source(seat, Voice.draw(110 + 45 * n, rng).speak(4 * RATE, rng), delay=4.5 * n)
-    room.add_microphone_array(np.vstack([BAR + centre for centre in BARS.values()]).T)
-    room.simulate()
-    sound = room.mic_array.signals.T / room.mic_array.signals.std()
-    sound = 0.01 * (sound + 0.03 * rng.standard_normal(sound.shape))
-    return dict(zip(BARS, np.hsplit(sound, 2), strict=True))
 
 
 @pytest.fixture(scope="module")
