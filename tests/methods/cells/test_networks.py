@@ -4,11 +4,6 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
-from tools.fitting import cells as fit_cells
-from tools.fitting import judge as fit_judge
-from tools.fitting import sounds
-from tools.fitting import speech as fit_speech
-from tools.fitting.cell_examples import white_frames
 
 from roomtrack.methods.cells import fitted
 from roomtrack.methods.cells.edge import speech, trust
@@ -18,6 +13,11 @@ from roomtrack.methods.cells.fusion import bank, judge
 from roomtrack.methods.cells.fusion.features import FEATURES
 from roomtrack.methods.cells.fusion.leads import LEADS
 from tests.methods.cells.rooms import conversation
+from tools.fitting import cells as fit_cells
+from tools.fitting import judge as fit_judge
+from tools.fitting import sounds
+from tools.fitting import speech as fit_speech
+from tools.fitting.cell_examples import white_frames
 
 pytestmark = pytest.mark.xdist_group("jax")
 

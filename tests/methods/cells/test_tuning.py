@@ -4,9 +4,9 @@ import runpy
 import shutil
 
 import pytest
-from tools.fitting.search import rewrite
 
 from roomtrack.methods.cells import tuning
+from tools.fitting.search import rewrite
 
 
 @pytest.mark.parametrize("name", ["Tuning", "OneArray", "Habits"])
